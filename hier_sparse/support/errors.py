@@ -1,0 +1,29 @@
+"""The library's own exceptions and warnings. Bad input raises ValueError or TypeError."""
+
+import os
+import sys
+import warnings
+from types import FrameType
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+class TooLargeError(MemoryError, ValueError):
+    """A request refused before anything was allocated; the message gives its size."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result may have fewer correct digits than the problem's conditioning allows."""
+
+
+class FitWarning(UserWarning):
+    """A model was fitted, but the data or the result call for a second look."""
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Issue a warning that points at the first line outside this package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

@@ -1,0 +1,33 @@
+"""Plain text for reports and messages."""
+
+from collections.abc import Iterable, Sequence
+
+
+def format_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> str:
+    """Align cells in columns: the first `left` columns to the left, the others to the right.
+
+    >>> print(format_table(["method", "ms"], [["ldl", "1.2"], ["cholmod", "15.5"]]))
+    method     ms
+    ldl       1.2
+    cholmod  15.5
+    """
+    lines = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if column < left else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(line, widths, strict=True))
+        ).rstrip()
+        for line in lines
+    )
+
+
+def list_some(items: Iterable[object], most: int = 8) -> str:
+    """The first few items, and a count of the others.
+
+    >>> list_some("abcde", most=2)
+    "'a', 'b' and 3 more"
+    """
+    every = list(items)
+    shown = ", ".join(repr(str(x)) if isinstance(x, str) else str(x) for x in every[:most])
+    return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
