@@ -1,0 +1,18 @@
+"""Settings for every test and doctest."""
+
+import os
+
+import pytest
+
+from hier_sparse.support import cholmod
+
+os.environ["MPLBACKEND"] = "Agg"
+
+
+def pytest_collection_modifyitems(items):
+    """Skip what needs CHOLMOD where it is missing, except in CI, where that must fail."""
+    if os.environ.get("CI") or cholmod.available():
+        return
+    for item in items:
+        if item.get_closest_marker("cholmod"):
+            item.add_marker(pytest.mark.skip(reason="scikit-sparse is not installed"))

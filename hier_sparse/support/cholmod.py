@@ -1,0 +1,137 @@
+"""CHOLMOD, through either interface of scikit-sparse: 0.4.16, or 0.5.1 and later.
+
+A matrix is given as its lower triangle, a float64 `csc_array` with sorted indices and no
+duplicates, and A[perm][:, perm] = L diag(pivots) Lᵀ. Callers validate: CHOLMOD factors NaN and
+infinity without complaint. No method changes its object, so threads may share them.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .errors import TooLargeError
+from .types import Floats, Ints
+
+ORDERINGS = ("natural", "amd", "metis")
+
+_ADVICE = (
+    "Install SuiteSparse (apt-get install libsuitesparse-dev, dnf install suitesparse-devel or "
+    "brew install suite-sparse), then the scikit-sparse that fits it: "
+    'pip install "scikit-sparse>=0.5.1" for SuiteSparse 7.4 or newer, and '
+    'pip install "scikit-sparse==0.4.16" for older ones, such as that of Debian 12. '
+    "`make setup` in the hier_sparse source folder does both."
+)
+
+
+def require() -> ModuleType:
+    """scikit-sparse's CHOLMOD module, or an ImportError that says how to install it."""
+    try:
+        module = import_module("sksparse.cholmod")
+    except (ImportError, ValueError) as error:  # ValueError: built for another NumPy
+        raise ImportError(
+            f"CHOLMOD needs scikit-sparse, which did not load ({error}). {_ADVICE}"
+        ) from error
+    if getattr(import_module("sksparse"), "__version__", "") == "0.5.0":
+        raise ImportError(f"scikit-sparse 0.5.0 can crash the interpreter. {_ADVICE}")
+    return module
+
+
+def available() -> bool:
+    """Whether `analyze` can run."""
+    try:
+        require()
+    except ImportError:
+        return False
+    return True
+
+
+def analyze(A: sparse.csc_array, ordering: str = "natural", supernodal: bool = False) -> "Symbolic":
+    """Order A and find the pattern of its factor, from A's stored entries alone.
+
+    The simplicial LDLᵀ factors indefinite matrices too. `supernodal` is faster where the factor
+    has large dense blocks, and needs a positive definite matrix.
+    """
+    if ordering not in ORDERINGS:
+        raise ValueError(f"CHOLMOD's ordering must be one of {ORDERINGS}, not {ordering!r}.")
+    module, mode = require(), "supernodal" if supernodal else "simplicial"
+    with _plain_errors():
+        if _is_new():
+            factor = module.CholeskyFactor(A, lower=True, order=ordering, supernodal_mode=mode)
+        else:
+            wide = A.indices.dtype == np.int64
+            factor = module.analyze(A, mode=mode, ordering_method=ordering, use_long=wide)
+    return Symbolic(factor, A.indices.dtype, supernodal)
+
+
+class Symbolic:
+    """One analysis, which serves every matrix with the same stored entries."""
+
+    def __init__(self, factor: Any, index_type: np.dtype, supernodal: bool) -> None:
+        self._factor, self._index_type, self._supernodal = factor, index_type, supernodal
+        self.perm: Ints = np.array(factor.perm if _is_new() else factor.P(), dtype=np.int64)
+        self.perm.flags.writeable = False
+
+    def factorize(self, A: sparse.csc_array) -> "Numeric":
+        """Factor A. A zero pivot raises LinAlgError, as does a negative one if supernodal."""
+        if A.indices.dtype != self._index_type:
+            indices, indptr = (x.astype(self._index_type) for x in (A.indices, A.indptr))
+            A = sparse.csc_array((A.data, indices, indptr), shape=A.shape)
+        with _plain_errors():
+            if not _is_new():
+                return Numeric(self._factor.cholesky(A), self._supernodal)
+            factor = self._factor.copy()
+            factor.factorize(A, ldl=not self._supernodal)
+        return Numeric(factor, self._supernodal)
+
+
+class Numeric:
+    """A factored matrix."""
+
+    def __init__(self, factor: Any, supernodal: bool) -> None:
+        self._factor, self._supernodal = factor, supernodal
+
+    def solve(self, b: Floats) -> Floats:
+        """A⁻¹b, for a vector or a matrix of columns."""
+        if b.size == 0:
+            return np.zeros(b.shape)
+        with _plain_errors():
+            return self._factor.solve(b) if _is_new() else self._factor.solve_A(b)
+
+    def pivots(self) -> Floats:
+        """The diagonal of D, in the permuted order."""
+        return np.array(self._factor.D.diagonal() if _is_new() else self._factor.D())
+
+    def lower(self) -> sparse.csc_array:
+        """The unit lower triangle L, in the permuted order. Entries that are 0 may be left out."""
+        # Reading L from a supernodal factor converts that factor in place.
+        factor = self._factor.copy() if self._supernodal else self._factor
+        L = factor.get_factor(kind="LDL")[0] if _is_new() else factor.L_D()[0]
+        return sparse.csc_array(L)
+
+
+@cache
+def _is_new() -> bool:
+    return hasattr(require(), "CholeskyFactor")
+
+
+@contextmanager
+def _plain_errors() -> Iterator[None]:
+    """Turn CHOLMOD's exceptions into those that callers know."""
+    try:
+        yield
+    except Exception as error:
+        module = require()
+        if isinstance(error, module.CholmodNotPositiveDefiniteError):
+            raise np.linalg.LinAlgError(
+                "CHOLMOD met a pivot that it cannot divide by: the matrix is singular, or not "
+                "definite enough for this ordering."
+            ) from error
+        if isinstance(error, module.CholmodOutOfMemoryError):
+            raise TooLargeError("CHOLMOD's factor does not fit in memory.") from error
+        raise
