@@ -1,0 +1,30 @@
+"""What a command says while it works. All of it goes to stderr, so stdout is the result alone."""
+
+import sys
+from typing import Any
+
+
+def note(message: str, kind: str = "note") -> None:
+    """Print one line, above the progress bar if there is one."""
+    from tqdm import tqdm
+
+    line = " ".join(part.strip() for part in message.splitlines())
+    line = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
+    with tqdm.external_write_mode(file=sys.stderr):
+        print(f"{kind}: {line}", file=sys.stderr)
+
+
+def progress(description: str, total: int | None = None, unit: str = "step") -> Any:
+    """A tqdm bar that appears once the work has proved long, and updates seldom in a log file."""
+    from tqdm import tqdm
+
+    watched = sys.stderr.isatty()
+    return tqdm(
+        desc=description,
+        total=total,
+        unit=f" {unit}",
+        file=sys.stderr,
+        leave=not watched,
+        delay=0.5 if watched else 10,
+        mininterval=0.1 if watched else 10,
+    )
