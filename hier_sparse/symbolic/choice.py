@@ -24,7 +24,7 @@ def ordering_name(ordering: Ordering) -> str:
     name = ordering.lower().replace("-", "_").replace(" ", "_")
     if (name := _SYNONYMS.get(name, name)) not in NAMES:
         raise ValueError(
-            f"Unknown ordering {ordering!r}. Choose one of {', '.join(NAMES)}, or give a permutation."
+            f"Unknown ordering {ordering!r}. Give a permutation, or one of {', '.join(NAMES)}."
         )
     return name
 
@@ -66,8 +66,8 @@ def _checked_permutation(ordering: Ordering, labels: Labels) -> Ints:
         )
     if len(absent := np.flatnonzero(~np.isin(np.arange(n), perm))):
         raise ValueError(
-            f"The ordering is not a permutation: it leaves out {list_some(labels[i] for i in absent)}"
-            f". It must list each of the {n:,} rows once; row numbers start at 0."
+            f"The ordering must be a permutation of the {n:,} rows, which are numbered from 0, "
+            f"but it leaves out {list_some(labels[i] for i in absent)}."
         )
     return perm.astype(np.int64)
 
