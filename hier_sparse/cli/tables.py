@@ -21,13 +21,14 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "fill": {"action": "store_true", "help": "complete rows that end early with missing values"},
     "transpose": {"action": "store_true", "help": "the features are in rows"},
     "index": {"type": int, "metavar": "N", "help": "the number of leading columns to set aside"},
+    "drop": {"action": "append", "metavar": "COLUMN", "help": "leave COLUMN out (repeatable)"},
     "labels": {"action": "append", "metavar": "COLUMN", "help": "read COLUMN as text (repeatable)"},
 }
 _EVERY_KIND = ["sep", "encoding", "sheet", "skip_rows", "header", "missing"]
 _OPTIONS = {
-    "numeric": [*_EVERY_KIND, "decimal", "fill", "transpose", "index"],
+    "numeric": [*_EVERY_KIND, "decimal", "fill", "transpose", "index", "drop"],
     "mixed": [*_EVERY_KIND, "decimal", "fill", "labels"],
-    "groups": _EVERY_KIND,
+    "groups": [*_EVERY_KIND, "drop"],
 }
 
 

@@ -5,6 +5,7 @@ duplicates, and A[perm][:, perm] = L diag(pivots) Lᵀ. Callers validate: CHOLMO
 infinity without complaint. No method changes its object, so threads may share them.
 """
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -62,7 +63,9 @@ def analyze(A: sparse.csc_array, ordering: str = "natural", supernodal: bool = F
     module, mode = require(), "supernodal" if supernodal else "simplicial"
     with _plain_errors():
         if _is_new():
-            factor = module.CholeskyFactor(A, lower=True, order=ordering, supernodal_mode=mode)
+            factor = module.CholeskyFactor(
+                _writable_matrix(A), lower=True, order=ordering, supernodal_mode=mode
+            )
         else:
             wide = A.indices.dtype == np.int64
             factor = module.analyze(A, mode=mode, ordering_method=ordering, use_long=wide)
@@ -86,7 +89,7 @@ class Symbolic:
             if not _is_new():
                 return Numeric(self._factor.cholesky(A), self._supernodal)
             factor = self._factor.copy()
-            factor.factorize(A, ldl=not self._supernodal)
+            factor.factorize(_writable_matrix(A), ldl=not self._supernodal)
         return Numeric(factor, self._supernodal)
 
 
@@ -101,23 +104,41 @@ class Numeric:
         if b.size == 0:
             return np.zeros(b.shape)
         with _plain_errors():
-            return self._factor.solve(b) if _is_new() else self._factor.solve_A(b)
+            if not _is_new():
+                return self._factor.solve_A(b)
+            b = np.require(b, np.float64, ["F", "W"])
+            if self._factor.rcond >= len(b) * np.finfo(float).eps:
+                return self._factor.solve(b)
+            # Pivots of very different sizes draw a warning, though a change of units makes them.
+            with warnings.catch_warnings(action="ignore", category=require().CholmodWarning):
+                return self._factor.solve(b)
 
     def pivots(self) -> Floats:
         """The diagonal of D, in the permuted order."""
-        return np.array(self._factor.D.diagonal() if _is_new() else self._factor.D())
+        if not _is_new():
+            return np.array(self._factor.D())
+        if self._supernodal:
+            return self._factor.get_factor(kind="LDL")[1].diagonal()
+        return self._factor.factor.diagonal()
 
     def lower(self) -> sparse.csc_array:
         """The unit lower triangle L, in the permuted order. Entries that are 0 may be left out."""
+        if _is_new():
+            return self._factor.get_factor(kind="LDL")[0]
         # Reading L from a supernodal factor converts that factor in place.
         factor = self._factor.copy() if self._supernodal else self._factor
-        L = factor.get_factor(kind="LDL")[0] if _is_new() else factor.L_D()[0]
-        return sparse.csc_array(L)
+        return sparse.csc_array(factor.L_D()[0])
 
 
 @cache
 def _is_new() -> bool:
     return hasattr(require(), "CholeskyFactor")
+
+
+def _writable_matrix(A: sparse.csc_array) -> sparse.csc_array:
+    """The new interface refuses read-only arrays, and resets flags of the matrix it is given."""
+    parts = (np.require(x, requirements=["C", "W"]) for x in (A.data, A.indices, A.indptr))
+    return sparse.csc_array(tuple(parts), shape=A.shape)
 
 
 @contextmanager
@@ -132,6 +153,7 @@ def _plain_errors() -> Iterator[None]:
                 "CHOLMOD met a pivot that it cannot divide by: the matrix is singular, or not "
                 "definite enough for this ordering."
             ) from error
-        if isinstance(error, module.CholmodOutOfMemoryError):
-            raise TooLargeError("CHOLMOD's factor does not fit in memory.") from error
+        overflow = module.CholmodOverflowError if _is_new() else module.CholmodTooLargeError
+        if isinstance(error, module.CholmodOutOfMemoryError | overflow):
+            raise TooLargeError("CHOLMOD's factor is too large for memory or indices.") from error
         raise

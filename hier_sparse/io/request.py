@@ -1,0 +1,109 @@
+"""What the caller asked of the reader, and the reader's ways of answering back."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from ..support.errors import warn
+
+
+@dataclass
+class Request:
+    """The arguments of `read_table`, which documents them, and the notes made while reading."""
+
+    path: str
+    kind: str = "numeric"
+    sep: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+    skip_rows: int | None = None
+    header: bool | None = None
+    missing: Sequence[str] = ()
+    fill: bool = False
+    transpose: bool = False
+    index: int | None = None
+    drop: Sequence[str] = ()
+    features: Sequence[str] = ()
+    columns: Sequence[str] | None = None
+    labels: Sequence[str] | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @cached_property
+    def expected(self) -> set[str]:
+        """The keys of the names that the caller expects to find."""
+        return {name_key(name) for name in (*self.features, *(self.columns or ()))} - {""}
+
+    def option(self, name: str, value: object) -> str:
+        """An option as both kinds of user would write it.
+
+        >>> Request("a.csv").option("skip_rows", 2)
+        '--skip-rows 2 (in Python, skip_rows=2)'
+        """
+        flag = ("groups-" if self.kind == "groups" else "") + name.replace("_", "-")
+        if isinstance(value, bool):
+            typed = f"--{flag}" if value else f"--no-{flag}"
+        else:
+            typed = f"--{flag} {value!r}"
+        return f"{typed} (in Python, {name}={value!r})"
+
+    def error(self, message: str) -> ValueError:
+        """The error to raise."""
+        return ValueError(f"{self.path}: {message}")
+
+    def warn(self, message: str) -> None:
+        """Report a guess that may be wrong."""
+        warn(f"{self.path}: {message}")
+
+    def note(self, message: str) -> None:
+        """Record a routine decision."""
+        self.notes.append(f"{self.path}: {message}")
+
+
+def clean(text: str) -> str:
+    """Text without the spaces around it, invisible marks, or the guards against spreadsheets.
+
+    >>> clean(" a\\u00a0b\\u200b"), clean('="007"'), clean("'=x")
+    ('a b', '007', '=x')
+    """
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+    text = text.strip()
+    if text.startswith('="') and text.endswith('"') and len(text) > 2:
+        return text[2:-1]
+    return text[1:] if text.startswith("'") and looks_like_formula(text) else text
+
+
+def looks_like_formula(text: str) -> bool:
+    """Whether a spreadsheet might run this text, once any apostrophes before it are gone."""
+    return text.startswith(("\t", "\r")) or text.lstrip("'").lstrip().startswith(
+        tuple("=+-@＝＋－＠")
+    )
+
+
+def name_key(name: object) -> str:
+    """What two spellings of one name share: letter case and spacing do not count."""
+    return " ".join(clean(str(name)).casefold().split())
+
+
+def match_names(wanted: Iterable[str], found: Sequence[str]) -> dict[str, int]:
+    """The place in `found` of each wanted name that is there: as spelled or, failing that, loosely.
+
+    >>> match_names(["a", "B", "c"], ["b", "A", "a"])
+    {'a': 2, 'B': 0}
+    """
+    wanted = list(wanted)
+    exact = {name: place for place, name in enumerate(found)}
+    places = {name: exact[name] for name in wanted if name in exact}
+    loose: dict[str, list[int]] = {}
+    for place, name in enumerate(found):
+        if name not in places:
+            loose.setdefault(name_key(name), []).append(place)
+    for name in wanted:
+        if name not in places and len(loose.get(name_key(name), ())) == 1:
+            places[name] = loose.pop(name_key(name))[0]
+    return places
+
+
+_INVISIBLE = {0xA0: " ", 0x202F: " ", 0x2009: " "} | dict.fromkeys([0xFEFF, 0x200B, 0x200E, 0x200F])
