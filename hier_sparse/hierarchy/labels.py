@@ -1,0 +1,99 @@
+"""Trees of groups from tables of labels, and tables of labels from clusterings."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from scipy import sparse
+
+from ..support.arrays import as_count, is_labelled
+from ..support.errors import warn
+from ..support.types import Ints
+
+
+def label_columns(labels: Any) -> tuple[list[Any], int, Any]:
+    """A table of labels as (its columns, its number of rows, the rows' names or None)."""
+    names = None
+    if is_labelled(labels):
+        columns = [labels] if labels.ndim == 1 else [column for _, column in labels.items()]
+        return columns, len(labels), labels.index
+    if isinstance(labels, Mapping):
+        names, labels = list(labels), list(labels.values())
+    if isinstance(labels, str | set) or not np.iterable(labels):
+        raise TypeError(f"labels must be a table with a row per feature, not {labels!r}")
+    table = labels if isinstance(labels, np.ndarray) else _pad(list(labels))
+    if table.ndim == 1 and table.dtype == object:
+        table = _pad(list(table))
+    if table.ndim > 2:
+        raise ValueError(f"labels must have one or two dimensions, not shape {table.shape}")
+    return ([table] if table.ndim == 1 else list(table.T)), len(table), names
+
+
+def _pad(rows: list[Any]) -> np.ndarray:
+    """Paths of any lengths as a table in which None ends the shorter ones."""
+    paths = [row if isinstance(row, list | tuple | np.ndarray) else [row] for row in rows]
+    table = np.full((len(paths), max(map(len, paths), default=0)), None, dtype=object)
+    for level in range(table.shape[1]):
+        column = (path[level] if level < len(path) else None for path in paths)
+        table[:, level] = np.fromiter(column, dtype=object, count=len(paths))
+    return table
+
+
+def tree_of_labels(columns: list[Any], n_features: int) -> tuple[nx.DiGraph, Ints]:
+    """The tree whose nodes are paths of labels, and the number of each feature's last node."""
+    import pandas as pd
+
+    paths: list[tuple[Hashable, ...]] = [()]
+    tree = nx.DiGraph()
+    tree.add_node(())
+    owner = np.zeros(n_features, dtype=np.int64)
+    going = np.ones(n_features, dtype=bool)
+    ignored = np.zeros(n_features, dtype=bool)
+    for column in columns:
+        codes, values = pd.factorize(column)  # a missing label gets the code -1
+        values = [v.item() if isinstance(v, np.generic) else v for v in pd.Index(values).tolist()]
+        ignored |= ~going & (codes >= 0)
+        going &= codes >= 0
+        child, pairs = pd.factorize(owner[going] * len(values) + codes[going])
+        owner[going] = len(paths) + child
+        for above, code in zip(*np.divmod(pairs, max(len(values), 1)), strict=True):
+            paths.append((*paths[above], values[code]))
+            tree.add_edge(paths[above], paths[-1])
+    if ignored.any():
+        warn(
+            f"{ignored.sum()} features, first the one in row {ignored.argmax()}, have labels "
+            "after a missing one. A missing label ends the path, so those are not used."
+        )
+    return tree, owner
+
+
+def group_counts(n_groups: int | Sequence[int], n_features: int) -> list[int]:
+    """`n_groups` as a list that grows from level to level, up to the number of features."""
+    given = n_groups if np.iterable(n_groups) else [n_groups]
+    counts = [as_count(count, "each entry of n_groups", least=1) for count in given]
+    if counts != sorted(counts) or max(counts, default=1) > n_features:
+        raise ValueError(
+            f"n_groups is {counts}, but it counts all the groups of each level, coarse to fine: "
+            f"it cannot fall, nor exceed the {n_features} features"
+        )
+    return counts
+
+
+def even_labels(n_features: int, counts: list[int]) -> list[Ints]:
+    """Consecutive features shared evenly among the finest groups, and those among theirs."""
+    columns = []
+    labels, finer = np.arange(n_features), n_features
+    for count in reversed(counts):
+        labels, finer = labels * count // finer, count
+        columns.append(labels)
+    return columns[::-1]
+
+
+def cut_linkage(Z: np.ndarray, count: int) -> Ints:
+    """The clusters before a linkage's last `count` - 1 merges. Tied heights do not matter."""
+    n = len(Z) + 1
+    merged = Z[: n - count, :2].astype(np.int64).ravel()
+    into = np.repeat(np.arange(n, 2 * n - count), 2)
+    merges = sparse.coo_array((np.ones(len(into)), (merged, into)), shape=(2 * n, 2 * n))
+    return sparse.csgraph.connected_components(merges, directed=False)[1][:n]

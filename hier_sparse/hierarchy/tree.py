@@ -1,0 +1,296 @@
+"""The hierarchy: a networkx tree of groups, with the features that belong to them."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from ..support.arrays import as_count
+from ..support.immutable import Immutable
+from ..support.types import Ints
+from . import labels as tables
+from .graphs import rooted_tree
+from .layout import Layout
+from .names import Features
+from .structure import Structure
+
+Names = Iterable[Hashable] | None
+
+
+class Hierarchy(Immutable):
+    """A tree of groups of features.
+
+    The root, at level 0, holds every feature, and each group holds those of its subgroups. A
+    feature's path may end at any group. Build one with `from_labels`, `from_networkx`,
+    `from_linkage`, `balanced` or `flat`.
+
+    Two hierarchies are equal when they have the same features and levels and group them alike,
+    whatever the groups are called.
+
+    Attributes
+    ----------
+    tree : networkx.DiGraph
+        The groups, frozen, with edges from parent to child. Each node has its "level".
+    n_features, n_levels : int
+        The root counts as a level, so a matrix on this hierarchy has `n_levels` ranks.
+    feature_names : tuple or None
+        The names by which labelled inputs are aligned.
+
+    Examples
+    --------
+    >>> h = Hierarchy.from_labels(["tech", "bank", "tech", "bank", "oil"])
+    >>> h
+    Hierarchy(5 features, groups per level: 1, 3)
+    >>> list(h.tree.edges)
+    [((), ('tech',)), ((), ('bank',)), ((), ('oil',))]
+    >>> h.features_of(("tech",))
+    array([0, 2])
+    """
+
+    def __init__(self, *arguments: object) -> None:
+        raise TypeError(
+            "build a Hierarchy with Hierarchy.from_labels, from_networkx, from_linkage, "
+            "balanced or flat"
+        )
+
+    @classmethod
+    def _from_tree(
+        cls, tree: nx.DiGraph, owner: Ints, names: Names = None, n_levels: int = 1
+    ) -> "Hierarchy":
+        """Take over a tree of groups. `owner` numbers each feature's group in `list(tree)`."""
+        if len(owner) == 0:
+            raise ValueError("a hierarchy needs at least one feature")
+        nodes = list(tree)
+        number = {node: i for i, node in enumerate(nodes)}
+        parent = [number[next(iter(above))] if above else -1 for above in tree.pred.values()]
+        self = cls.__new__(cls)
+        self._layout = Layout.from_parents(np.array(parent), owner)
+        self._groups = [nodes[i] for i in self._layout.source.tolist()]
+        self._features = Features(len(owner), names)
+        self._n_levels = max(n_levels, int(self._layout.level.max()) + 1)
+        self._structures = {}
+        if len(self._groups) < len(nodes):
+            tree.remove_nodes_from(set(nodes).difference(self._groups))
+        for group, level in zip(self._groups, self._layout.level.tolist(), strict=True):
+            tree.nodes[group]["level"] = level
+        self._tree = nx.freeze(tree)
+        self._seal()
+        return self
+
+    _tree: nx.DiGraph
+    _layout: Layout
+    _groups: list[Hashable]  # the tree's nodes, in the layout's order
+    _features: Features
+    _n_levels: int
+    _structures: dict[tuple[int, ...], Structure]
+
+    @classmethod
+    def _from_columns(cls, columns: list[Any], n_features: int, names: Names) -> "Hierarchy":
+        tree, owner = tables.tree_of_labels(columns, n_features)
+        return cls._from_tree(tree, owner, names, len(columns) + 1)
+
+    @classmethod
+    def from_labels(cls, labels: Any, *, feature_names: Names = None) -> "Hierarchy":
+        """Build from a table with a row per feature and a column per level, coarse to fine.
+
+        A label is read within its parent, so a group is named by its path of labels, and the
+        root by `()`. A missing label (None, NaN, NA) ends that feature's path.
+
+        Parameters
+        ----------
+        labels : array, list, dict, Series or DataFrame
+            One-dimensional for one level. An index, or a dict's keys, names the features.
+        feature_names : sequence, optional
+            Names to use in place of those.
+
+        Examples
+        --------
+        >>> Hierarchy.from_labels([["a", 1], ["a", 2], ["b", 1], ["b", None]])
+        Hierarchy(4 features, groups per level: 1, 2, 3)
+        """
+        columns, n_features, names = tables.label_columns(labels)
+        return cls._from_columns(
+            columns, n_features, names if feature_names is None else feature_names
+        )
+
+    @classmethod
+    def from_networkx(cls, tree: nx.Graph, *, root: Hashable | None = None) -> "Hierarchy":
+        """Build from a tree whose leaves are the features. Their depths may differ.
+
+        Leaves that are the integers 0, ..., n - 1 are the features' positions. Any others are
+        the features' names, in the graph's order of nodes.
+
+        Parameters
+        ----------
+        tree : networkx.DiGraph or networkx.Graph
+            Edges point from parent to child, unless `root` is given.
+        root : node, optional
+            Needed for an undirected tree.
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> tree = nx.DiGraph([("all", "x"), ("all", "pair"), ("pair", "y"), ("pair", "z")])
+        >>> Hierarchy.from_networkx(tree).feature_names
+        ('x', 'y', 'z')
+        """
+        rooted = rooted_tree(tree, root)
+        if len(rooted) == 1:
+            raise ValueError("the tree has a root but no features below it")
+        leaves = [node for node in tree if not rooted.succ[node]]
+        if set(leaves) == set(range(len(leaves))):
+            leaves.sort()
+        groups = nx.DiGraph()
+        groups.add_nodes_from((node, tree.nodes[node]) for node in tree if rooted.succ[node])
+        groups.add_edges_from((above, node) for node in groups for above in rooted.pred[node])
+        number = {node: i for i, node in enumerate(groups)}
+        owner = np.array([number[next(iter(rooted.pred[leaf]))] for leaf in leaves])
+        return cls._from_tree(groups, owner, leaves)
+
+    @classmethod
+    def from_linkage(
+        cls, Z: Any, n_groups: int | Sequence[int], *, feature_names: Names = None
+    ) -> "Hierarchy":
+        """Cut a `scipy.cluster.hierarchy` linkage of the features into `n_groups` per level.
+
+        Examples
+        --------
+        >>> from scipy.cluster.hierarchy import linkage
+        >>> Hierarchy.from_linkage(linkage([[0], [1], [5], [7], [20]]), n_groups=[2, 3])
+        Hierarchy(5 features, groups per level: 1, 2, 3)
+        """
+        from scipy.cluster.hierarchy import is_valid_linkage
+
+        Z = np.asarray(Z, dtype=np.float64)
+        is_valid_linkage(Z, throw=True, name="Z")
+        counts = tables.group_counts(n_groups, len(Z) + 1)
+        columns = [tables.cut_linkage(Z, count) for count in counts]
+        return cls._from_columns(columns, len(Z) + 1, feature_names)
+
+    @classmethod
+    def balanced(
+        cls, n: int, n_groups: int | Sequence[int], *, feature_names: Names = None
+    ) -> "Hierarchy":
+        """Share `n` consecutive features evenly among `n_groups` groups per level, in all.
+
+        Examples
+        --------
+        >>> Hierarchy.balanced(100, n_groups=[4, 8])
+        Hierarchy(100 features, groups per level: 1, 4, 8)
+        """
+        n = as_count(n, "the number of features", least=1)
+        columns = tables.even_labels(n, tables.group_counts(n_groups, n))
+        return cls._from_columns(columns, n, feature_names)
+
+    @classmethod
+    def flat(cls, n: int, *, feature_names: Names = None) -> "Hierarchy":
+        """The root alone, as in ordinary factor analysis.
+
+        Examples
+        --------
+        >>> Hierarchy.flat(3)
+        Hierarchy(3 features, groups per level: 1)
+        """
+        return cls.balanced(n, [], feature_names=feature_names)
+
+    @property
+    def tree(self) -> nx.DiGraph:
+        return self._tree
+
+    @property
+    def n_features(self) -> int:
+        return self._features.count
+
+    @property
+    def n_levels(self) -> int:
+        return self._n_levels
+
+    @property
+    def feature_names(self) -> tuple[Hashable, ...] | None:
+        return self._features.names
+
+    def groups(self, level: int) -> list[Hashable]:
+        """The groups of one level, in the order of their columns in F."""
+        if not 0 <= level < self.n_levels:
+            raise ValueError(f"the levels are 0 to {self.n_levels - 1}, not {level}")
+        return [self._groups[g] for g in np.flatnonzero(self._layout.level == level)]
+
+    def features_of(self, group: Hashable) -> Ints:
+        """The positions of a group's features, those of its subgroups included."""
+        if group not in self._group_number:
+            raise ValueError(f"{group!r} is not a group; the groups are the nodes of `tree`")
+        return np.sort(self._layout.order[self._layout.rows(self._group_number[group])])
+
+    def subset(self, features: Any) -> "Hierarchy":
+        """The hierarchy of some features (names, positions or a mask), in the order given."""
+        chosen = self._features.select(features)
+        names = self.feature_names and [self.feature_names[i] for i in chosen.tolist()]
+        return self._with_features(chosen, names)
+
+    def to_networkx(self) -> nx.DiGraph:
+        """A copy of `tree` with the features, by name or else by position, as its leaves."""
+        graph = nx.DiGraph(self._tree)
+        for position, group in enumerate(self._layout.owner.tolist()):
+            leaf = self._features.label(position)
+            if leaf in self._tree:
+                raise ValueError(f"{leaf!r} names both a feature and a group: rename one of them")
+            graph.add_edge(self._groups[group], leaf)
+        return graph
+
+    @cached_property
+    def _group_number(self) -> dict[Hashable, int]:
+        return {group: number for number, group in enumerate(self._groups)}
+
+    def _with_features(self, chosen: Ints, names: Names) -> "Hierarchy":
+        """The features at the positions `chosen`, under the given names."""
+        owner = self._layout.owner[chosen]
+        number = {node: i for i, node in enumerate(self._tree)}
+        owner = np.array([number[group] for group in self._groups])[owner]
+        return self._from_tree(nx.DiGraph(self._tree), owner, names, self.n_levels)
+
+    def _describe_group(self, number: int) -> str:
+        """A group of the layout, as tables and messages name it."""
+        group = self._groups[number]
+        if isinstance(group, tuple):
+            return "/".join(map(str, group)) or "root"
+        return str(group)
+
+    def _structure(self, ranks: int | Iterable[int]) -> Structure:
+        """The pattern of F for `ranks`, which are checked. The latest few are kept."""
+        given = ranks if np.iterable(ranks) else [ranks]
+        key = tuple(as_count(rank, f"the rank of level {i}") for i, rank in enumerate(given))
+        if len(key) != self.n_levels:
+            raise ValueError(
+                f"ranks has {len(key)} entries, but the hierarchy has {self.n_levels} levels. "
+                "Give one rank per level, the root's first, and none for the diagonal."
+            )
+        structure = self._structures.get(key)
+        if structure is None:
+            structure = Structure(self._layout, key)
+            self._structures = dict([*self._structures.items(), (key, structure)][-4:])
+        return structure
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Hierarchy):
+            return NotImplemented
+        return self is other or (
+            self.n_levels == other.n_levels
+            and self._layout.same_grouping(other._layout)
+            and self.feature_names == other.feature_names
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.n_features, self.n_levels, len(self._groups)))
+
+    def __deepcopy__(self, memo: object) -> "Hierarchy":
+        return self
+
+    def __repr__(self) -> str:
+        counts = [
+            f"{count:,}" for count in np.bincount(self._layout.level, minlength=self.n_levels)
+        ]
+        if len(counts) > 8:
+            counts[6:-1] = [f"... ({self.n_levels:,} levels)"]
+        return f"Hierarchy({self.n_features:,} features, groups per level: {', '.join(counts)})"
