@@ -1,0 +1,104 @@
+"""The multilevel low rank covariance Σ = FFᵀ + D."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..hierarchy import Hierarchy
+from ..support.arrays import as_count
+from ..support.memory import check_fits
+from ..support.types import Floats, Seed
+from .mlr import MLRMatrix, sorted_diagonal, sorted_loadings, structure_of
+from .products import expand
+from .sparse_forms import expanded_matrix, factor_matrix
+
+
+class MLRCovariance(MLRMatrix):
+    """Σ = FFᵀ + D, in which each group's factors load on its own features alone.
+
+    This is the positive semidefinite MLR matrix of Parshakova, Hastie and Boyd, "Fitting
+    Multilevel Factor Models" (2025), §2.1. It is an immutable SciPy `LinearOperator`.
+
+    Parameters
+    ----------
+    hierarchy : Hierarchy
+    ranks : sequence of int
+        The number of factors of each group, by level, the root's first. R is their sum. The
+        paper's final 1, for the diagonal, is left out.
+    loadings : array_like of shape (n, R)
+        Each feature's loadings on the factors of its path, the root's columns first. Columns
+        past the end of a short path belong to no factor, and must be zero.
+    noise : array_like of shape (n,), or a number
+        The diagonal of D: finite and not negative.
+
+    Examples
+    --------
+    >>> h = Hierarchy.from_labels(["a", "b", "a"])
+    >>> cov = MLRCovariance(h, (1, 1), [[1, 2], [1, 1], [1, 3]], noise=[1, 1, 1])
+    >>> cov.F.toarray()
+    array([[1., 2., 0.],
+           [1., 0., 1.],
+           [1., 3., 0.]])
+    >>> cov @ [1, 0, 0]
+    array([6., 1., 7.])
+    """
+
+    def __init__(
+        self, hierarchy: Hierarchy, ranks: int | Iterable[int], loadings: Any, noise: Any
+    ) -> None:
+        structure = structure_of(hierarchy, ranks)
+        loadings = sorted_loadings(hierarchy, structure, loadings, "loadings")
+        noise = sorted_diagonal(hierarchy, noise, "noise")
+        if (noise < 0).any():
+            feature = structure.layout.order[noise < 0].min()
+            raise ValueError(
+                f"noise[{feature}] is {noise[structure.layout.row[feature]]} "
+                f"({hierarchy._features.describe(feature)}); a variance cannot be negative"
+            )
+        self._store(hierarchy, structure, loadings, loadings, noise)
+
+    @property
+    def loadings(self) -> Floats:
+        """The n×R entries of F, read-only."""
+        return self.left
+
+    @property
+    def noise(self) -> Floats:
+        """The diagonal of D, read-only."""
+        return self.diagonal_term
+
+    @property
+    def F(self) -> sparse.csc_array:
+        """A new n×s array [F_1 ... F_{L-1}]; `Hierarchy.groups` orders each level's blocks."""
+        return factor_matrix(self._structure, self._left)
+
+    def expanded(self) -> sparse.csc_array:
+        """The arrow matrix E = [[D, F], [Fᵀ, -I]], whose Schur complement is Σ.
+
+        The features come first, then the factors from the deepest level to the root.
+        """
+        return expanded_matrix(self._structure, self._left, self._diagonal)
+
+    def sample(self, n_samples: int = 1, rng: Seed = None) -> Floats:
+        """Draw `n_samples` rows from N(0, Σ), as Fz + e."""
+        n_samples = as_count(n_samples, "n_samples")
+        n, tree = self.shape[0], self._structure.tree
+        check_fits(16 * n * n_samples, f"Drawing {n_samples:,} samples", "Draw them in batches.")
+        generator = np.random.default_rng(rng)
+        factors = generator.standard_normal((tree.n_factors, n_samples))
+        noise = (np.sqrt(self._diagonal), generator.standard_normal((n, n_samples)))
+        draws = expand(tree, self._left, factors, np.ones(n), self._structure.layout.order, noise)
+        del noise
+        return np.ascontiguousarray(draws.T)
+
+    def marginal(self, features: Any) -> "MLRCovariance":
+        """The covariance of some features (names, positions or a mask), in the order given."""
+        hierarchy = self._hierarchy.subset(features)
+        chosen = self._hierarchy._features.select(features)
+        rows = self._structure.layout.row[chosen[hierarchy._layout.order]]
+        loadings = self._left[rows]
+        return MLRCovariance._from_sorted(
+            hierarchy, hierarchy._structure(self.ranks), loadings, loadings, self._diagonal[rows]
+        )
