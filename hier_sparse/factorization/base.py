@@ -1,0 +1,156 @@
+"""The interface that every method implements: a symbolic plan and a numeric factorization."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from ..hierarchy import Hierarchy
+from ..hierarchy.names import like
+from ..matrices import MLRCovariance
+from ..matrices.mlr import structure_of
+from ..support.immutable import Immutable
+from ..support.types import Floats
+
+
+class Plan(Immutable, ABC):
+    """The symbolic phase of a method: what follows from the hierarchy and the ranks alone.
+
+    `analyze` makes one. It is immutable, and factors any number of matrices of its structure.
+
+    Attributes
+    ----------
+    method : str
+    hierarchy : Hierarchy
+    ranks : tuple of int
+
+    Examples
+    --------
+    >>> import hier_sparse as hs
+    >>> h = hs.Hierarchy.flat(2)
+    >>> plan = hs.analyze(h, 1, method="ldl")
+    >>> plan.factorize(hs.MLRCovariance(h, 1, [[1], [1]], noise=1)).solve([3, 3])
+    array([1., 1.])
+    """
+
+    method: str
+
+    def __init__(self, hierarchy: Hierarchy, ranks: int | Iterable[int], **options: Any) -> None:
+        self._structure = structure_of(hierarchy, ranks)
+        self.hierarchy, self.ranks = hierarchy, self._structure.ranks
+        self._analyze(**options)
+        self._seal()
+
+    def _analyze(self, **options: Any) -> None:
+        """Whatever the method needs beyond the `Structure`. It takes the method's options."""
+        if options:
+            raise TypeError(f"method {self.method!r} has no option {next(iter(options))!r}")
+
+    @abstractmethod
+    def _factorize(self, covariance: MLRCovariance) -> "Factorization":
+        """Factor a matrix that has this plan's structure."""
+
+    def factorize(self, covariance: MLRCovariance) -> "Factorization":
+        """The numeric phase. Earlier results of this plan stay valid."""
+        check_covariance(covariance)
+        if covariance.ranks != self.ranks:
+            raise ValueError(
+                f"this plan is for ranks {self.ranks}, not {covariance.ranks}: call analyze again"
+            )
+        if not covariance.hierarchy._layout.same_grouping(self.hierarchy._layout):
+            raise ValueError(
+                f"this plan is for another hierarchy ({self.hierarchy!r}), which groups the "
+                "features differently from the matrix's: call analyze again"
+            )
+        named = self.hierarchy.feature_names and covariance.hierarchy.feature_names
+        if named and covariance.hierarchy != self.hierarchy:
+            raise ValueError(
+                "this plan is for a hierarchy with other feature names, or with the same in "
+                "another order: call analyze again"
+            )
+        factorization = self._factorize(covariance)
+        factorization._seal()
+        return factorization
+
+    def __repr__(self) -> str:
+        return (
+            f"Plan({self.method!r}, {self.hierarchy.n_features:,} features, "
+            f"{self._structure.tree.n_factors:,} factors)"
+        )
+
+
+class Factorization(Immutable, ABC):
+    """A factored Σ. Every method offers these operations, in the caller's order of features.
+
+    Attributes
+    ----------
+    method : str
+    covariance : MLRCovariance
+
+    Examples
+    --------
+    >>> import hier_sparse as hs
+    >>> f = hs.factorize(hs.MLRCovariance(hs.Hierarchy.flat(2), 1, [[1], [1]], noise=1))
+    >>> round(f.logdet(), 4), f.inverse_diagonal().round(4)
+    (1.0986, array([0.6667, 0.6667]))
+    """
+
+    method: str
+
+    def __init__(self, covariance: MLRCovariance) -> None:
+        self.covariance = covariance
+        self._structure = covariance._structure
+
+    def solve(self, b: Any) -> Any:
+        """Σ⁻¹b, for b of shape (n,) or (n, k). A Series or DataFrame is aligned by name."""
+        if np.iscomplexobj(b):
+            return self.solve(np.real(b)) + 1j * self.solve(np.imag(b))
+        array, positions = self.covariance.hierarchy._features.by_feature(b, "b")
+        x = self._solve(array.reshape(len(array), -1)) if array.size else np.empty(array.shape)
+        return like(x.reshape(array.shape), b, positions)
+
+    @abstractmethod
+    def _solve(self, B: Floats) -> Floats:
+        """Σ⁻¹B for a finite, C-contiguous n×k array, which must not be changed."""
+
+    @abstractmethod
+    def logdet(self) -> float:
+        """log det Σ."""
+
+    @abstractmethod
+    def inverse_diagonal(self) -> Floats:
+        """The diagonal of Σ⁻¹."""
+
+    @property
+    @abstractmethod
+    def nnz(self) -> int:
+        """The entries of the factors that the method holds, counted from their structure."""
+
+    def as_operator(self) -> LinearOperator:
+        """Σ⁻¹ as a SciPy `LinearOperator`: a preconditioner `M`, for one."""
+        solve = self.solve
+        return LinearOperator(self.covariance.shape, solve, solve, solve, np.float64, solve)
+
+    def __repr__(self) -> str:
+        return f"Factorization({self.method!r} of {self.covariance!r})"
+
+
+def check_covariance(covariance: object) -> None:
+    """Raise a TypeError unless `covariance` is an MLRCovariance."""
+    if not isinstance(covariance, MLRCovariance):
+        raise TypeError(f"expected an MLRCovariance, not {type(covariance).__name__}")
+
+
+def noise_reciprocals(covariance: MLRCovariance, method: str) -> Floats:
+    """1/d in tree order, for the methods that divide by the noise first."""
+    noise = covariance._diagonal
+    row = int(noise.argmin())
+    if noise[row] < np.finfo(float).tiny:
+        feature = covariance.hierarchy._features.describe(covariance._structure.layout.order[row])
+        raise np.linalg.LinAlgError(
+            f"method {method!r} divides by the noise, and that of {feature} is {noise[row]:g}. "
+            'Use method="cholesky".'
+        )
+    return 1.0 / noise

@@ -1,0 +1,61 @@
+"""Method "dense": LAPACK's Cholesky factorization of the n×n array, as the reference."""
+
+import numpy as np
+from scipy import linalg
+
+from ..matrices import MLRCovariance
+from ..support.arrays import as_count
+from ..support.errors import TooLargeError
+from ..support.memory import format_bytes
+from ..support.types import Floats
+from .base import Factorization, Plan
+
+#: Above this many features, "dense" is refused unless `max_features` says otherwise.
+MAX_FEATURES = 5_000
+
+
+class DenseFactorization(Factorization):
+    """Σ = CCᵀ with a dense lower triangular C."""
+
+    method = "dense"
+
+    def __init__(self, covariance: MLRCovariance) -> None:
+        super().__init__(covariance)
+        self._root, failed = linalg.lapack.dpotrf(covariance.toarray().T, lower=1, overwrite_a=1)
+        if failed:
+            feature = covariance.hierarchy._features.describe(failed - 1)
+            raise np.linalg.LinAlgError(
+                f"Σ is not positive definite: the features before {feature} determine it exactly"
+            )
+
+    def _solve(self, B: Floats) -> Floats:
+        return linalg.cho_solve((self._root, True), B, check_finite=False)
+
+    def logdet(self) -> float:
+        return float(2 * np.log(self._root.diagonal()).sum())
+
+    def inverse_diagonal(self) -> Floats:
+        inverse, _ = linalg.lapack.dtrtri(self._root, lower=1)
+        return np.einsum("ij,ij->j", inverse, inverse)
+
+    @property
+    def nnz(self) -> int:
+        return len(self._root) * (len(self._root) + 1) // 2
+
+
+class DensePlan(Plan):
+    """Checks the size, so that the refusal comes before any work."""
+
+    method = "dense"
+
+    def _analyze(self, max_features: int = MAX_FEATURES, **options: object) -> None:
+        super()._analyze(**options)
+        n = self.hierarchy.n_features
+        if n > as_count(max_features, "max_features"):
+            raise TooLargeError(
+                f'method "dense" stops at {max_features:,} features, and {n:,} would take '
+                f"{format_bytes(8 * n * n)}. Use another method, or raise max_features."
+            )
+
+    def _factorize(self, covariance: MLRCovariance) -> DenseFactorization:
+        return DenseFactorization(covariance)

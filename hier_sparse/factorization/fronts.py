@@ -1,0 +1,34 @@
+"""What "ldl" and "smw" have in common: the up sweep over Σ's fronts."""
+
+import numpy as np
+
+from ..matrices import MLRCovariance
+from ..matrices.products import expand, project
+from ..support.types import Floats
+from . import sweeps
+from .base import Factorization, noise_reciprocals
+
+
+class FrontalFactorization(Factorization):
+    """The triangle of I + FᵀD⁻¹F = Kᵀ Δ K, in O(nR²) time and O(sR) memory."""
+
+    def __init__(self, covariance: MLRCovariance) -> None:
+        super().__init__(covariance)
+        tree, F = self._structure.tree, covariance._left
+        self._weights = noise_reciprocals(covariance, self.method)
+        self._triangle = project(tree, F, self._weights, F, self._structure.in_place)
+        sweeps.eliminate(tree, self._triangle)
+        self._pivots = sweeps.pivots(tree, self._triangle)
+
+    def logdet(self) -> float:
+        return float(np.log(self.covariance._diagonal).sum() + np.log(self._pivots).sum())
+
+    def _inverse_loadings(self) -> Floats:
+        """The loadings of H = D⁻¹FG, where GGᵀ = (I + FᵀD⁻¹F)⁻¹, so that Σ⁻¹ = D⁻¹ - HHᵀ."""
+        tree = self._structure.tree
+        root = sweeps.posterior_root(tree, self._triangle)
+        return expand(tree, self.covariance._left, root, self._weights, self._structure.in_place)
+
+    def inverse_diagonal(self) -> Floats:
+        H = self._inverse_loadings()
+        return self.covariance._unsorted(self._weights - np.einsum("ic,ic->i", H, H))

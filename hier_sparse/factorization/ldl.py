@@ -1,0 +1,72 @@
+"""Method "ldl": the LDLᵀ of the expanded matrix E, as a sweep over the tree.
+
+This is Appendix D of Parshakova, Hastie and Boyd (2025). Eliminating a feature gives the pivot d
+and the column f/d. What remains of E is -(I + FᵀD⁻¹F), which the up sweep factors without fill.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from ..matrices import MLRCovariance
+from ..matrices.products import expand, project
+from ..matrices.sparse_forms import csc_from_entries, path_entries
+from ..support.types import Floats, Ints
+from . import sweeps
+from .base import Plan
+from .fronts import FrontalFactorization
+
+
+class LDLFactorization(FrontalFactorization):
+    """E[perm][:, perm] = L diag(D) Lᵀ. The sparse L is assembled only when it is asked for."""
+
+    method = "ldl"
+
+    def _solve(self, B: Floats) -> Floats:
+        tree, order = self._structure.tree, self._structure.layout.order
+        F, weights = self.covariance._left, self._weights
+        factors = project(tree, F, weights, B, order)
+        sweeps.solve(tree, self._triangle, self._pivots, factors)
+        return expand(tree, F, -factors, weights, order, plus=(weights, B))
+
+    @property
+    def perm(self) -> Ints:
+        """The rows of E in their order of elimination: features, then factors from the leaves."""
+        return self._structure.elimination_order
+
+    @property
+    def D(self) -> Floats:
+        """The pivots: n positive, then s negative."""
+        return np.concatenate([self.covariance._diagonal, -self._pivots[::-1]])
+
+    @property
+    def L(self) -> sparse.csc_array:
+        """A new unit lower triangular array. Entries that happen to be zero are stored."""
+        tree, n = self._structure.tree, len(self._weights)
+        size = n + tree.n_factors
+        # A column holds a feature's f/d or a factor's row of K, along the path above it.
+        values, columns, factors = path_entries(
+            tree,
+            np.concatenate([tree.last_factor(), tree.parent[::-1]]),
+            np.vstack([self.covariance._left * self._weights[:, None], self._triangle[::-1]]),
+        )
+        diagonal = np.arange(size)
+        return csc_from_entries(
+            np.concatenate([np.ones(size), values]),
+            np.concatenate([diagonal, size - 1 - factors]),
+            np.concatenate([diagonal, columns]),
+            (size, size),
+        )
+
+    @property
+    def nnz(self) -> int:
+        structure = self._structure
+        return int((structure.row_width + 1).sum() + (structure.tree.depth + 1).sum())
+
+
+class LDLPlan(Plan):
+    """The hierarchy is the elimination tree, so nothing is left to analyze."""
+
+    method = "ldl"
+
+    def _factorize(self, covariance: MLRCovariance) -> LDLFactorization:
+        return LDLFactorization(covariance)

@@ -1,0 +1,55 @@
+"""Takahashi's recurrence: a sparse matrix's inverse, on the pattern of its factor alone."""
+
+import numpy as np
+from scipy import sparse
+
+from ..support.jit import kernel
+from ..support.types import Floats, Ints
+
+
+def on_pattern(L: sparse.csc_array, pattern: sparse.csc_array) -> sparse.csc_array:
+    """L with every entry of its symbolic `pattern` stored: CHOLMOD leaves out those that are 0."""
+    L = L.sorted_indices()
+    if L.nnz == pattern.nnz:
+        return L
+
+    def keys(A: sparse.csc_array) -> Ints:
+        return np.arange(A.shape[1]).repeat(np.diff(A.indptr)) * A.shape[0] + A.indices
+
+    L.eliminate_zeros()
+    values = np.zeros(pattern.nnz)
+    values[np.searchsorted(keys(pattern), keys(L))] = L.data
+    return sparse.csc_array((values, pattern.indices, pattern.indptr), shape=L.shape)
+
+
+def selected_inverse(L: sparse.csc_array, pivots: Floats) -> sparse.csc_array:
+    """The entries of (L diag(pivots) Lᵀ)⁻¹ on the pattern of L.
+
+    L is unit lower triangular with sorted indices, and stores its whole symbolic pattern.
+    """
+    starts, rows = L.indptr.astype(np.int64), L.indices.astype(np.int64)
+    values = np.zeros(L.nnz)
+    _takahashi(starts, rows, L.data, pivots, values)
+    return sparse.csc_array((values, L.indices, L.indptr), shape=L.shape)
+
+
+@kernel
+def _takahashi(starts: Ints, rows: Ints, L: Floats, pivots: Floats, Z: Floats) -> None:
+    """From the last column, with r its rows below j: Z_rj = -Z_rr L_rj, Z_jj = 1/d - L_rj·Z_rj."""
+    place = np.zeros(len(pivots), dtype=np.int64)  # where each row was last stored
+    for j in range(len(pivots) - 1, -1, -1):
+        below, stop = starts[j] + 1, starts[j + 1]
+        for p in range(below, stop):
+            place[rows[p]] = p
+        for p in range(below, stop):
+            k = rows[p]
+            total = Z[starts[k]] * L[p]
+            for q in range(starts[k] + 1, starts[k + 1]):
+                other = place[rows[q]]
+                if below <= other < stop:
+                    total += Z[q] * L[other]
+                    Z[other] -= Z[q] * L[p]
+            Z[p] -= total
+        Z[starts[j]] = 1.0 / pivots[j]
+        for p in range(below, stop):
+            Z[starts[j]] -= L[p] * Z[p]
