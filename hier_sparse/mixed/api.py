@@ -1,0 +1,158 @@
+"""The two ways to fit a linear mixed model: from a formula, and from arrays."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..support.arrays import is_labelled
+from ..support.types import Bools, Floats
+from .design import Design, make_design
+from .estimation import Report, estimate, roots_of
+from .fit import MixedModelFit
+from .formula.recipe import Recipe, as_table
+from .model import Model
+from .optimizer import Settings
+from .rows import per_row, rows_of_arrays
+from .source import Source
+
+
+def lmer(
+    formula: str,
+    data: Any,
+    reml: bool = True,
+    *,
+    weights: Any = None,
+    offset: Any = None,
+    solver: str = "builtin",
+    start: Any = None,
+    ecme_steps: int = Settings.ecme_steps,
+    tol: float = Settings.tol,
+    max_iter: int = Settings.max_iter,
+    callback: Report | None = None,
+) -> MixedModelFit:
+    """Fit y = offset + Xβ + Zb + ε, with normal random effects b and noise ε.
+
+    The method follows Bates, *Sparse Matrix Representations of Linear Mixed Models* (2004). Rows
+    with a gap in anything that the model uses are left out.
+
+    Parameters
+    ----------
+    formula : str
+        In lme4's language, with the random terms `(1|g)`, `(x|g)`, `(0 + x|g)`, `(x||g)`,
+        `(1|a/b)` and `(1|a:b)`. It sees the columns of `data` and a fixed list of functions, and
+        cannot run code.
+    data : DataFrame or mapping of columns
+    reml : bool
+        Restricted maximum likelihood, or maximum likelihood.
+    weights, offset : str or array_like, optional
+        A column's name, a Series (matched by index) or a value per row. A row's noise has the
+        variance σ²/weight.
+    solver : {"builtin", "cholmod"}
+        What factors the sparse system. "cholmod" needs scikit-sparse.
+    start : array_like, optional
+        A first `theta`, as in `MixedModelFit.theta`.
+    ecme_steps : int
+        The number of ECME steps before Newton's.
+    tol : float
+        Stop after a step that promises to lower the criterion by less than this.
+    max_iter : int
+        The most steps of both kinds. With 0, the model is evaluated at `start`.
+    callback : callable, optional
+        Is given the criterion after each step.
+
+    Returns
+    -------
+    MixedModelFit
+
+    Raises
+    ------
+    TooLargeError
+        Before the factor is allocated, if it would not fit in memory.
+
+    Examples
+    --------
+    >>> data = {"y": [1, 3, 5, 8, 9, 13], "x": [0, 1] * 3, "g": list("aabbcc")}
+    >>> lmer("y ~ x + (1 | g)", data).fixed_effects.round(3).to_dict()
+    {'(Intercept)': 5.0, 'x': 3.0}
+    """
+    settings = Settings(solver, tol, max_iter, ecme_steps)
+    recipe, table = Recipe(formula), as_table(data)
+    w, shift, usable = _weights_and_offset(weights, offset, table)
+    y, rows = recipe.training_rows(table, usable)
+    design = make_design(y.copy(), rows, w[rows.kept], shift[rows.kept])
+    source = Source(recipe, offset if isinstance(offset, str) else offset is not None)
+    return _fit(source, design, reml, settings, start, callback)
+
+
+def lmer_arrays(
+    y: Any,
+    X: Any,
+    random: Any,
+    reml: bool = True,
+    *,
+    weights: Any = None,
+    offset: Any = None,
+    solver: str = "builtin",
+    start: Any = None,
+    ecme_steps: int = Settings.ecme_steps,
+    tol: float = Settings.tol,
+    max_iter: int = Settings.max_iter,
+    callback: Report | None = None,
+) -> MixedModelFit:
+    """Fit a linear mixed model from its matrices. The other parameters are those of `lmer`.
+
+    Parameters
+    ----------
+    y : array_like of shape (n,)
+    X : array_like of shape (n, p)
+        The fixed effects' columns; no intercept is added. A DataFrame names them.
+    random : mapping or list
+        A random term for each name. It is n group labels, for a random intercept, or a pair
+        `(labels, Z)`, where the n×q matrix Z has the columns whose effects vary by group. For
+        independent effects on one factor, give its labels under two names.
+
+    Returns
+    -------
+    MixedModelFit
+
+    Examples
+    --------
+    >>> fit = lmer_arrays([1, 3, 5, 7, 9, 11], np.ones((6, 1)), {"g": [0, 0, 1, 1, 2, 2]})
+    >>> round(fit.sigma**2, 3), fit.theta.round(3)
+    (2.0, array([2.739]))
+    """
+    settings = Settings(solver, tol, max_iter, ecme_steps)
+    if np.ndim(y) != 1:
+        raise ValueError(f"y must have one dimension, not the shape {np.shape(y)}.")
+    index = next((x.index for x in (X, y) if is_labelled(x) and len(x) == len(y)), range(len(y)))
+    table = pd.DataFrame(index=index)
+    y, (w, shift, usable) = per_row(y, table, "y"), _weights_and_offset(weights, offset, table)
+    rows = rows_of_arrays(X, random, usable & ~np.isnan(y))
+    rows = replace(rows, index=table.index)
+    design = make_design(y[rows.kept], rows, w[rows.kept], shift[rows.kept])
+    return _fit(Source(None, offset is not None), design, reml, settings, start, callback)
+
+
+def _weights_and_offset(
+    weights: Any, offset: Any, table: pd.DataFrame
+) -> tuple[Floats, Floats, Bools]:
+    """Both as a value per row, and the rows in which neither has a gap."""
+    w = per_row(1.0 if weights is None else weights, table, "weights")
+    shift = per_row(0.0 if offset is None else offset, table, "offset")
+    return w, shift, ~np.isnan(w + shift)
+
+
+def _fit(
+    source: Source,
+    design: Design,
+    reml: bool,
+    settings: Settings,
+    start: Any,
+    callback: Report | None,
+) -> MixedModelFit:
+    roots = None if start is None else roots_of(start, design)
+    model = Model(design)
+    estimates = estimate(design, model, reml, settings, roots, callback)
+    return MixedModelFit(source, design, settings, estimates, model)

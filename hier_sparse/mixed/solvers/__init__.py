@@ -1,0 +1,18 @@
+"""Factorizations of I + ΛᵀZᵀZΛ."""
+
+from ..gram import Gram
+from .cholmod import CholmodSolver
+from .crossed import CrossedSolver
+from .interface import Solver
+from .nested import NestedSolver
+
+SOLVERS = ("builtin", "cholmod")
+
+
+def make_solver(name: str, gram: Gram) -> Solver:
+    """Do the symbolic work of the solver `name`."""
+    if name not in SOLVERS:
+        raise ValueError(f"solver must be 'builtin' or 'cholmod', not {name!r}.")
+    if name == "cholmod":
+        return CholmodSolver(gram)
+    return NestedSolver(gram) if gram.is_nested else CrossedSolver(gram)

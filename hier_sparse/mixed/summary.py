@@ -1,0 +1,66 @@
+"""A fit as text."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..support.text import format_table, list_some
+from .tables import correlations
+
+if TYPE_CHECKING:
+    from .fit import MixedModelFit
+
+
+def summarize(fit: "MixedModelFit") -> str:
+    sections = [_heading(fit), _random(fit), _fixed(fit), _remarks(fit)]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def _heading(fit: "MixedModelFit") -> list[str]:
+    method, name = ("REML", "REML criterion") if fit.reml else ("maximum likelihood", "Deviance")
+    dropped = f" ({fit.n_dropped:,} dropped for missing values)" if fit.n_dropped else ""
+    groups = ", ".join(f"{group} {count:,}" for group, count in fit.n_groups.items())
+    scaled = fit.residuals.to_numpy() * np.sqrt(fit._design.weights) / fit.sigma
+    quartiles = "  ".join(f"{x:.3f}" for x in np.quantile(scaled, [0, 0.25, 0.5, 0.75, 1]))
+    return [
+        f"Linear mixed model fit by {method}",
+        *([f"Formula: {fit.formula}"] if fit.formula else []),
+        f"Rows: {fit.nobs:,}{dropped}; groups: {groups}",
+        f"{name}: {fit.criterion:.4f}  AIC: {fit.aic:.2f}  BIC: {fit.bic:.2f}",
+        f"Scaled residuals (min, quartiles, max): {quartiles}",
+    ]
+
+
+def _random(fit: "MixedModelFit") -> list[str]:
+    terms = fit.random_covariances
+    width = max(map(len, terms.values())) - 1
+    rows = []
+    for group, table in terms.items():
+        variances, R = np.diag(table), correlations(table.to_numpy())
+        for i, name in enumerate(table.index):
+            row = ["" if i else group, name, f"{variances[i]:.6g}", f"{variances[i] ** 0.5:.5g}"]
+            rows.append(row + [f"{R[i, j]:.2f}" if j < i else "" for j in range(width)])
+    rows.append(["Residual", "", f"{fit.sigma**2:.6g}", f"{fit.sigma:.5g}", *[""] * width])
+    header = ["Group", "Effect", "Variance", "Std.Dev.", *["Corr", *[""] * width][:width]]
+    return ["Random effects:", format_table(header, rows, left=2)]
+
+
+def _fixed(fit: "MixedModelFit") -> list[str]:
+    columns = fit.fixed_effects.items(), fit.standard_errors, fit.confint().to_numpy()
+    rows = [
+        [str(name), f"{beta:.6g}", f"{se:.5g}", f"{beta / se:.2f}", f"{low:.5g}", f"{high:.5g}"]
+        for (name, beta), se, (low, high) in zip(*columns, strict=True)
+    ]
+    header = ["", "Estimate", "Std. Error", "t value", "2.5 %", "97.5 %"]
+    return ["Fixed effects:", format_table(header, rows)] if rows else ["No fixed effects."]
+
+
+def _remarks(fit: "MixedModelFit") -> list[str]:
+    remarks = []
+    if fit.dropped_columns:
+        remarks.append(f"Dropped as collinear: {list_some(fit.dropped_columns)}.")
+    if fit.is_singular:
+        remarks.append("The fit is singular: a variance is 0, or effects are perfectly correlated.")
+    if not fit.converged:
+        remarks.append(f"The fit did not converge in {fit.n_iter} steps.")
+    return remarks
