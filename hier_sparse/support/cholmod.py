@@ -23,10 +23,9 @@ ORDERINGS = ("natural", "amd", "metis")
 
 _ADVICE = (
     "Install SuiteSparse (apt-get install libsuitesparse-dev, dnf install suitesparse-devel or "
-    "brew install suite-sparse), then the scikit-sparse that fits it: "
-    'pip install "scikit-sparse>=0.5.1" for SuiteSparse 7.4 or newer, and '
-    'pip install "scikit-sparse==0.4.16" for older ones, such as that of Debian 12. '
-    "`make setup` in the hier_sparse source folder does both."
+    'brew install suite-sparse), then pip install "scikit-sparse==0.4.16", which is the extra '
+    '".[cholmod]". scikit-sparse 0.5.1 and later work too, but need SuiteSparse 7.4 or newer, '
+    "which Debian 12 lacks. `make setup` in the hier_sparse source folder does it all."
 )
 
 

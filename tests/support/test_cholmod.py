@@ -82,5 +82,5 @@ def test_zero_pivot_raises_and_leaves_the_analysis_usable(supernodal):
 def test_missing_package_gives_install_advice(monkeypatch):
     monkeypatch.setitem(sys.modules, "sksparse.cholmod", None)
     assert not cholmod.available()
-    with pytest.raises(ImportError, match=r"libsuitesparse-dev.*0\.5\.1.*7\.4.*0\.4\.16"):
+    with pytest.raises(ImportError, match=r"libsuitesparse-dev.*0\.4\.16.*0\.5\.1.*7\.4"):
         cholmod.analyze(lower(np.eye(2)))

@@ -1,0 +1,103 @@
+"""Install the last commit as strangers would, in new environments outside the checkout.
+
+python3 .ci/installs.py packages [SOURCE ...]    wheel, sdist, git; with and without CHOLMOD
+python3 .ci/installs.py lowest [PYTEST_ARG ...]  the tests, on the oldest dependencies allowed
+"""
+
+import json
+import os
+import random
+import subprocess
+import sys
+import tempfile
+import tomllib
+from pathlib import Path
+
+from environment import ROOT, ensure_suitesparse, make_environment, pip_install, say
+
+SHIPPED = """
+from importlib.resources import files
+import sys, hier_sparse
+from hier_sparse.support import cholmod
+assert "site-packages" in hier_sparse.__file__
+assert (files("hier_sparse") / "py.typed").is_file()
+assert (files("hier_sparse") / "symbolic" / "page.html").is_file()
+assert cholmod.available() == (sys.argv[1] == "[cholmod]")
+"""
+
+
+def run(*command, cwd=None):
+    return subprocess.run(command, cwd=cwd, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def install(folder, *requirements):
+    python = make_environment(folder)
+    if not pip_install(python, *requirements):
+        sys.exit(f"could not install {requirements}")
+    return python
+
+
+def write_sample(folder):
+    """Twelve features in two groups, with a factor for all and one for each group."""
+    draw = random.Random(0).gauss
+    names = [f"{group}{number}" for group in "ab" for number in range(6)]
+    rows = []
+    for _ in range(200):
+        common, own = draw(), {"a": draw(), "b": draw()}
+        rows.append(",".join(f"{common + own[name[0]] + draw():.3f}" for name in names))
+    (folder / "data.csv").write_text("\n".join([",".join(names), *rows]))
+    (folder / "groups.csv").write_text("\n".join(["name,group", *(f"{x},{x[0]}" for x in names)]))
+
+
+def try_package(url, extra):
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        python = install(folder / "venv", f"hier_sparse{extra} @ {url}")
+        command = Path(python).with_name("hier-sparse")
+        run(python, "-c", SHIPPED, extra, cwd=folder)
+        demo = json.loads(run(command, "demo", "--json", cwd=folder))
+        write_sample(folder)
+        arguments = "fit data.csv --groups groups.csv --ranks 1,1 -o model.npz --json"
+        fit = json.loads(run(command, *arguments.split(), cwd=folder))
+        run(command, "compare", "model.npz", cwd=folder)
+    if demo["cholmod"] != bool(extra) or fit["n_features"] != 12:
+        sys.exit(f"unexpected results from {url}{extra}: {demo}, {fit}")
+    say(f"ok: {url.rpartition('/')[2]} {extra}")
+
+
+def packages(clone, *sources):
+    python = install(clone.parent / "builder", "build")
+    run(python, "-m", "build", cwd=clone)
+    urls = {
+        "wheel": next(clone.glob("dist/*.whl")).as_uri(),
+        "sdist": next(clone.glob("dist/*.tar.gz")).as_uri(),
+        "git": f"git+{clone.as_uri()}",
+    }
+    for source in sources or urls:
+        for extra in ("", "[cholmod]"):
+            try_package(urls[source], extra)
+
+
+def lowest(clone, *pytest_arguments):
+    project = tomllib.loads((clone / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    wanted = project["dependencies"] + [
+        line for name in ("plot", "parquet", "dask", "test") for line in extras[name]
+    ]
+    pins = [line.replace(">=", "==") for line in wanted if ">=" in line]
+    python = install(clone.parent / "venv", "-e", f"{clone}[test,cholmod]", *pins)
+    command = [python, "-m", "pytest", "-q", *pytest_arguments]
+    sys.exit(subprocess.run(command, cwd=clone, env=os.environ | {"CI": "true"}).returncode)
+
+
+def main(task, *arguments):
+    if ensure_suitesparse() is None:
+        sys.exit("These checks need SuiteSparse.")
+    with tempfile.TemporaryDirectory() as folder:
+        clone = Path(folder, "hier_sparse")
+        run("git", "clone", "-q", ROOT, clone)
+        {"packages": packages, "lowest": lowest}[task](clone, *arguments)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:]) if len(sys.argv) > 1 else sys.exit(__doc__)

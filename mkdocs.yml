@@ -1,0 +1,58 @@
+site_name: hier_sparse
+site_description: Hierarchical sparse linear algebra, and the statistical models that rest on it
+use_directory_urls: false # so that site/index.html works without a server
+
+theme:
+  name: readthedocs
+
+nav:
+  - Overview: index.md
+  - Linear algebra:
+      - Hierarchies and matrices: matrices.md
+      - Choosing a factorization: factorizations.md
+      - Elimination trees: elimination-trees.md
+      - Comparing methods: comparing.md
+      - Inside solvers: solvers.md
+  - Models:
+      - Factor models: factor-models.md
+      - Missing data: missing-data.md
+      - Mixed models: mixed-models.md
+      - Large data: large-data.md
+  - Reference:
+      - Command line and files: command-line.md
+      - Performance: performance.md
+      - API: api.md
+      - Architecture: architecture.md
+      - Papers: papers.md
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - admonition
+  - tables
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            docstring_options:
+              warn_missing_types: false
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
