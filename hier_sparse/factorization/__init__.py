@@ -2,5 +2,17 @@
 
 from .base import Factorization, Plan
 from .registry import analyze, factorize, register_method, unregister_method
+from .report import MethodCheck, Verification
+from .verification import verify
 
-__all__ = ["Factorization", "Plan", "analyze", "factorize", "register_method", "unregister_method"]
+__all__ = [
+    "Factorization",
+    "MethodCheck",
+    "Plan",
+    "Verification",
+    "analyze",
+    "factorize",
+    "register_method",
+    "unregister_method",
+    "verify",
+]

@@ -1,7 +1,7 @@
 """The interface that every method implements: a symbolic plan and a numeric factorization."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,12 @@ from ..hierarchy import Hierarchy
 from ..hierarchy.names import like
 from ..matrices import MLRCovariance
 from ..matrices.mlr import structure_of
+from ..support.arrays import is_labelled
 from ..support.immutable import Immutable
 from ..support.types import Floats
+from .condition import largest_eigenvalue
+
+EPSILON = float(np.finfo(np.float64).eps)
 
 
 class Plan(Immutable, ABC):
@@ -87,6 +91,7 @@ class Factorization(Immutable, ABC):
     Attributes
     ----------
     method : str
+        For "auto", the method that it took.
     covariance : MLRCovariance
 
     Examples
@@ -105,10 +110,16 @@ class Factorization(Immutable, ABC):
 
     def solve(self, b: Any) -> Any:
         """Σ⁻¹b, for b of shape (n,) or (n, k). A Series or DataFrame is aligned by name."""
+        return self._by_columns(self._solve, b, "b")
+
+    def _by_columns(self, operation: Callable[[Floats], Floats], b: Any, what: str) -> Any:
+        """A linear `operation` on n×k arrays, applied to whatever form the caller gave."""
         if np.iscomplexobj(b):
-            return self.solve(np.real(b)) + 1j * self.solve(np.imag(b))
-        array, positions = self.covariance.hierarchy._features.by_feature(b, "b")
-        x = self._solve(array.reshape(len(array), -1)) if array.size else np.empty(array.shape)
+            parts = [b.apply(part) if is_labelled(b) else part(b) for part in (np.real, np.imag)]
+            real, imaginary = (self._by_columns(operation, part, what) for part in parts)
+            return real + 1j * imaginary
+        array, positions = self.covariance.hierarchy._features.by_feature(b, what)
+        x = operation(array.reshape(len(array), -1)) if array.size else np.empty(array.shape)
         return like(x.reshape(array.shape), b, positions)
 
     @abstractmethod
@@ -128,6 +139,17 @@ class Factorization(Immutable, ABC):
     def nnz(self) -> int:
         """The entries of the factors that the method holds, counted from their structure."""
 
+    def condition(self, scaled: bool = False) -> float:
+        """An estimate of ‖Σ‖₂‖Σ⁻¹‖₂ from 20 products and 20 solves, a little on the low side.
+
+        With `scaled`, Σ is first scaled to a unit diagonal. That figure does not depend on the
+        features' units, and it is the one that limits the accuracy of results.
+        """
+        covariance = self.covariance
+        scale = np.sqrt(covariance._variances) if scaled else np.ones(covariance.shape[0])
+        largest = largest_eigenvalue(covariance._matmat, 1 / scale)
+        return largest * largest_eigenvalue(self._solve, scale)
+
     def as_operator(self) -> LinearOperator:
         """Σ⁻¹ as a SciPy `LinearOperator`: a preconditioner `M`, for one."""
         solve = self.solve
@@ -141,16 +163,3 @@ def check_covariance(covariance: object) -> None:
     """Raise a TypeError unless `covariance` is an MLRCovariance."""
     if not isinstance(covariance, MLRCovariance):
         raise TypeError(f"expected an MLRCovariance, not {type(covariance).__name__}")
-
-
-def noise_reciprocals(covariance: MLRCovariance, method: str) -> Floats:
-    """1/d in tree order, for the methods that divide by the noise first."""
-    noise = covariance._diagonal
-    row = int(noise.argmin())
-    if noise[row] < np.finfo(float).tiny:
-        feature = covariance.hierarchy._features.describe(covariance._structure.layout.order[row])
-        raise np.linalg.LinAlgError(
-            f"method {method!r} divides by the noise, and that of {feature} is {noise[row]:g}. "
-            'Use method="cholesky".'
-        )
-    return 1.0 / noise

@@ -18,10 +18,12 @@ from ..support.immutable import read_only
 from ..support.memory import check_fits
 from ..support.types import Floats, Ints
 from ..symbolic import SymbolicFactor, symbolic_factor
-from .base import Factorization, Plan, noise_reciprocals
-from .selected_inverse import on_pattern, selected_inverse
+from .base import Plan
+from .guard import NoiseFirstFactorization
+from .selected_inverse import diagonal_of_inverse, on_pattern
 
 _BYTES_PER_ENTRY = 16  # a value and a row index of L
+_OWN_ORDERINGS = ("amd", "metis")
 
 
 class CholmodPlan(Plan):
@@ -39,18 +41,15 @@ class CholmodPlan(Plan):
 
         # CHOLMOD takes no permutation from its caller, so E is permuted before it gets there.
         name = ordering if isinstance(ordering, str) else "given"
-        own = name in ("amd", "metis")
-        if own or name == "tree":
+        if name in ("tree", *_OWN_ORDERINGS):
             self._order = self._structure.elimination_order
         else:
             self._order = symbolic_factor(E, ordering).perm
         self._lower = sparse.tril(E[self._order][:, self._order], format="csc")
         self._lower.sort_indices()
         self._places = self._lower.data.astype(np.int64)
-        self._analysis = cholmod.analyze(self._lower, name if own else "natural")
-        self.ordering, self.perm = name, read_only(self._order[self._analysis.perm])
-
-        self._position = np.argsort(self._order)[:n]  # each feature's row of the permuted E
+        self.ordering = name
+        self._run_analysis()
         if name != "tree":
             size = self._symbolic.nnz
             check_fits(
@@ -58,6 +57,29 @@ class CholmodPlan(Plan):
                 f"With the ordering {name!r}, L has {size:,} entries and",
                 'The ordering "tree" makes no fill.',
             )
+
+    def _run_analysis(self) -> None:
+        """CHOLMOD's analysis, and where it leaves each feature and factor."""
+        ordering = self.ordering if self.ordering in _OWN_ORDERINGS else "natural"
+        self._analysis = cholmod.analyze(self._lower, ordering)
+        self._perm = self._order[self._analysis.perm]
+        rows, factors = np.argsort(self._order), self._structure.e_index  # of the permuted E
+        self._position, self._factor_position = rows[: self.hierarchy.n_features], rows[factors]
+        self._factor_pivot = np.argsort(self._perm)[factors]
+
+    @property
+    def perm(self) -> Ints:
+        """The rows of E in their order of elimination."""
+        return read_only(self._perm)
+
+    # CHOLMOD's own objects do not pickle, so unpickling repeats the work that made them.
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("_analysis", "_symbolic")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._run_analysis()
 
     @cached_property
     def _symbolic(self) -> SymbolicFactor:
@@ -81,29 +103,42 @@ class CholmodPlan(Plan):
         return CholmodFactorization(covariance, self)
 
 
-class CholmodFactorization(Factorization):
+class CholmodFactorization(NoiseFirstFactorization):
     """E[perm][:, perm] = L diag(D) Lᵀ."""
 
     method = "cholmod"
 
     def __init__(self, covariance: MLRCovariance, plan: CholmodPlan) -> None:
         super().__init__(covariance)
-        noise_reciprocals(covariance, self.method)
         self._plan = plan
-        self._factor = plan._analysis.factorize(plan._matrix(covariance))
+        try:
+            self._factor = plan._analysis.factorize(plan._matrix(covariance))
+        except np.linalg.LinAlgError as error:
+            raise self._breakdown() from error
+        # CHOLMOD divides by any pivot but 0, so their signs are the only proof of success.
+        self._D = self._factor.pivots()
+        self._pivots = -self._D[plan._factor_pivot]
+        signs = np.count_nonzero(self._D > 0) == covariance.shape[0] and (self._pivots > 0).all()
+        if not (signs and np.isfinite(self._D).all()):
+            raise self._breakdown()
 
-    def _solve(self, B: Floats) -> Floats:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._plan.factorize, (self.covariance,)
+
+    def _solve_once(self, B: Floats) -> tuple[Floats, Floats]:
         # E [x; z] = [b; 0] says that z = Fᵀx and Σx = b.
-        extended = np.zeros((len(self.perm), B.shape[1]), order="F")
+        extended = np.zeros((len(self._D), B.shape[1]), order="F")
         extended[self._plan._position] = B
-        return self._factor.solve(extended)[self._plan._position]
+        solution = self._factor.solve(extended)
+        X = np.ascontiguousarray(solution[self._plan._position])
+        return X, solution[self._plan._factor_position]
 
     def logdet(self) -> float:
         return float(np.log(np.abs(self.D)).sum())
 
-    def inverse_diagonal(self) -> Floats:
+    def _inverse_diagonal(self) -> Floats:
         # The features' block of E⁻¹ is Σ⁻¹.
-        diagonal = selected_inverse(self.L, self.D).diagonal()
+        diagonal = diagonal_of_inverse(self._unit_lower(), self._D)
         return diagonal[np.argsort(self.perm)[: self.covariance.shape[0]]]
 
     @property
@@ -114,11 +149,16 @@ class CholmodFactorization(Factorization):
     @property
     def D(self) -> Floats:
         """The pivots: positive for the features, and negative for the factors."""
-        return self._factor.pivots()
+        self._check_pivots()
+        return self._D.copy()
 
     @property
     def L(self) -> sparse.csc_array:
         """A new unit lower triangular array. Entries that happen to be zero are stored."""
+        self._check_pivots()
+        return self._unit_lower()
+
+    def _unit_lower(self) -> sparse.csc_array:
         return on_pattern(self._factor.lower(), self._plan._symbolic.pattern())
 
     @property

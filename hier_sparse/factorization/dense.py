@@ -9,6 +9,7 @@ from ..support.errors import TooLargeError
 from ..support.memory import format_bytes
 from ..support.types import Floats
 from .base import Factorization, Plan
+from .definiteness import check_definite
 
 #: Above this many features, "dense" is refused unless `max_features` says otherwise.
 MAX_FEATURES = 5_000
@@ -22,11 +23,10 @@ class DenseFactorization(Factorization):
     def __init__(self, covariance: MLRCovariance) -> None:
         super().__init__(covariance)
         self._root, failed = linalg.lapack.dpotrf(covariance.toarray().T, lower=1, overwrite_a=1)
+        pivots = self._root.diagonal() ** 2
         if failed:
-            feature = covariance.hierarchy._features.describe(failed - 1)
-            raise np.linalg.LinAlgError(
-                f"Σ is not positive definite: the features before {feature} determine it exactly"
-            )
+            pivots[failed - 1] = 0.0
+        check_definite(self, pivots, np.arange(len(pivots)))
 
     def _solve(self, B: Floats) -> Floats:
         return linalg.cho_solve((self._root, True), B, check_finite=False)

@@ -21,12 +21,12 @@ class LDLFactorization(FrontalFactorization):
 
     method = "ldl"
 
-    def _solve(self, B: Floats) -> Floats:
+    def _solve_once(self, B: Floats) -> tuple[Floats, Floats]:
         tree, order = self._structure.tree, self._structure.layout.order
         F, weights = self.covariance._left, self._weights
         factors = project(tree, F, weights, B, order)
         sweeps.solve(tree, self._triangle, self._pivots, factors)
-        return expand(tree, F, -factors, weights, order, plus=(weights, B))
+        return expand(tree, F, -factors, weights, order, plus=(weights, B)), factors
 
     @property
     def perm(self) -> Ints:
@@ -36,11 +36,13 @@ class LDLFactorization(FrontalFactorization):
     @property
     def D(self) -> Floats:
         """The pivots: n positive, then s negative."""
+        self._check_pivots()
         return np.concatenate([self.covariance._diagonal, -self._pivots[::-1]])
 
     @property
     def L(self) -> sparse.csc_array:
         """A new unit lower triangular array. Entries that happen to be zero are stored."""
+        self._check_pivots()
         tree, n = self._structure.tree, len(self._weights)
         size = n + tree.n_factors
         # A column holds a feature's f/d or a factor's row of K, along the path above it.

@@ -6,7 +6,9 @@ from typing import Any
 
 from ..hierarchy import Hierarchy
 from ..matrices import MLRCovariance
+from .auto import AutoPlan
 from .base import Factorization, Plan, check_covariance
+from .cholesky import CholeskyPlan
 from .cholmod import CholmodPlan
 from .custom import CustomPlan
 from .dense import DensePlan
@@ -14,10 +16,11 @@ from .ldl import LDLPlan
 from .smw import SMWPlan
 
 _BUILT_IN: dict[str, Callable[..., Plan]] = {
-    "auto": LDLPlan,
+    "auto": AutoPlan,
     "smw": SMWPlan,
     "ldl": LDLPlan,
     "cholmod": CholmodPlan,
+    "cholesky": CholeskyPlan,
     "dense": DensePlan,
 }
 _registered: dict[str, Callable[..., Plan]] = {}
@@ -26,6 +29,14 @@ _registered: dict[str, Callable[..., Plan]] = {}
 def method_names() -> list[str]:
     """Every method that does its own work: the built-in ones but "auto", then the users'."""
     return [name for name in _BUILT_IN | _registered if name != "auto"]
+
+
+def check_method(method: object) -> str:
+    """`method`, if it is the name of one."""
+    methods = _BUILT_IN | _registered
+    if not isinstance(method, str) or method not in methods:
+        raise ValueError(f"unknown method {method!r}; choose from {', '.join(methods)}")
+    return method
 
 
 def analyze(
@@ -38,7 +49,8 @@ def analyze(
     hierarchy : Hierarchy
     ranks : sequence of int
         One per level, the root's first.
-    method : {"auto", "smw", "ldl", "cholmod", "dense"}, or a registered name
+    method : {"auto", "smw", "ldl", "cholmod", "cholesky", "dense"}, or a registered name
+        "auto" takes the fast "ldl" where that is safe, and "cholesky" where tiny noise forbids it.
     **options
         For "cholmod", `ordering`: "tree" (the default, with no fill), "amd", "metis", another
         name that `symbolic_factor` knows, or a permutation of the rows of E. For "dense",
@@ -49,10 +61,7 @@ def analyze(
     >>> analyze(Hierarchy.balanced(100, [4]), (3, 2), method="smw")
     Plan('smw', 100 features, 11 factors)
     """
-    methods = _BUILT_IN | _registered
-    if not isinstance(method, str) or method not in methods:
-        raise ValueError(f"unknown method {method!r}; choose from {', '.join(methods)}")
-    return methods[method](hierarchy, ranks, **options)
+    return (_BUILT_IN | _registered)[check_method(method)](hierarchy, ranks, **options)
 
 
 def factorize(covariance: MLRCovariance, method: str = "auto", **options: Any) -> Factorization:

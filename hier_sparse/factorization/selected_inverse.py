@@ -1,4 +1,4 @@
-"""Takahashi's recurrence: a sparse matrix's inverse, on the pattern of its factor alone."""
+"""Parts of a sparse matrix's inverse, from its factor and without the rest."""
 
 import numpy as np
 from scipy import sparse
@@ -23,7 +23,7 @@ def on_pattern(L: sparse.csc_array, pattern: sparse.csc_array) -> sparse.csc_arr
 
 
 def selected_inverse(L: sparse.csc_array, pivots: Floats) -> sparse.csc_array:
-    """The entries of (L diag(pivots) Lᵀ)⁻¹ on the pattern of L.
+    """The entries of (L diag(pivots) Lᵀ)⁻¹ on the pattern of L, by Takahashi's recurrence.
 
     L is unit lower triangular with sorted indices, and stores its whole symbolic pattern.
     """
@@ -31,6 +31,34 @@ def selected_inverse(L: sparse.csc_array, pivots: Floats) -> sparse.csc_array:
     values = np.zeros(L.nnz)
     _takahashi(starts, rows, L.data, pivots, values)
     return sparse.csc_array((values, L.indices, L.indptr), shape=L.shape)
+
+
+def diagonal_of_inverse(L: sparse.csc_array, pivots: Floats) -> Floats:
+    """The diagonal of `selected_inverse`, as sums of squares down the columns of L⁻¹.
+
+    Where a tiny pivot of an indefinite matrix makes L's entries as large as ρ, this has an error
+    of ρ times machine epsilon, and Takahashi's recurrence one of ρ² times.
+    """
+    diagonal = np.zeros(len(pivots))
+    _sum_along_paths(
+        L.indptr.astype(np.int64), L.indices.astype(np.int64), L.data, pivots, diagonal
+    )
+    return diagonal
+
+
+@kernel
+def _sum_along_paths(starts: Ints, rows: Ints, L: Floats, pivots: Floats, out: Floats) -> None:
+    """out_j = Σ_k x_k² / pivot_k for Lx = e_j. That x lies on j's path in the elimination tree."""
+    x = np.zeros(len(pivots))
+    for j in range(len(pivots)):
+        k, x[j] = j, 1.0
+        while k >= 0:
+            value, x[k] = x[k], 0.0
+            out[j] += value * (value / pivots[k])
+            below, stop = starts[k] + 1, starts[k + 1]
+            for p in range(below, stop):
+                x[rows[p]] -= L[p] * value
+            k = rows[below] if below < stop else -1
 
 
 @kernel

@@ -19,6 +19,7 @@ from ..matrices import MLRCovariance, MLRMatrix
 from ..matrices.products import expand, project
 from ..matrices.sparse_forms import factor_matrix
 from ..support.types import Floats
+from . import sweeps
 from .base import Plan
 from .fronts import FrontalFactorization
 
@@ -35,15 +36,19 @@ class SMWFactorization(FrontalFactorization):
     def _inverse_loadings(self) -> Floats:
         return self._H
 
-    def _solve(self, B: Floats) -> Floats:
+    def _solve_once(self, B: Floats) -> tuple[Floats, Floats]:
         tree, order = self._structure.tree, self._structure.layout.order
         ones = np.ones(len(B))
         factors = project(tree, self._H, ones, B, order)
-        return expand(tree, self._H, -factors, ones, order, plus=(self._weights, B))
+        X = expand(tree, self._H, -factors, ones, order, plus=(self._weights, B))
+        factors /= np.sqrt(self._pivots)[:, None]
+        sweeps.solve_down(tree, self._triangle, factors)  # Z = G HᵀB
+        return X, factors
 
     @property
     def H(self) -> list[sparse.csc_array]:
         """The H_l as new sparse arrays, the root's first."""
+        self._check_pivots()
         structure = self._structure
         counts = np.bincount(structure.level, minlength=len(structure.ranks))
         H = factor_matrix(structure, self._H)
@@ -51,6 +56,7 @@ class SMWFactorization(FrontalFactorization):
 
     def inverse(self) -> MLRMatrix:
         """Σ⁻¹ on the same hierarchy and ranks: `right` holds the H_l, `left` their negatives."""
+        self.inverse_diagonal()  # warns if the two terms cancel
         hierarchy = self.covariance.hierarchy
         return MLRMatrix._from_sorted(hierarchy, self._structure, -self._H, self._H, self._weights)
 

@@ -1,6 +1,7 @@
 """The multilevel low rank covariance Σ = FFᵀ + D."""
 
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -68,6 +69,11 @@ class MLRCovariance(MLRMatrix):
     def noise(self) -> Floats:
         """The diagonal of D, read-only."""
         return self.diagonal_term
+
+    @cached_property
+    def _variances(self) -> Floats:
+        """The diagonal, in the caller's order: the scale of every test that must ignore units."""
+        return self.diagonal()
 
     @property
     def F(self) -> sparse.csc_array:

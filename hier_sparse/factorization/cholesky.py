@@ -1,0 +1,76 @@
+"""Method "cholesky": the triangular root of Σ itself, in O(nR) memory and O(nR²) time."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..matrices import MLRCovariance
+from ..support.immutable import read_only
+from ..support.types import Floats, Ints
+from . import walks
+from .base import Factorization, Plan
+from .definiteness import check_definite
+
+
+class CholeskyFactorization(Factorization):
+    """Σ = CCᵀ, where C[perm][:, perm] is lower triangular with a positive diagonal."""
+
+    method = "cholesky"
+
+    def __init__(self, covariance: MLRCovariance, walk: walks.Walk) -> None:
+        super().__init__(covariance)
+        F, noise = covariance._left, covariance._diagonal
+        self._walk, self._V, pivots = walk, np.zeros(F.shape), np.empty(len(F))
+        walks.factor(walk, F, noise, self._V, pivots)
+        self._root = np.sqrt(pivots.clip(min=0))
+        check_definite(self, pivots, self.perm)
+
+    def _apply(self, X: Floats, solve: bool, steps: Iterable[int] = (1,)) -> Floats:
+        """X times C (a step of 1) or Cᵀ (-1) for each step in turn, or times their inverses."""
+        X = X.take(self.perm, axis=0)
+        for step in steps:
+            left, right = (self.covariance._left, self._V)[::step]
+            walks.apply_triangle(self._walk, left, right, self._root, X, solve, step)
+        return self.covariance._unsorted(X)
+
+    def _solve(self, B: Floats) -> Floats:
+        return self._apply(B, solve=True, steps=(1, -1))
+
+    def whiten(self, x: Any) -> Any:
+        """C⁻¹x, for x of shape (n,) or (n, k). Columns of covariance Σ get the identity."""
+        return self._by_columns(lambda X: self._apply(X, solve=True), x, "x")
+
+    def colorize(self, z: Any) -> Any:
+        """Cz, the inverse of `whiten`. Standard normal columns get the covariance Σ."""
+        return self._by_columns(lambda Z: self._apply(Z, solve=False), z, "z")
+
+    def logdet(self) -> float:
+        return float(2 * np.log(self._root).sum())
+
+    def inverse_diagonal(self) -> Floats:
+        diagonal = np.empty(len(self._root))
+        walks.inverse_diagonal(self._walk, self.covariance._left, self._V, self._root, diagonal)
+        return self.covariance._unsorted(diagonal)
+
+    @property
+    def perm(self) -> Ints:
+        """The features in their order of elimination: group by group, depth first."""
+        return read_only(self._structure.layout.order)
+
+    @property
+    def nnz(self) -> int:
+        return int((self._structure.row_width + 1).sum())
+
+
+class CholeskyPlan(Plan):
+    """Where the walk over the features enters and leaves each group."""
+
+    method = "cholesky"
+
+    def _analyze(self, **options: Any) -> None:
+        super()._analyze(**options)
+        self._walk = walks.Walk.of(self._structure.tree)
+
+    def _factorize(self, covariance: MLRCovariance) -> CholeskyFactorization:
+        return CholeskyFactorization(covariance, self._walk)
