@@ -22,8 +22,8 @@ def read_xlsx(data: bytes, request: Request) -> Cells:
     """The cells of one sheet. A formula gives the value that the spreadsheet last computed."""
     with damage(request, "workbook"):
         book = _open_workbook(data, read_only=True)
-        titles = [sheet.title for sheet in book.worksheets if _shows_data(sheet)]
-    title = _choose_sheet(book.sheetnames, titles, request)
+        widths = {sheet.title: _width_shown(sheet) for sheet in book.worksheets}
+    title = _choose_sheet(widths, request)
     with damage(request, "workbook"):
         rows = _sheet_rows(book[title], request)
         if request.kind == "groups":
@@ -94,22 +94,29 @@ def _open_workbook(data: bytes, read_only: bool) -> Any:
         return openpyxl.load_workbook(io.BytesIO(data), read_only=read_only, data_only=True)
 
 
-def _shows_data(sheet: Any) -> bool:
+def _width_shown(sheet: Any) -> int:
+    """The most cells that are filled in one of the first rows; 0 for a hidden sheet."""
     sheet.reset_dimensions()  # some programs record them wrongly
-    rows = sheet.iter_rows(values_only=True)
-    return sheet.sheet_state == "visible" and any(cell is not None for row in rows for cell in row)
+    counts = (len(row) - row.count(None) for row in sheet.iter_rows(values_only=True))
+    width = max(islice(filter(None, counts), HEAD_ROWS), default=0)
+    return width if sheet.sheet_state == "visible" else 0
 
 
-def _choose_sheet(titles: list[str], with_data: list[str], request: Request) -> str:
+def _choose_sheet(widths: dict[str, int], request: Request) -> str:
+    """The sheet that was asked for, or the only one with a table. Prose fills one column."""
+    titles = list(widths)
     if request.sheet is None:
-        if not with_data:
+        tables = [t for t in titles if widths[t] > 1] or [t for t in titles if widths[t]]
+        if not tables:
             raise request.error("there is no table in this workbook: it is empty.")
-        if len(with_data) > 1:
+        if len(tables) > 1:
             raise request.error(
-                f"the workbook has the sheets {list_some(with_data)}. Choose one, as in "
-                f"{request.option('sheet', with_data[0])}."
+                f"the workbook has tables on the sheets {list_some(tables)}. Choose one, as in "
+                f"{request.option('sheet', tables[0])}."
             )
-        return with_data[0]
+        if sum(map(bool, widths.values())) > 1:
+            request.note(f"read the sheet {tables[0]!r}, the only one with a table.")
+        return tables[0]
     sheet = str(request.sheet)
     if isinstance(request.sheet, str) and (places := match_names([sheet], titles)):
         return titles[places[sheet]]

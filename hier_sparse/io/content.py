@@ -123,9 +123,9 @@ def _decode(data: bytes, request: Request) -> str:
         raise request.error(f"there is no text encoding named {encoding!r}.") from None
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        if encoding:
+        if encoding or _mostly_utf8(data):
             raise request.error(
-                f"line {line} is not valid {encoding}. The file is damaged, or needs another "
+                f"line {line} is not valid {encoding or 'UTF-8'}. Mend that line, or name another "
                 f"encoding, as in {request.option('encoding', 'cp1252')}."
             ) from None
         start = max(data.rfind(b"\n", 0, error.start) + 1, error.start - 12)
@@ -140,6 +140,12 @@ def _decode(data: bytes, request: Request) -> str:
         return data.decode("cp1252")
     except UnicodeDecodeError:  # it leaves five bytes undefined
         return data.decode("latin-1")
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    """Whether more characters beyond ASCII decode than do not, as after a careless edit."""
+    text = data.decode("utf-8", "replace")
+    return len(text) - len(text.encode("ascii", "ignore")) > 3 * text.count("\ufffd")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

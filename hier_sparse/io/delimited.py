@@ -90,7 +90,8 @@ def _find_separator(lines: list[str], skipped: int, request: Request) -> str:
     best = max(scores, key=scores.__getitem__)
     if scores[best] == 1:
         return best
-    needed = 1 if scores[best] >= 0.5 or request.kind == "groups" else 0.6
+    spaced_labels = request.kind == "groups" and not start.startswith('"')
+    needed = 1 if scores[best] >= 0.5 or spaced_labels else 0.6
     if " " in start and agreement(" ") >= needed:
         return " "
     return best if scores[best] else ","
@@ -139,9 +140,8 @@ def _parse(text: str, lengths: np.ndarray, width: int, sep: str, request: Reques
         if request.kind == "numeric" and request.decimal != "," and sep != ";":
             body = pd.read_csv(
                 io.BytesIO(data),
-                na_values=["", "NA", "NaN", "nan"],
+                na_values=dict.fromkeys(range(1, width), ["", "NA", "NaN", "nan"]),
                 converters={0: str},
-                float_precision="round_trip",
                 **settings,
             )
             if all(dtype.kind in "iuf" for dtype in body.dtypes.iloc[1:]):

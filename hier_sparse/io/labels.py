@@ -23,11 +23,11 @@ def label_column(cells: Cells, place: int, request: Request) -> np.ndarray:
             f"kept {list_some(doubtful)} in {cells.describe(place)} as a label. If it marks a "
             f"missing value, pass {request.option('missing', doubtful[0])}."
         )
-    keys = list(map(name_key, distinct))
+    keys = [name_key(label).rstrip(".") for label in distinct]
     counts = Counter(keys)
     if alike := [label for label, key in zip(distinct, keys, strict=True) if counts[key] > 1]:
         request.warn(
-            f"{cells.describe(place)} has labels that differ only in letter case or spacing: "
+            f"{cells.describe(place)} has labels that differ only in letter case, spacing or a full stop: "
             f"{list_some(sorted(alike, key=name_key))}. They are kept apart; spell them alike "
             "to join them."
         )
@@ -57,6 +57,7 @@ def group_table(cells: Cells, request: Request) -> pd.DataFrame:
         columns=[cells.name(place) or f"level {level}" for level, place in enumerate(levels, 1)],
         dtype=object,
     )
+    _check_levels(table, request)
     if home is None:
         return table
     if (unnamed := texts[home] == "").any():
@@ -69,6 +70,19 @@ def group_table(cells: Cells, request: Request) -> pd.DataFrame:
     return table
 
 
+def _check_levels(table: pd.DataFrame, request: Request) -> None:
+    if count := int(table.iloc[:, 0].isna().sum()):
+        request.note(f"rows with no {table.columns[0]!r} ({count:,}) are in no group but the root.")
+    sizes = [len(table.iloc[:, :end].drop_duplicates()) for end in range(1, table.shape[1] + 1)]
+    for level in range(1, len(sizes)):
+        if sizes[level] == sizes[level - 1]:
+            name = table.columns[level]
+            request.warn(
+                f"{name!r} splits none of the groups to its left. Order the columns from coarse "
+                f"to fine or, if this one is no level, pass {request.option('drop', name)}."
+            )
+
+
 def _numbers_rows(column: np.ndarray, name: str | None) -> bool:
     if not all(text.isdigit() for text in column) or len(set(column)) < len(column):
         return False
@@ -77,10 +91,11 @@ def _numbers_rows(column: np.ndarray, name: str | None) -> bool:
 
 
 def _column_of_names(texts: list[np.ndarray], counters: list[int], request: Request) -> int | None:
-    """The column with the most features in it, or else the first if it can be one of names."""
+    """The first column that lists features or, if none does, the first if it could."""
     known = [len(request.expected.intersection(map(name_key, column))) for column in texts]
-    if max(known):
-        return max(range(len(texts)), key=lambda place: (known[place], place not in counters))
+    if max(known) and len(texts) > 1:
+        likely = [place for place, count in enumerate(known) if 2 * count > max(known)]
+        return min(likely, key=lambda place: place in counters)
     places = [place for place in range(len(texts)) if place not in counters]
     if len(places) > 1 and 2 * len(set(texts[places[0]])) > len(texts[0]):
         return places[0]

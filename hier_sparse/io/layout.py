@@ -120,7 +120,7 @@ def _filled_cells(body: pd.DataFrame) -> np.ndarray:
     if len(places):
         codes, distinct = pd.factorize(body.iloc[:, places].to_numpy().ravel())
         blank = [isinstance(cell, str) and not cell.strip() for cell in distinct]
-        filled[:, places] = ~np.array([*blank, True])[codes].reshape(len(body), -1)
+        filled[:, places] = ~np.array([*blank, True])[codes].reshape(len(body), len(places))
     return filled
 
 
@@ -156,7 +156,10 @@ def _is_header(row: Row, below: list[Row], request: Request) -> bool:
     distinct = len(set(keys)) == len(keys)
     if distinct and 2 * len(request.expected.intersection(keys)) > len(keys):
         return not request.transpose or name_key(row[0]) not in request.expected
-    labelled = is_word(below[0][0])  # then a word in the first cell says nothing
+    firsts = [other[0] for other in below]
+    if not row[0] and firsts in ([str(n + k) for k in range(len(firsts))] for n in (0, 1)):
+        return True  # the blank above a column of row numbers
+    labelled = 2 * sum(map(is_word, firsts)) > len(firsts)  # then a word above them says nothing
     rest = row[1:] if labelled and len(row) > 1 else row
     n_words, n_numbers = sum(map(is_word, rest)), sum(map(is_number, rest))
     if n_words >= max(n_numbers, 1) or (not n_numbers and distinct and len(keys) > 1):
@@ -174,8 +177,12 @@ def _is_header(row: Row, below: list[Row], request: Request) -> bool:
 
 def _lists_a_feature(row: Row, below: list[Row], request: Request) -> bool:
     """Whether the first row of a group table has a feature's name where the others have theirs."""
-    seen = {name_key(cell) for other in below for cell in other}
-    return any(name_key(cell) in request.expected - seen for cell in row)
+    for place, key in enumerate(map(name_key, row)):
+        column = [name_key(other[place]) for other in below if place < len(other)]
+        listed = sum(other in request.expected for other in column)
+        if key in request.expected and key not in column and 2 * listed >= len(column):
+            return True
+    return False
 
 
 def _are_numbered_names(numbers: Row, below: list[Row]) -> bool:

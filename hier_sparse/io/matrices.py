@@ -1,6 +1,7 @@
 """Reading a file of any format as a sparse matrix."""
 
 import os
+from dataclasses import replace
 
 from scipy import sparse
 
@@ -44,8 +45,12 @@ def read_matrix(path: FilePath) -> sparse.csc_array:
             "a Matrix Market file starts with a line such as "
             "'%%MatrixMarket matrix coordinate real symmetric', and this one does not."
         )
-    request.index = None if form in ("text", "xlsx", "parquet") else 0
-    table = build_table(form, content, request)
+    try:
+        table = build_table(form, content, replace(request, header=False, index=0))
+    except ValueError:  # it may have names
+        table = build_table(form, content, request)
+    if table.isna().iat[0, 0]:  # or numbers for names, with a blank corner
+        table = build_table(form, content, request)
     if table.isna().any(axis=None):
         raise request.error("the matrix has empty cells. Write 0 in them.")
     return sparse.csc_array(table.to_numpy())

@@ -11,8 +11,8 @@ from ..support.types import Bools, Floats
 from .labels import label_column
 from .layout import Cells
 from .request import Request, match_names, name_key
-from .row_labels import count_label_columns
-from .spelling import as_text, is_number, missing_codes, parse_numbers
+from .row_labels import label_columns
+from .spelling import as_text, is_amount, is_number, missing_codes, parse_numbers
 
 _USUAL_CODES = (-999.0, -9999.0)
 
@@ -20,12 +20,15 @@ _USUAL_CODES = (-999.0, -9999.0)
 def numeric_table(cells: Cells, request: Request) -> pd.DataFrame:
     """Samples × features in float64, with the row labels, if there are any, as the index."""
     values, words = _parse(cells, request)
-    count = count_label_columns(cells, values, words, request)
-    if count >= values.shape[1]:
-        raise request.error(f"no column is left after the first {count}.")
-    index = _row_labels(cells, count, words, request) if count else None
-    cells.keep(list(range(count, values.shape[1])))
-    values, words = values[:, count:], words[:, count:]
+    aside = label_columns(cells, values, words, request)
+    kept = sorted(set(range(values.shape[1])) - set(aside))
+    if not kept:
+        raise request.error("no column of numbers is left beside the row labels.")
+    index = None
+    if aside:
+        index = _row_labels(cells, aside, words, request)
+        cells.keep(kept)
+        values, words = values.take(kept, axis=1), words.take(kept, axis=1)
     _refuse_words(cells, words, request)
     _check_values(cells, values, request)
     table = pd.DataFrame(values, index=index, columns=cells.names, copy=False)
@@ -84,17 +87,21 @@ def _parse(cells: Cells, request: Request) -> tuple[Floats, Bools]:
     return values, words
 
 
-def _row_labels(cells: Cells, count: int, words: Bools, request: Request) -> pd.Index:
+def _row_labels(cells: Cells, aside: list[int], words: Bools, request: Request) -> pd.Index:
     """Of the columns set aside, the one that names features, or else the first with words."""
-    texts = [cells.texts(place) for place in range(count)]
-    known = [len(request.expected.intersection(map(name_key, column))) for column in texts]
-    best = max(range(count), key=lambda p: (request.transpose and known[p], words[:, p].any(), -p))
-    if not (request.transpose and count == 1):
+
+    def merit(place: int) -> tuple[int, bool]:
+        known = request.expected.intersection(map(name_key, cells.texts(place)))
+        return len(known) if request.transpose else 0, words[:, place].any()
+
+    best = max(aside, key=merit)
+    if not (request.transpose and len(aside) == 1):
         request.note(
-            f"set aside {', '.join(map(cells.describe, range(count)))} as row labels (dates, ids "
-            f"or row numbers), not data. To keep every column, pass {request.option('index', 0)}."
+            f"set aside {', '.join(map(cells.describe, aside[:8]))}"
+            f"{' and more' if len(aside) > 8 else ''} as row labels (dates, ids or row numbers), "
+            f"not data. To keep every column, pass {request.option('index', 0)}."
         )
-    return pd.Index(texts[best], name=cells.name(best) or None)
+    return pd.Index(cells.texts(best), name=cells.name(best) or None)
 
 
 def _holds_numbers(
@@ -103,13 +110,17 @@ def _holds_numbers(
     """Whether the column is numeric, perhaps with stray words."""
     numbers = values[~np.isnan(values)]
     dtype = cells.body.dtypes.iloc[place]
-    if isinstance(dtype, pd.CategoricalDtype) or words.sum() > len(numbers):
+    if isinstance(dtype, pd.CategoricalDtype):
         return False
+    if words.sum() > len(numbers):
+        return all(map(is_amount, set(cells.texts(place)[words])))
     if words.any():
         return len(np.unique(numbers)) > len(set(cells.texts(place)[words]))
-    if request.labels is not None or dtype.kind != "O":
+    if dtype.kind != "O" or (request.labels is not None and len(numbers)):
         return True
-    texts = set(cells.texts(place))
+    texts = set(cells.texts(place)) - {""}
+    if not len(numbers):
+        return len(texts) < 2  # NA beside None or null: labels
     return not any(len(text) > 1 and text.isdigit() and text[0] == "0" for text in texts)
 
 
@@ -135,7 +146,9 @@ def _refuse_words(cells: Cells, words: Bools, request: Request) -> None:
     remedy = f"Mend it or, if it marks a missing value, pass {request.option('missing', word)}."
     if is_number(word):
         remedy = "Its decimal mark differs from that of the other numbers, or from --decimal."
-    elif words.shape[1] > 1 and words.mean() > 0.9 or words.shape[1] == 1 and " " in word:
+    elif is_amount(word):
+        remedy = "Save the numbers plainly, without a unit, brackets or a sign after them."
+    elif words.mean() > 0.9:
         remedy = f"Cells must be plain numbers. If need be, pass {request.option('sep', ';')}."
     elif row == 0 and words[0].mean() > 0.5 and words[1:].mean() < 0.5:
         remedy = (

@@ -84,7 +84,7 @@ def looks_like_formula(text: str) -> bool:
 
 def name_key(name: object) -> str:
     """What two spellings of one name share: letter case and spacing do not count."""
-    return " ".join(clean(str(name)).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", clean(str(name))).casefold().split())
 
 
 def match_names(wanted: Iterable[str], found: Sequence[str]) -> dict[str, int]:

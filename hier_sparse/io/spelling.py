@@ -29,6 +29,7 @@ def _number_pattern(mark: str, other: str) -> re.Pattern[str]:
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 _TO_PYTHON = {".": str.maketrans("−", "-", ", '’"), ",": str.maketrans("−,", "-.", ". '’")}
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?")
+_AMOUNT = re.compile(r"[-+(]?[$€£¥] ?-?[\d.,]+\)?|[-+]?[\d.,]+ ?[%$€£¥-]|\([\d.,]+\)")
 
 
 def is_number(text: str) -> bool:
@@ -39,6 +40,11 @@ def is_number(text: str) -> bool:
 def is_word(text: str) -> bool:
     """Whether the text is neither a number nor a spelling of a gap."""
     return text.lower() not in MISSING and not is_number(text)
+
+
+def is_amount(text: str) -> bool:
+    """Whether the text is a number in a costume, such as 5%, $3.20 or (0.4)."""
+    return bool(_AMOUNT.fullmatch(text))
 
 
 def is_date(text: str) -> bool:

@@ -1,0 +1,1 @@
+"""The tests. This file keeps another package named `tests` from shadowing their helpers."""
