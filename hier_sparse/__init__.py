@@ -33,7 +33,7 @@ _HOMES = {
     "gaussian": ["Gaussian", "CholeskyMLE", "scipy_covariance"],
     "factor_analysis": ["MultilevelFactorAnalysis"],
     "mixed": ["lmer", "lmer_arrays", "anova", "MixedModelFit"],
-    "io": ["save", "load", "read_table"],
+    "io": ["save", "load", "Checkpoint", "read_table", "read_matrix", "write_table"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 

@@ -1,0 +1,5 @@
+"""Multilevel factor models."""
+
+from .estimator import MultilevelFactorAnalysis
+
+__all__ = ["MultilevelFactorAnalysis"]

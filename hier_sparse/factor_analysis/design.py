@@ -1,0 +1,74 @@
+"""The regressors that every feature shares, with the weights of the rows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from ..support.types import Floats
+
+
+class Design:
+    """A column of ones if there is an intercept, then the covariates.
+
+    Attributes
+    ----------
+    matrix
+        N×p, as the coefficients refer to it.
+    weights, total_weight
+        A row of weight 2 counts as two such rows.
+    root_weight
+        √(weights / total_weight). Scaled by it, a column's squared length is its mean square.
+    basis
+        N×p and orthonormal, with the span of the scaled columns.
+    """
+
+    def __init__(
+        self, covariates: Floats, names: Sequence[object], intercept: bool, weights: Floats
+    ) -> None:
+        self.intercept, self.weights, self.total_weight = intercept, weights, float(weights.sum())
+        self.root_weight = np.sqrt(weights / self.total_weight)
+        self.heaviest_row = slice(weights.argmax(), weights.argmax() + 1)
+        ones = np.ones((len(weights), int(intercept)))
+        self.matrix = np.hstack([ones, covariates])
+
+        # Centring first keeps a covariate with a large offset apart from the intercept.
+        self._centre = weights @ covariates / self.total_weight * intercept
+        scaled = np.hstack([ones, covariates - self._centre]) * self.root_weight[:, None]
+        if scaled.shape[1] >= np.count_nonzero(weights):
+            raise ValueError(
+                f"{np.count_nonzero(weights)} sample(s) leave no variance to fit after the "
+                f"{scaled.shape[1]} coefficient(s) of each feature's mean"
+            )
+        self.basis, self._triangle = np.linalg.qr(scaled)
+        rounding = 1e-14 * np.linalg.norm(self.matrix * self.root_weight[:, None], axis=0)
+        least = np.maximum(1e-9 * np.linalg.norm(scaled, axis=0), rounding)
+        dependent = np.abs(self._triangle.diagonal()) <= least
+        if dependent.any():
+            raise ValueError(
+                f"covariate {names[dependent.argmax() - intercept]!r} is a linear function of "
+                f"{'the intercept and ' * intercept}the covariates before it: leave it out"
+            )
+
+    def coefficients(self, along: Floats, origin: Floats | float = 0.0) -> Floats:
+        """Coefficients of `matrix` from coordinates in `basis`, of values less their `origin`."""
+        if along.size == 0:
+            return along
+        coefficients = along @ linalg.inv(self._triangle).T
+        if self.intercept:
+            coefficients[:, 0] += origin - coefficients[:, 1:] @ self._centre
+        return coefficients
+
+    def remove_from(self, block: Floats) -> tuple[Floats, Floats]:
+        """Turn each row of a features × samples block into its scaled residual, in place.
+
+        Returns the coefficients, and the size of what was taken away.
+        """
+        origin = block[:, self.heaviest_row] * self.intercept
+        block -= origin  # exact for a large offset, where a mean would be rounded
+        block *= self.root_weight
+        along = block @ self.basis
+        if along.size:
+            linalg.blas.dgemm(-1.0, self.basis, along.T, 1.0, block.T, overwrite_c=True)
+        size = np.hypot(origin[:, 0], 16 * np.linalg.norm(along, axis=1))
+        return self.coefficients(along, origin[:, 0]), size

@@ -1,0 +1,158 @@
+"""The EM pass for complete data, in O(nRN) time.
+
+This is the update of §4 of Parshakova, Hastie and Boyd (2025). Their §5.2 applies Σ⁻¹ once per
+leaf group; the two sweeps give every group's posterior at once.
+
+A point is the factors' posterior [G Z]: the root G of their covariance and their means Z, scaled
+so that W = GGᵀ + ZZᵀ is their second moment. It has a row per factor, so extrapolating it costs
+nothing per feature, and every value of it leads to a valid model.
+
+Every feature has the same design, so the best coefficients are those of least squares whatever Σ
+is. They are the fixed point of Appendix E's update, and the pass works on their residuals.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...factorization import sweeps
+from ...hierarchy import FactorTree, Hierarchy, Structure
+from ...matrices import MLRCovariance
+from ...matrices.products import expand
+from ...support.types import Floats
+from .problem import NOISE_FLOOR, Estimate, Iterate, leaping_noise, starting_floor
+from .shards import Message, Parameters, Shard
+from .sources import Summary
+from .team import Team
+
+_START_WORK = 3e8  # multiply-adds that the start may spend beyond its first few passes
+
+
+class CompleteData:
+    """The `Problem` of a team of shards.
+
+    With `expand`, the M step also frees the factors' covariance and folds it into the loadings
+    (parameter expansion: Liu, Rubin and Wu, 1998). That costs nothing and converges far sooner.
+    """
+
+    def __init__(
+        self, hierarchy: Hierarchy, structure: Structure, team: Team, summary: Summary, expand: bool
+    ) -> None:
+        self.hierarchy, self.structure, self.team = hierarchy, structure, team
+        self.summary, self.expand = summary, expand
+        self.n_cells = summary.n_samples * hierarchy.n_features
+        self._tree = structure.tree
+        self._scale = summary.scale[structure.layout.order]
+        self._constant = len(self._scale) * np.log(2 * np.pi) + 2 * np.log(self._scale).sum()
+
+    def advance(self, point: Floats, floor: float) -> Iterate:
+        """The M step. With W = CCᵀ, the loadings are XZᵀC⁻ᵀ if expanded, and else XZᵀW⁻¹."""
+        tree = self._tree
+        posterior = point.reshape(tree.n_factors, -1 if tree.n_factors else tree.width + 1)
+        Z = posterior[:, tree.width :].copy()
+        mix = np.empty((0, tree.width)) if self.expand else sweeps.path_diagonal(tree, 1.0)
+        second_moment = np.zeros((tree.n_factors, tree.width))
+        sweeps.add_outer(tree, posterior, second_moment)
+        whiten(tree, second_moment, Z, mix)
+        return self._expect(*self.team.run(_refit, Z, mix, floor))
+
+    def _expect(self, parameters: list[Any], message: Message) -> Iterate:
+        """The E step, from the sums over all features."""
+        tree, triangle, B = self._tree, message.front, message.projection
+        sweeps.eliminate(tree, triangle)
+        pivots = sweeps.pivots(tree, triangle)
+        sweeps.solve_up(tree, triangle, B)
+        explained = np.einsum("jt,jt->j", B, B) @ (1 / pivots)
+        deviance = self._constant + message.noise_terms + np.log(pivots).sum() - explained
+
+        B /= pivots[:, None]
+        posterior = np.hstack([sweeps.path_diagonal(tree, pivots**-0.5), B])
+        sweeps.solve_down(tree, triangle, posterior)
+        loglik = float(-self.summary.n_samples / 2 * deviance)
+        return Iterate(loglik, parameters, message.least_noise, posterior.ravel())
+
+    def start(self, init: Estimate | None, seed: int) -> Iterate:
+        if init is None:
+            Z = self.principal_scores(seed)
+            no_mix = np.empty((0, self._tree.width))
+            return self._expect(*self.team.run(_refit, Z, no_mix, starting_floor(self.structure)))
+        loadings = init.covariance._left / self._scale[:, None]
+        noise = np.maximum(init.covariance._diagonal / self._scale**2, NOISE_FLOOR)
+        handles = self.team.spread(Parameters(loadings, noise))
+        return self._expect(*self.team.run(_measure, own=[handles]))
+
+    def principal_scores(self, seed: int) -> Floats:
+        """Each group's leading right singular vectors of what its ancestors' leave of X.
+
+        A pass with all noise held at 1 is a step of subspace iteration for every group at once.
+        """
+        tree, no_mix = self._tree, np.empty((0, self._tree.width))
+        table = np.random.default_rng(seed).standard_normal((1021, tree.width))
+        Z = orthonormal(tree, self.team.run(_sketch, table)[1].projection)
+        work = self.hierarchy.n_features * tree.width * (2 * Z.shape[1] + tree.width) + 1
+        explained = 0.0
+        for _ in range(int(np.clip(_START_WORK / work, 3, 200))):
+            message = self.team.run(_refit, Z, no_mix, 1.0)[1]
+            Z = orthonormal(tree, message.projection)
+            before, explained = explained, sweeps.pivots(tree, message.front).sum()
+            if abs(explained - before) <= 1e-9 * explained:
+                break
+        return Z
+
+    def leap(self, iterate: Iterate, following: Iterate) -> Iterate:
+        root = following.update.reshape(self._tree.n_factors, -1)[:, : self._tree.width].copy()
+        own = [iterate.parameters, following.parameters]
+        return self._expect(*self.team.run(_leap, root, own=own))
+
+    def estimate(self, iterate: Iterate) -> Estimate:
+        loadings, noise = self.team.collect(iterate.parameters)
+        loadings *= self._scale[:, None]
+        noise *= self._scale**2
+        covariance = MLRCovariance._from_sorted(
+            self.hierarchy, self.structure, loadings, loadings, noise
+        )
+        return Estimate(covariance, self.summary.coefficients, self.summary.scale**2)
+
+
+def whiten(tree: FactorTree, W: Floats, *arrays: Floats) -> None:
+    """Multiply each array that has rows by C⁻¹, where W = CCᵀ along every path. W is used up."""
+    sweeps.factor_down(tree, W)
+    scale = sweeps.pivots(tree, W)[:, None] ** -0.5
+    for array in filter(len, arrays):
+        sweeps.solve_down(tree, W, array)
+        array *= scale
+
+
+def orthonormal(tree: FactorTree, Z: Floats) -> Floats:
+    """Z with the rows of every path orthonormal, root first. A dependent row becomes about 0."""
+    Z /= np.sqrt(np.einsum("jt,jt->j", Z, Z) + np.finfo(float).tiny)[:, None]
+    gram = sweeps.path_diagonal(tree, 1e-10)
+    sweeps.add_outer(tree, Z, gram)
+    whiten(tree, gram, Z)
+    return Z
+
+
+# The tasks that run where the shards live.
+
+
+def _refit(shard: Shard, Z: Floats, mix: Floats, floor: float) -> tuple[Parameters, Message]:
+    return shard.refit(Z, mix, floor)
+
+
+def _measure(shard: Shard, parameters: Parameters) -> tuple[Parameters, Message]:
+    return shard.measure(parameters)
+
+
+def _sketch(shard: Shard, table: Floats) -> tuple[Parameters, Message]:
+    """Random loadings that depend on a feature's row alone, however the shards are cut."""
+    return shard.measure(Parameters(table[shard.rows % len(table)], np.ones(len(shard.rows))))
+
+
+def _leap(
+    shard: Shard, before: Parameters, after: Parameters, root: Floats
+) -> tuple[Parameters, Message]:
+    H = expand(shard.tree, after.loadings, root, after.noise**-0.5, shard.in_place)
+    share = 1 - np.einsum("ic,ic->i", H, H)
+    return shard.measure(
+        Parameters(after.loadings, leaping_noise(before.noise, after.noise, share))
+    )

@@ -1,0 +1,141 @@
+"""The climb to the maximum: EM steps, their acceleration, and the rule for stopping."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from ...support.threads import single_threaded_blas
+from .problem import NOISE_FLOOR, Iterate, Problem, starting_floor
+
+_CREEPING = 0.05  # a noise under this share of its variance may need a leap
+_LEAP_INTERVAL = 5  # the fewest passes between leaps; the most is four times that
+_FLOOR_DECAY, _LAST_HIGH_FLOOR = 0.75, 1e-3
+
+
+class _OutOfPasses(Exception):
+    """The limit on passes is reached."""
+
+
+class Ascent:
+    """One run of EM from one start. Whenever it stops, even by Ctrl-C, its attributes are usable.
+
+    Acceleration adds three things, none of which can lower `best`:
+
+    - Momentum (Nesterov's), which restarts when a step would lower the likelihood.
+    - A floor on the noise that falls by degrees from the start's least noise, on several levels.
+    - Leaps for noise that is creeping towards zero (see `leaping_noise`).
+
+    Attributes
+    ----------
+    best : Iterate
+    history : list of float
+        The log-likelihood of `best` after each pass.
+    converged : bool
+    """
+
+    def __init__(self, problem: Problem, start: Iterate, accelerate: bool) -> None:
+        self.problem, self.best, self.converged = problem, start, False
+        self.history: list[float] = []
+        self._accelerate = accelerate
+        self._current, self._last_update = start, start.update
+        self._streak = self._last_leap = 0
+        self._leap_again = False
+        lowers_floor = accelerate and np.count_nonzero(problem.structure.ranks) > 1
+        highest = starting_floor(problem.structure) if lowers_floor else NOISE_FLOOR
+        self._floor = max(min(start.least_noise, highest), NOISE_FLOOR)
+
+    def run(self, tol: float, max_iter: int, on_pass: Callable[[], None] | None = None) -> None:
+        """Climb until less than `tol` per observed value is left to gain, or for `max_iter` passes."""
+        self._max_iter, self._on_pass = max_iter, on_pass
+        margin = tol * self.problem.n_cells
+        with suppress(_OutOfPasses), single_threaded_blas():
+            while not self.converged:
+                self._step()
+                if self._is_free() and self._is_settled(margin):
+                    self.converged = not (self._creeps() and self._leap() > margin / 100)
+
+    def _step(self) -> None:
+        waited = len(self.history) - self._last_leap
+        due = waited >= _LEAP_INTERVAL * (4 if self._streak else 1)
+        if (due or self._leap_again) and self._creeps():
+            self._leap()
+        elif self._streak and self._accelerate:
+            self._momentum_step()
+        else:
+            self._plain_step()
+
+    def _plain_step(self) -> None:
+        self._move_to(
+            self._evaluate(self.problem.advance, self._current.update, self._lower_floor())
+        )
+        self._streak = 1
+
+    def _momentum_step(self) -> None:
+        update = self._current.update
+        point = update + self._streak / (self._streak + 1) * (update - self._last_update)
+        candidate = self._evaluate(self.problem.advance, point, self._lower_floor())
+        if candidate.loglik >= self._current.loglik:
+            self._move_to(candidate)
+            self._streak += 1
+        else:
+            self._streak = 0
+
+    def _leap(self) -> float:
+        """A plain step, then a leap from it, which is kept if it gains. Returns that gain."""
+        before = self._current
+        self._plain_step()
+        candidate = self._evaluate(self.problem.leap, before, self._current)
+        gain = candidate.loglik - self._current.loglik
+        self._leap_again = gain > 3 * max(self._current.loglik - before.loglik, self._rounding)
+        self._last_leap = len(self.history)
+        if gain > self._rounding:
+            self._move_to(candidate)
+            self._streak = 0
+        return gain
+
+    def _evaluate(self, one_pass: Callable[..., Iterate], *arguments: object) -> Iterate:
+        if len(self.history) >= self._max_iter:
+            raise _OutOfPasses
+        with np.errstate(all="ignore"):
+            iterate = one_pass(*arguments)
+        if self.best.loglik < iterate.loglik < np.inf:
+            self.best = iterate
+        self.history.append(self.best.loglik)
+        if self._on_pass is not None:
+            self._on_pass()
+        return iterate
+
+    def _move_to(self, iterate: Iterate) -> None:
+        self._last_update, self._current = self._current.update, iterate
+
+    def _lower_floor(self) -> float:
+        floor = min(self._floor * _FLOOR_DECAY, self._current.least_noise)
+        self._floor = floor if floor > _LAST_HIGH_FLOOR else NOISE_FLOOR
+        return self._floor
+
+    def _is_free(self) -> bool:
+        """Whether no noise is held up by a floor that has yet to fall."""
+        return self._floor == NOISE_FLOOR or self._current.least_noise > self._floor
+
+    def _creeps(self) -> bool:
+        return self._accelerate and self._is_free() and self._current.least_noise < _CREEPING
+
+    @property
+    def _rounding(self) -> float:
+        return 1e-14 * self.problem.n_cells
+
+    def _is_settled(self, margin: float) -> bool:
+        """Whether the gain of the last stretch of passes, with all that it promises, is in `margin`.
+
+        Gains do not depend on units. They must be shrinking, which they are not on leaving a
+        plateau; then the stretches to come are taken to shrink at the same rate (Aitken's rule).
+        """
+        stretch = max(3, len(self.history) // 10)
+        if len(self.history) <= 2 * stretch:
+            return False
+        first, middle, last = (self.history[-1 - k * stretch] for k in (2, 1, 0))
+        earlier, recent = middle - first, last - middle
+        if recent <= self._rounding:
+            return margin > 0
+        return recent < earlier and recent / (1 - recent / earlier) < margin

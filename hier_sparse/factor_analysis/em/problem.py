@@ -1,0 +1,76 @@
+"""What the EM driver asks of a likelihood, whether or not the data has gaps."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ...hierarchy import Structure
+from ...matrices import MLRCovariance
+from ...support.types import Floats
+
+#: No noise variance falls below this share of its feature's variance.
+NOISE_FLOOR = 1e-6
+
+_LONGEST_LEAP = 30.0
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A model in the data's own units and order of features."""
+
+    covariance: MLRCovariance
+    coefficients: Floats  #: n×p, a column for each of the design's
+    variance: Floats  #: each feature's variance about its regression, which the floor refers to
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """The outcome of one pass over the data."""
+
+    loglik: float  #: the total log-likelihood of `parameters`
+    parameters: Any  #: in the problem's own form
+    least_noise: float  #: their smallest noise, as a share of its feature's variance
+    update: Floats  #: the point to which one EM step leads from `parameters`
+
+
+class Problem(Protocol):
+    """EM as a map between *points*: unit-free vectors that may be extrapolated freely."""
+
+    structure: Structure
+    n_cells: float  #: the observed values, each counted by its row's weight
+
+    def start(self, init: Estimate | None, seed: int) -> Iterate:
+        """Evaluate `init`, or else a start of the problem's own."""
+
+    def advance(self, point: Floats, floor: float) -> Iterate:
+        """One pass: evaluate the parameters that `point` stands for, with noise of `floor` or more.
+
+        For a wild point the log-likelihood may be NaN or -inf.
+        """
+
+    def leap(self, iterate: Iterate, following: Iterate) -> Iterate:
+        """One pass: evaluate the EM successor of `iterate` with `leaping_noise`."""
+
+    def estimate(self, iterate: Iterate) -> Estimate:
+        """An iterate's parameters as a model."""
+
+
+def leaping_noise(before: Floats, after: Floats, share: Floats) -> Floats:
+    """Lengthen EM's step of the noise to the one that is best for each feature on its own.
+
+    With share = d·(Σ⁻¹)_ii, EM goes share² of the way. So it stalls as d nears 0, which is where
+    the maximum lies in a Heywood case. Only features with a share under 1/4 are moved.
+    """
+    best = before + (after - before) / np.maximum(share, 1e-12) ** 2
+    best = np.clip(best, after / _LONGEST_LEAP, after * _LONGEST_LEAP)
+    return np.where(share < 0.25, np.clip(best, NOISE_FLOOR, 1.0), after)
+
+
+def starting_floor(structure: Structure) -> float:
+    """The least noise of a start that the caller did not give.
+
+    EM leaves a small noise slowly. With several levels, features of small noise also pin factors
+    to the wrong level, so the noise starts high, and the driver lowers its floor by degrees.
+    """
+    return 0.6 if np.count_nonzero(structure.ranks) > 1 else 0.005

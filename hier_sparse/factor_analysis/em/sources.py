@@ -1,0 +1,158 @@
+"""Complete data of every kind, turned into shards."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ...hierarchy import FactorTree, Structure
+from ...support.memory import memory_limit
+from ...support.threads import map_threads, single_threaded_blas, thread_count
+from ...support.types import Floats, Ints
+from ..design import Design
+from ..table import is_dask, ranges, read_block, row_blocks, stored_bytes
+from .shards import DenseShard, Shard, SparseShard
+from .team import LocalTeam, Team
+
+_CACHED_CELLS = 2**16  # standardized at a time, so that they stay in the cache
+_STREAMED_CELLS = 2**23  # the most of a streamed table that is in memory at once
+
+
+@dataclass
+class Summary:
+    """What is known of each feature before EM starts, in the data's order."""
+
+    n_samples: float  #: the sum of the rows' weights
+    coefficients: Floats  #: n×p, of the least-squares regression on the design
+    scale: Floats  #: the root mean square of the residual; 0 where that is only rounding
+    fingerprint: Floats  #: n×2 random projections of X, equal up to sign for duplicates
+
+    @classmethod
+    def join(cls, parts: list["Summary"]) -> "Summary":
+        """The summaries of consecutive ranges of features, as one."""
+        arrays = zip(*((p.coefficients, p.scale, p.fingerprint) for p in parts), strict=True)
+        return cls(parts[0].n_samples, *map(np.concatenate, arrays))
+
+
+def shard_data(Y: Any, design: Design, structure: Structure) -> tuple[Team, Summary]:
+    """Choose how a pass reads Y: from a cluster, a covariance, a sparse array, a copy or Y itself."""
+    (N, n), tree, row = Y.shape, structure.tree, structure.layout.row
+    if is_dask(Y):
+        from .cluster import shard_on_cluster
+
+        return shard_on_cluster(Y, design, structure)
+    if N >= 16 * n and n <= 200 * max(tree.width, 1):  # then n×n is small, and soon repaid
+        return shard_covariance(*_covariance(Y, design), design.total_weight, structure)
+    if sparse.issparse(Y):
+        return _shard_sparse(Y, design, structure)
+
+    size, mapped = stored_bytes(Y)
+    narrow = 2**20 < size < 8 * N * n
+    streamed = mapped or narrow or 16 * N * n > memory_limit()
+    width = min(_STREAMED_CELLS, max(size // 64, 2**14)) // N if streamed else n
+    last_factor = tree.last_factor()
+    pieces = [
+        dense_shard(Y, columns, design, *place(tree, last_factor, row[columns]), keep=not streamed)
+        for columns in ranges(0, n, width)
+    ]
+    return LocalTeam([shard for shard, _ in pieces]), Summary.join([part for _, part in pieces])
+
+
+def place(tree: FactorTree, last_factor: Ints, rows: Ints) -> tuple[FactorTree, Ints]:
+    """The tree of a shard whose columns have these rows of the tree order, and those rows."""
+    return tree.with_rows(last_factor[np.sort(rows)]), rows
+
+
+def dense_shard(
+    Y: Any, columns: slice, design: Design, tree: FactorTree, rows: Ints, keep: bool = True
+) -> tuple[Shard, Summary]:
+    """A shard of some of Y's columns, which keeps its X or else reads Y again in every pass."""
+    destination = np.argsort(np.argsort(rows))
+    X, summary = _standardize(Y, columns, design, destination)
+    source = X if keep else partial(_reread, Y, columns, design, destination)
+    return DenseShard(tree, np.sort(rows), source), summary
+
+
+def _reread(Y: Any, columns: slice, design: Design, destination: Ints) -> Floats:
+    return _standardize(Y, columns, design, destination)[0]
+
+
+def _standardize(
+    Y: Any, columns: slice, design: Design, destination: Ints
+) -> tuple[Floats, Summary]:
+    """Residuals of unit length, each column of Y going to its `destination` among the rows."""
+    N = Y.shape[0]
+    X, probe = np.empty((len(destination), N)), _probe(N)
+
+    def standardize(chunk: slice) -> Summary:
+        block = np.array(read_block(Y, slice(None), chunk).T, dtype=np.float64, order="C")
+        coefficients, size = design.remove_from(block)
+        scale = np.sqrt(np.einsum("it,it->i", block, block))
+        scale[scale <= 4 * np.finfo(float).eps * (size + scale)] = 0.0
+        block *= (1 / np.where(scale > 0, scale, 1.0))[:, None]
+        X[destination[chunk.start - columns.start : chunk.stop - columns.start]] = block
+        return Summary(design.total_weight, coefficients, scale, block @ probe)
+
+    chunks = list(ranges(columns.start, columns.stop, max(min(_CACHED_CELLS, X.size // 8) // N, 8)))
+    shares = ranges(0, len(chunks), -(-len(chunks) // thread_count(8 * X.size)))
+    with single_threaded_blas():
+        parts = map_threads(lambda share: list(map(standardize, chunks[share])), list(shares))
+    return X, Summary.join([summary for part in parts for summary in part])
+
+
+def _shard_sparse(Y: Any, design: Design, structure: Structure) -> tuple[Team, Summary]:
+    S = sparse.csr_array(Y.T @ sparse.diags_array(design.root_weight), dtype=np.float64)
+    along = S @ design.basis
+    total = S.power(2).sum(axis=1)
+    variance = total - np.einsum("ip,ip->i", along, along)
+    scale = np.sqrt(np.where(variance > 1e-13 * total, variance, 0.0))
+    S = sparse.csr_array(sparse.diags_array(1 / np.where(scale > 0, scale, 1.0)) @ S)
+    probe = _probe(Y.shape[0])
+    fingerprint = S @ (probe - design.basis @ (design.basis.T @ probe))
+    shard = SparseShard(structure.tree, structure.in_place, S[structure.layout.order], design.basis)
+    summary = Summary(design.total_weight, design.coefficients(along), scale, fingerprint)
+    return LocalTeam([shard]), summary
+
+
+def _covariance(Y: Any, design: Design) -> tuple[Floats, Floats]:
+    """The residuals' covariance and the coefficients, from two readings of Y in blocks of rows."""
+    n = Y.shape[1]
+    origin = read_block(Y, design.heaviest_row, slice(None)).astype(np.float64) * design.intercept
+
+    def blocks() -> Iterator[tuple[slice, Floats]]:
+        for rows in row_blocks(Y):
+            block = read_block(Y, rows, slice(None)) - origin
+            block *= design.root_weight[rows, None]
+            yield rows, block
+
+    along = sum(block.T @ design.basis[rows] for rows, block in blocks())
+    covariance = np.zeros((n, n))
+    for rows, block in blocks():
+        block -= design.basis[rows] @ np.transpose(along)
+        covariance += block.T @ block
+    size = np.hypot(origin[0], linalg.norm(along, axis=1))
+    constant = np.sqrt(covariance.diagonal()) <= 64 * np.finfo(float).eps * size
+    covariance[constant] = covariance[:, constant] = 0.0
+    return covariance, design.coefficients(np.asarray(along), origin[0])
+
+
+def shard_covariance(
+    covariance: Floats, coefficients: Floats, n_samples: float, structure: Structure
+) -> tuple[Team, Summary]:
+    """One shard with a root of a positive semidefinite covariance, whose divisor is n_samples."""
+    scale = np.sqrt(covariance.diagonal())
+    divisor = np.where(scale > 0, scale, 1.0)
+    values, vectors = linalg.eigh(covariance / divisor / divisor[:, None])
+    kept = values >= values[-1] * len(values) * np.finfo(float).eps
+    X = vectors[:, kept] * np.sqrt(values[kept])
+    shard = DenseShard(
+        structure.tree, structure.in_place, np.ascontiguousarray(X[structure.layout.order])
+    )
+    return LocalTeam([shard]), Summary(n_samples, coefficients, scale, X @ _probe(X.shape[1]))
+
+
+def _probe(length: int) -> Floats:
+    return np.random.default_rng(0).standard_normal((length, 2))

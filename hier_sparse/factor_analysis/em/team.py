@@ -1,0 +1,61 @@
+"""The shards of one fit, when they all live in this process."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from ...support.types import Floats
+from .shards import Message, Parameters, Shard
+
+#: Takes a shard, its entry of each `own` list, and then the shared arguments.
+Task = Callable[..., tuple[Parameters, Message]]
+
+
+class Team(Protocol):
+    """Runs a task on every shard. Parameters stay with their shards, as a list of handles."""
+
+    def run(
+        self, task: Task, *shared: Any, own: Sequence[list[Any]] = ()
+    ) -> tuple[list[Any], Message]:
+        """Each shard's new parameters, and the sum of their messages."""
+
+    def spread(self, parameters: Parameters) -> list[Any]:
+        """Hand each shard its rows of the parameters, which are in tree order."""
+
+    def collect(self, handles: list[Any]) -> Parameters:
+        """The shards' parameters as new arrays in tree order."""
+
+
+class LocalTeam:
+    """One shard after another, so that only one that is streamed is in memory at a time."""
+
+    def __init__(self, shards: Sequence[Shard]) -> None:
+        self._shards = shards
+
+    def run(
+        self, task: Task, *shared: Any, own: Sequence[list[Any]] = ()
+    ) -> tuple[list[Any], Message]:
+        outcomes = (task(*given, *shared) for given in zip(self._shards, *own, strict=True))
+        first, total = next(outcomes)
+        handles = [first]
+        for parameters, message in outcomes:
+            handles.append(parameters)
+            total += message
+        return handles, total
+
+    def spread(self, parameters: Parameters) -> list[Any]:
+        return [Parameters(*(array[shard.rows] for array in parameters)) for shard in self._shards]
+
+    def collect(self, handles: list[Any]) -> Parameters:
+        return join([shard.rows for shard in self._shards], handles)
+
+
+def join(rows: Sequence[Any], pieces: Sequence[Parameters]) -> Parameters:
+    """Put each piece at its rows of the whole."""
+    n = sum(map(len, rows))
+    loadings: Floats = np.empty((n, pieces[0].loadings.shape[1]))
+    noise = np.empty(n)
+    for where, piece in zip(rows, pieces, strict=True):
+        loadings[where], noise[where] = piece
+    return Parameters(loadings, noise)
