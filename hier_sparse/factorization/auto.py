@@ -8,7 +8,7 @@ import numpy as np
 from ..matrices import MLRCovariance
 from ..support.types import Floats
 from .base import Factorization, Plan
-from .cholesky import CholeskyPlan
+from .cholesky import by_cholesky
 from .guard import MOST_LOSS_PER_FEATURE
 from .ldl import LDLFactorization
 
@@ -27,7 +27,7 @@ class SafeSweep(LDLFactorization):
 
     @cached_property
     def _stable(self) -> Factorization:
-        return _by_cholesky(self.covariance)
+        return by_cholesky(self.covariance)
 
     def _poor_solve(self, B: Floats, X: Floats, error: float) -> Floats:
         return self._stable._solve(B)
@@ -49,8 +49,4 @@ class AutoPlan(Plan):
             swept = SafeSweep(covariance)
             if swept._is_safe():
                 return swept
-        return _by_cholesky(covariance)
-
-
-def _by_cholesky(covariance: MLRCovariance) -> Factorization:
-    return CholeskyPlan(covariance.hierarchy, covariance.ranks).factorize(covariance)
+        return by_cholesky(covariance)

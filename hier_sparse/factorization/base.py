@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 from ..hierarchy import Hierarchy
 from ..hierarchy.names import like
 from ..matrices import MLRCovariance
-from ..matrices.mlr import structure_of
+from ..matrices.parts import structure_of
 from ..support.arrays import is_labelled
 from ..support.immutable import Immutable
 from ..support.types import Floats

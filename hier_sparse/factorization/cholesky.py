@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..matrices import MLRCovariance
+from ..matrices.walk import Walk
 from ..support.immutable import read_only
 from ..support.types import Floats, Ints
 from . import walks
@@ -18,7 +19,7 @@ class CholeskyFactorization(Factorization):
 
     method = "cholesky"
 
-    def __init__(self, covariance: MLRCovariance, walk: walks.Walk) -> None:
+    def __init__(self, covariance: MLRCovariance, walk: Walk) -> None:
         super().__init__(covariance)
         F, noise = covariance._left, covariance._diagonal
         self._walk, self._V, pivots = walk, np.zeros(F.shape), np.empty(len(F))
@@ -70,7 +71,14 @@ class CholeskyPlan(Plan):
 
     def _analyze(self, **options: Any) -> None:
         super()._analyze(**options)
-        self._walk = walks.Walk.of(self._structure.tree)
+        self._walk = Walk.of(self._structure.tree)
 
     def _factorize(self, covariance: MLRCovariance) -> CholeskyFactorization:
         return CholeskyFactorization(covariance, self._walk)
+
+
+def by_cholesky(covariance: MLRCovariance) -> CholeskyFactorization:
+    """`factorize(covariance, "cholesky")`, for the library's own callers."""
+    factorization = CholeskyFactorization(covariance, Walk.of(covariance._structure.tree))
+    factorization._seal()
+    return factorization

@@ -9,28 +9,11 @@ with its standardized surprise. A walk carries a small state over the factors of
 and forgets a factor once it has left that factor's group. Nothing is divided by the noise.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ..hierarchy import FactorTree
+from ..matrices.walk import Walk
 from ..support.jit import kernel
-from ..support.types import Floats, Ints
-
-
-class Walk(NamedTuple):
-    """The runs of a `FactorTree`, and how their paths change from one to the next."""
-
-    start: Ints  #: run r is the rows start[r], ..., start[r + 1] - 1
-    width: Ints  #: the number of factors on each run's path
-    shared: Ints  #: how many of them runs r - 1 and r have in common; 0 at both ends
-
-    @classmethod
-    def of(cls, tree: FactorTree) -> "Walk":
-        paths = tree.paths(tree.run_factor)
-        on_path = paths >= 0
-        shared = ((paths[1:] == paths[:-1]) & on_path[1:]).sum(axis=1)
-        return cls(tree.run_start, on_path.sum(axis=1), np.pad(shared, 1))
+from ..support.types import Floats
 
 
 @kernel

@@ -11,7 +11,8 @@ from ..hierarchy import Hierarchy
 from ..support.arrays import as_count
 from ..support.memory import check_fits
 from ..support.types import Floats, Seed
-from .mlr import MLRMatrix, sorted_diagonal, sorted_loadings, structure_of
+from .mlr import MLRMatrix
+from .parts import Parts, sorted_diagonal, sorted_loadings, structure_of
 from .products import expand
 from .sparse_forms import expanded_matrix, factor_matrix
 
@@ -20,7 +21,8 @@ class MLRCovariance(MLRMatrix):
     """Σ = FFᵀ + D, in which each group's factors load on its own features alone.
 
     This is the positive semidefinite MLR matrix of Parshakova, Hastie and Boyd, "Fitting
-    Multilevel Factor Models" (2025), §2.1. It is an immutable SciPy `LinearOperator`.
+    Multilevel Factor Models" (2025), §2.1. It is an immutable SciPy `LinearOperator`. Sums
+    of covariances, and their multiples by positive numbers, are covariances again.
 
     Parameters
     ----------
@@ -101,10 +103,9 @@ class MLRCovariance(MLRMatrix):
 
     def marginal(self, features: Any) -> "MLRCovariance":
         """The covariance of some features (names, positions or a mask), in the order given."""
-        hierarchy = self._hierarchy.subset(features)
-        chosen = self._hierarchy._features.select(features)
-        rows = self._structure.layout.row[chosen[hierarchy._layout.order]]
-        loadings = self._left[rows]
-        return MLRCovariance._from_sorted(
-            hierarchy, hierarchy._structure(self.ranks), loadings, loadings, self._diagonal[rows]
-        )
+        return self._take(self._hierarchy._features.select(features))
+
+    def _made_of(self, parts: Parts) -> MLRMatrix:
+        if parts.left is parts.right and parts.diagonal.min() >= 0:
+            return MLRCovariance._from_sorted(*parts)
+        return super()._made_of(parts)

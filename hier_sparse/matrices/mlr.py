@@ -1,6 +1,7 @@
 """The general multilevel low rank matrix."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -9,11 +10,13 @@ from scipy.sparse.linalg import LinearOperator
 from ..hierarchy import Hierarchy, Structure
 from ..hierarchy.names import like
 from ..support.arrays import as_floats, is_labelled
-from ..support.errors import warn
 from ..support.immutable import Immutable, read_only
 from ..support.memory import check_fits
-from ..support.types import Floats
-from .products import expand, project
+from ..support.types import Floats, Ints
+from . import algebra
+from .inversion import invert
+from .norm import frobenius_norm
+from .parts import Parts, sorted_diagonal, sorted_loadings, structure_of
 
 
 class MLRMatrix(Immutable, LinearOperator):
@@ -22,6 +25,9 @@ class MLRMatrix(Immutable, LinearOperator):
     Entry (i, j) is the sum of left[i, c] · right[j, c] over the columns c of the levels at which
     features i and j share a group, plus d[i] if i = j. It is an immutable
     `scipy.sparse.linalg.LinearOperator` that takes O(nR) memory, and as much time per vector.
+
+    `+`, `-` and `@` between matrices on the same hierarchy, `.T`, and `*` or `/` by a number give
+    MLR matrices again. With any other operator they give SciPy's lazy combination.
 
     Parameters
     ----------
@@ -96,6 +102,43 @@ class MLRMatrix(Immutable, LinearOperator):
         """d, read-only."""
         return self._published("_diagonal")
 
+    @property
+    def _parts(self) -> Parts:
+        return Parts(self._hierarchy, self._structure, self._left, self._right, self._diagonal)
+
+    def _made_of(self, parts: Parts) -> "MLRMatrix":
+        """The result of an operation on this matrix, as the most specific class that fits it."""
+        return MLRMatrix._from_sorted(*parts)
+
+    def _take(self, chosen: Ints, labelled: bool = False) -> Self:
+        """The principal submatrix at some positions. If `labelled`, they name unnamed features."""
+        features = self._hierarchy._features
+        names = map(features.label, chosen.tolist()) if features.names or labelled else None
+        hierarchy = self._hierarchy._with_features(chosen, names)
+        rows = self._structure.layout.row[chosen[hierarchy._layout.order]]
+        left, d = self._left[rows], self._diagonal[rows]
+        right = left if self._left is self._right else self._right[rows]
+        return self._from_sorted(hierarchy, hierarchy._structure(self.ranks), left, right, d)
+
+    def _positions_in(self, other: "MLRMatrix") -> Ints | None:
+        """Where `other` has each of these features, or None if it has them in the same order."""
+        if other.shape != self.shape:
+            raise ValueError(
+                f"one matrix has {self.shape[0]:,} features and the other {other.shape[0]:,}"
+            )
+        names = self._hierarchy.feature_names
+        if names is None or names == other._hierarchy.feature_names:
+            return None
+        return other._hierarchy._features.match(names, "the other matrix")
+
+    def _combine(self, other: "MLRMatrix", exact: Callable[..., Parts], lazy: Any) -> Any:
+        """`exact` of both, aligned by name, or else `lazy` if their hierarchies differ."""
+        if (positions := self._positions_in(other)) is not None:
+            other = other._take(positions)
+        if algebra.same_tree(self._parts, other._parts):
+            return self._made_of(exact(self._parts, other._parts))
+        return lazy(self, other)
+
     def _unsorted(self, values: Floats) -> Floats:
         """Values in tree order, back in the caller's."""
         return values[self._structure.layout.row]
@@ -109,7 +152,41 @@ class MLRMatrix(Immutable, LinearOperator):
 
     def diagonal(self) -> Floats:
         """The diagonal of the whole matrix."""
-        return self._unsorted(np.einsum("ic,ic->i", self._left, self._right) + self._diagonal)
+        return self._unsorted(self._parts.whole_diagonal())
+
+    def trace(self) -> float:
+        """The sum of the diagonal."""
+        return float(self._parts.whole_diagonal().sum())
+
+    def frobenius_norm(self) -> float:
+        """The root of the sum of squares of all entries, accurate also for a small difference."""
+        return frobenius_norm(self._parts)
+
+    def entry(self, row: Any, column: Any) -> float:
+        """One entry, by the names or positions of two features."""
+        return self.block([row], [column]).item()
+
+    def block(self, rows: Any, columns: Any = None) -> Floats:
+        """A dense block, by names, positions, slices or masks. By default `columns` is `rows`."""
+        select = self._hierarchy._features.select
+        rows = select(rows, repeats=True)
+        columns = rows if columns is None else select(columns, repeats=True)
+        check_fits(24 * len(rows) * len(columns), f"A dense {len(rows):,}×{len(columns):,} block")
+        return algebra.block(self._parts, rows, columns)
+
+    def inverse(self) -> "MLRMatrix":
+        """The inverse, on the same hierarchy, in O(nR²) time. For solves, `factorize` is faster.
+
+        It has the same ranks, except that each feature whose diagonal term is too small to divide
+        by adds a factor to the root. The result is checked: a poor one brings an
+        `AccuracyWarning`, and a singular matrix a `LinAlgError`.
+        """
+        return MLRMatrix._from_sorted(*invert(self._parts))
+
+    def add_diagonal(self, values: Any) -> "MLRMatrix":
+        """This matrix plus diag(values), for a number or one per feature."""
+        d = self._diagonal + sorted_diagonal(self._hierarchy, values, "values")
+        return self._made_of(self._parts._replace(diagonal=d))
 
     def toarray(self) -> Floats:
         """The dense n×n array."""
@@ -124,19 +201,44 @@ class MLRMatrix(Immutable, LinearOperator):
 
     def dot(self, x: Any) -> Any:
         """The product `self @ x`. A Series or DataFrame is aligned by name, and comes back so."""
+        if isinstance(x, MLRMatrix):
+            return self._combine(x, algebra.multiply, LinearOperator.dot)
+        if isinstance(x, Real):
+            return self._scaled(float(x))
         if not is_labelled(x):
             return super().dot(x)
         array, positions = self._hierarchy._features.by_feature(x, "x")
         return like(super().dot(array), x, positions)
 
+    def _scaled(self, factor: float) -> "MLRMatrix":
+        if not np.isfinite(factor):
+            raise ValueError(f"a matrix can be scaled only by a finite number, not {factor}")
+        left, right = self._left, self._right
+        if left is right and factor >= 0:
+            left = right = np.sqrt(factor) * left
+        else:
+            left = factor * left
+        d = factor * self._diagonal
+        return self._made_of(Parts(self._hierarchy, self._structure, left, right, d))
+
+    def __add__(self, other: Any) -> Any:
+        if isinstance(other, MLRMatrix):
+            return self._combine(other, algebra.add, LinearOperator.__add__)
+        return super().__add__(other)
+
+    def __neg__(self) -> "MLRMatrix":
+        return self._scaled(-1.0)
+
+    def __rmul__(self, x: Any) -> Any:
+        return self._scaled(float(x)) if isinstance(x, Real) else super().__rmul__(x)
+
+    def __truediv__(self, x: Any) -> Any:
+        return self._scaled(1 / float(x)) if isinstance(x, Real) else super().__truediv__(x)
+
     def _matmat(self, X: Any) -> Any:
         if np.iscomplexobj(X):
             return self._matmat(X.real) + 1j * self._matmat(X.imag)
-        X = as_floats(X, "x")
-        tree, order = self._structure.tree, self._structure.layout.order
-        ones = np.ones(len(X))
-        factors = project(tree, self._right, ones, X, order)
-        return expand(tree, self._left, factors, ones, order, plus=(self._diagonal, X))
+        return self._parts.times(as_floats(X, "x"))
 
     def _matvec(self, x: Any) -> Any:
         return self._matmat(x.reshape(-1, 1))
@@ -156,46 +258,3 @@ class MLRMatrix(Immutable, LinearOperator):
             f"{type(self).__name__}({self.shape[0]:,} features, ranks {ranks}, "
             f"{self._structure.tree.n_factors:,} factors)"
         )
-
-
-def structure_of(hierarchy: Hierarchy, ranks: int | Iterable[int]) -> Structure:
-    """The pattern of F for arguments that a caller gave."""
-    if not isinstance(hierarchy, Hierarchy):
-        raise TypeError(
-            f"hierarchy must be a Hierarchy, not {type(hierarchy).__name__}: "
-            "see Hierarchy.from_labels and Hierarchy.from_networkx"
-        )
-    return hierarchy._structure(ranks)
-
-
-def sorted_loadings(hierarchy: Hierarchy, structure: Structure, values: Any, what: str) -> Floats:
-    """A checked copy of n×R loadings in tree order, zero past the end of each path."""
-    n, width, order = hierarchy.n_features, structure.tree.width, structure.layout.order
-    array, _ = hierarchy._features.by_feature(values, what)
-    if array.shape != (n, width):
-        raise ValueError(
-            f"{what} has shape {array.shape}, but {n} features with ranks {structure.ranks} "
-            f"need shape {(n, width)}"
-        )
-    array = array[order]
-    if structure.row_width.min() < width:
-        unused = ~structure.on_path() & (array != 0)
-        if unused.any():
-            row, column = np.unravel_index(unused.argmax(), unused.shape)
-            warn(
-                f"{what}[{order[row]}, {column}] is not zero, but the path of "
-                f"{hierarchy._features.describe(order[row])} ends above that level. Such entries "
-                f"({unused.sum()} in all) belong to no factor and are set to zero."
-            )
-            array[unused] = 0.0
-    return array
-
-
-def sorted_diagonal(hierarchy: Hierarchy, values: Any, what: str) -> Floats:
-    """A checked copy of a value per feature, or of one for all, in tree order."""
-    if np.ndim(values) == 0:
-        values = np.full(hierarchy.n_features, values)
-    array, _ = hierarchy._features.by_feature(values, what)
-    if array.ndim != 1:
-        raise ValueError(f"{what} has shape {array.shape}, but needs shape {(len(array),)}")
-    return array[hierarchy._layout.order]

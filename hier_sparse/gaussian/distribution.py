@@ -1,0 +1,185 @@
+"""The normal distribution with an MLR covariance."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..factorization import Factorization, factorize
+from ..factorization.base import check_covariance
+from ..hierarchy.names import Features
+from ..matrices import MLRCovariance
+from ..matrices.algebra import trace_of_product
+from ..matrices.parts import sorted_diagonal
+from ..support.arrays import as_floats, check_finite, is_labelled
+from ..support.immutable import Immutable, read_only
+from ..support.types import Floats, Ints, Seed
+from .posterior import conditional_covariance
+
+_LOG_2PI = float(np.log(2 * np.pi))
+_BATCH = 512  # samples solved for at a time
+
+
+class Gaussian(Immutable):
+    """N(μ, Σ) for an `MLRCovariance` Σ. Every operation is linear in the number of features.
+
+    Samples are rows, as in SciPy and scikit-learn. Labelled input is aligned by name.
+
+    Parameters
+    ----------
+    mean : array_like of shape (n,), or a number
+    covariance : MLRCovariance
+
+    Examples
+    --------
+    >>> import hier_sparse as hs
+    >>> h = hs.Hierarchy.flat(2, feature_names=["x", "y"])
+    >>> g = Gaussian([0, 10], hs.MLRCovariance(h, 1, [[1], [1]], noise=1))
+    >>> round(g.logpdf([0, 10]), 4)
+    -2.3872
+    >>> y = g.conditional({"x": 2})
+    >>> y.mean, y.variance
+    (array([11.]), array([1.5]))
+    """
+
+    def __init__(self, mean: Any, covariance: MLRCovariance) -> None:
+        check_covariance(covariance)
+        self._mean = covariance._unsorted(sorted_diagonal(covariance.hierarchy, mean, "mean"))
+        self._covariance, self._features = covariance, covariance.hierarchy._features
+        self._seal()
+
+    @property
+    def mean(self) -> Floats:
+        """μ, read-only."""
+        return read_only(self._mean)
+
+    @property
+    def covariance(self) -> MLRCovariance:
+        """Σ."""
+        return self._covariance
+
+    @property
+    def variance(self) -> Floats:
+        """The diagonal of Σ."""
+        return self._covariance.diagonal()
+
+    @cached_property
+    def _factorization(self) -> Factorization:
+        return factorize(self._covariance)
+
+    @cached_property
+    def _log_peak(self) -> float:
+        """The log density at the mean."""
+        return -(len(self._mean) * _LOG_2PI + self._factorization.logdet()) / 2
+
+    def _distances(self, Y: Floats) -> Floats:
+        """(y - μ)ᵀΣ⁻¹(y - μ) for each row y."""
+        distances = np.empty(len(Y))
+        for start in range(0, len(Y), _BATCH):
+            batch = slice(start, start + _BATCH)
+            B = np.subtract(Y[batch].T, self._mean[:, None], order="C")
+            distances[batch] = np.einsum("ik,ik->k", B, self._factorization._solve(B))
+        return distances
+
+    def logpdf(self, Y: Any) -> Any:
+        """The log density of one sample, of shape (n,), or of each row of an N×n table."""
+        array, n = as_floats(Y, "Y"), len(self._mean)
+        order = self._features.match(Y.axes[-1], "Y") if is_labelled(Y) else None
+        if array.ndim not in (1, 2) or array.shape[-1] != n:
+            raise ValueError(f"Y has shape {array.shape}, but needs shape ({n},) or (N, {n})")
+        rows = array.reshape(-1, n) if order is None else array.reshape(-1, n)[:, np.argsort(order)]
+        if not np.isfinite(rows).all():
+            row, feature = np.argwhere(~np.isfinite(rows))[0]
+            raise ValueError(
+                f"row {row} of Y has {rows[row, feature]} for {self._features.describe(feature)}. "
+                "To leave features out, take the `marginal` of the others."
+            )
+        densities = self._log_peak - self._distances(rows) / 2
+        return densities if array.ndim == 2 else float(densities[0])
+
+    def entropy(self) -> float:
+        """The differential entropy, in nats."""
+        return len(self._mean) / 2 - self._log_peak
+
+    def sample(self, n_samples: int = 1, rng: Seed = None) -> Floats:
+        """Draw `n_samples` rows."""
+        draws = self._covariance.sample(n_samples, rng)
+        draws += self._mean
+        return draws
+
+    def marginal(self, features: Any) -> "Gaussian":
+        """The distribution of some features (names, positions or a mask), in the order given."""
+        return self._take(self._features.select(features))
+
+    def _take(self, chosen: Ints) -> "Gaussian":
+        return Gaussian(self._mean[chosen], self._covariance._take(chosen))
+
+    def conditional(self, features: Any, values: Any = None) -> "Gaussian":
+        """The distribution of the other features, in their order, given the values of some.
+
+        Its covariance is again an `MLRCovariance`, with the same ranks. Observed features may
+        have no noise at all, as long as their own covariance is positive definite.
+
+        Parameters
+        ----------
+        features : names, positions or a mask; or a dict or Series from features to their values
+        values : array_like, optional
+            One for each of `features`. A Series is aligned by name.
+        """
+        chosen, values = self._observations(features, values)
+        if len(chosen) == len(self._mean):
+            raise ValueError("every feature is observed, so none is left to have a distribution")
+        if not len(chosen):
+            return self
+        given = self._covariance._take(chosen, labelled=True)
+        observed, weights = np.zeros(len(self._mean), dtype=bool), np.zeros(len(self._mean))
+        observed[chosen] = True
+        weights[chosen] = factorize(given).solve(values - self._mean[chosen])
+        mean = self._mean + self._covariance @ weights
+        return Gaussian(mean[~observed], conditional_covariance(self._covariance, observed))
+
+    def _observations(self, features: Any, values: Any) -> tuple[Ints, Floats]:
+        """The positions and the checked values that `conditional` was given."""
+        if values is None:
+            if not isinstance(features, Mapping) and not is_labelled(features):
+                raise TypeError("give the observed values too, or a dict from features to values")
+            features, values = list(features.keys()), [value for _, value in features.items()]
+        chosen, array = self._features.select(features), np.atleast_1d(as_floats(values, "values"))
+        if array.shape != chosen.shape:
+            raise ValueError(
+                f"values has shape {array.shape}, but {len(chosen)} features are observed"
+            )
+        if is_labelled(values) and self._features.names:
+            names = Features(len(chosen), map(self._features.label, chosen))
+            array, _ = names.by_feature(values, "values")
+        check_finite(array, "values", lambda k: self._features.describe(chosen[k]))
+        return chosen, array
+
+    def expected_loglik(self, truth: "Gaussian | MLRCovariance") -> float:
+        """The mean of this `logpdf` over samples from `truth`.
+
+        The two need the same features, but may differ in hierarchy and ranks. A covariance
+        stands for a distribution with mean 0.
+        """
+        truth = _as_gaussian(truth)
+        if (order := self._covariance._positions_in(truth._covariance)) is not None:
+            truth = truth._take(order)
+        spread = trace_of_product(self._covariance.inverse()._parts, truth._covariance._parts)
+        return self.logpdf(truth._mean) - spread / 2
+
+    def kl_divergence(self, other: "Gaussian | MLRCovariance") -> float:
+        """KL(self ‖ other) in nats: the log-likelihood that `other` loses on samples from this."""
+        return max(-self.entropy() - _as_gaussian(other).expected_loglik(self), 0.0)
+
+    def __repr__(self) -> str:
+        mean = np.array2string(self._mean, precision=3, threshold=6, edgeitems=2, separator=", ")
+        return f"Gaussian({mean}, {self._covariance!r})"
+
+
+def _as_gaussian(other: object) -> Gaussian:
+    if isinstance(other, MLRCovariance):
+        return Gaussian(0.0, other)
+    if not isinstance(other, Gaussian):
+        raise TypeError(f"expected a Gaussian or an MLRCovariance, not {type(other).__name__}")
+    return other

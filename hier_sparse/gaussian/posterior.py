@@ -1,0 +1,104 @@
+"""The covariance of some features given the others, however little noise those have.
+
+Write the factors as z = Gξ with a standard normal ξ; at first G = I. Observing f·z with noise d
+turns G into GT, where a = Gᵀf and T is the lower triangular root of I - aaᵀ/(d + a·a). With
+t_j = d + a_j² + ... + a_R², its entries are
+
+    T_jj = √(t_{j+1} / t_j),    T_kj = -a_k a_j / √(t_j t_{j+1})  for k > j.
+
+None exceeds 1, even for d = 0, where `sweeps.posterior_root` would divide by zero. This is a
+triangular square root filter, on one path of the tree at a time.
+"""
+
+import numpy as np
+
+from ..factorization.sweeps import path_diagonal
+from ..hierarchy import FactorTree
+from ..matrices import MLRCovariance
+from ..matrices.products import expand, path_width, read_path
+from ..support.jit import kernel
+from ..support.types import Bools, Floats
+
+
+def conditional_covariance(covariance: MLRCovariance, observed: Bools) -> MLRCovariance:
+    """The covariance of the features outside the mask `observed`, given those in it."""
+    structure, F, noise = covariance._structure, covariance._left, covariance._diagonal
+    last_factor, rows = structure.tree.last_factor(), observed[structure.layout.order]
+    seen = structure.tree.with_rows(last_factor[rows])
+
+    # G is T_1 T_2 ... T_m. From the left, that product is cheap only on the current path, which
+    # is all that the next a needs. From the right, it is cheap everywhere.
+    A, d, G = F[rows], noise[rows], path_diagonal(seen, 1.0)
+    _multiply_out(seen, A, d, G.copy(), True)
+    _multiply_out(seen, A, d, G, False)
+
+    loadings = expand(structure.tree, F, G, np.ones(len(F)), structure.in_place)
+    given = MLRCovariance._from_sorted(covariance.hierarchy, structure, loadings, loadings, noise)
+    return given._take(np.flatnonzero(~observed))
+
+
+@kernel
+def _multiply_out(tree: FactorTree, A: Floats, noise: Floats, G: Floats, forwards: bool) -> None:
+    """Forwards, G ← GT for each row of A, which turns from f into a. Backwards, G ← TG."""
+    R, runs = tree.width, len(tree.run_factor)
+    path, cosine, sine, work = np.empty((R, R)), np.empty(R), np.empty(R), np.empty(R)
+    for count in range(runs):
+        run = count if forwards else runs - 1 - count
+        start, stop, factor = tree.run_start[run], tree.run_start[run + 1], tree.run_factor[run]
+        width = path_width(tree, factor)
+        read_path(tree, factor, G, path)
+        for place in range(stop - start):
+            i = start + place if forwards else stop - 1 - place
+            a = A[i, :width]
+            if forwards:
+                _transposed_product(path, a)
+            _entries(a, noise[i], cosine, sine)
+            if forwards:
+                _from_the_right(path, a, cosine, sine)
+            else:
+                _from_the_left(path, a, cosine, sine, work)
+        while factor >= 0:
+            for c in range(width):
+                G[factor, c] = path[tree.depth[factor], c]
+            factor = tree.parent[factor]
+
+
+@kernel
+def _transposed_product(G: Floats, f: Floats) -> None:
+    """f ← Gᵀf, for a lower triangular G."""
+    for k in range(len(f)):
+        loading, f[k] = f[k], 0.0
+        for j in range(k + 1):
+            f[j] += G[k, j] * loading
+
+
+@kernel
+def _entries(a: Floats, noise: float, cosine: Floats, sine: Floats) -> None:
+    """T_jj = cosine_j and T_kj = -a_k sine_j."""
+    total, after = noise, np.sqrt(noise)
+    for j in range(len(a) - 1, -1, -1):
+        total += a[j] ** 2
+        here = np.sqrt(total)
+        cosine[j] = after / here if here else 1.0
+        sine[j] = a[j] / (here * after) if after else 0.0
+        after = here
+
+
+@kernel
+def _from_the_right(G: Floats, a: Floats, cosine: Floats, sine: Floats) -> None:
+    for k in range(len(a)):
+        later = 0.0
+        for j in range(k, -1, -1):
+            entry = G[k, j]
+            G[k, j] = cosine[j] * entry - sine[j] * later
+            later += a[j] * entry
+
+
+@kernel
+def _from_the_left(G: Floats, a: Floats, cosine: Floats, sine: Floats, earlier: Floats) -> None:
+    for k in range(len(a)):
+        earlier[k] = 0.0
+        for j in range(k + 1):
+            entry = G[k, j]
+            G[k, j] = cosine[k] * entry - a[k] * earlier[j]
+            earlier[j] += sine[k] * entry

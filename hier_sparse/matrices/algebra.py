@@ -1,0 +1,75 @@
+"""Sums, products and blocks of MLR matrices, from their loadings alone."""
+
+import numpy as np
+
+from ..support.types import Floats, Ints
+from .parts import Parts
+from .products import expand, project
+from .sparse_forms import factor_matrix
+
+
+def same_tree(a: Parts, b: Parts) -> bool:
+    """Whether both have the same levels, and group their features alike."""
+    same_levels = a.hierarchy.n_levels == b.hierarchy.n_levels
+    return same_levels and a.structure.layout.same_grouping(b.structure.layout)
+
+
+def add(a: Parts, b: Parts) -> Parts:
+    """The sum of two matrices on the same tree: at each level, a's factors and then b's."""
+    ranks = np.add(a.structure.ranks, b.structure.ranks).tolist()
+    columns = np.argsort(np.concatenate([a.column_level, b.column_level]), kind="stable")
+    left = np.hstack([a.left, b.left]).take(columns, axis=1)
+    symmetric = a.left is a.right and b.left is b.right
+    right = left if symmetric else np.hstack([a.right, b.right]).take(columns, axis=1)
+    hierarchy = a.hierarchy if a.hierarchy.feature_names else b.hierarchy
+    return Parts(hierarchy, hierarchy._structure(ranks), left, right, a.diagonal + b.diagonal)
+
+
+def multiply(a: Parts, b: Parts) -> Parts:
+    """The product of two matrices on the same tree, with the sum of their ranks.
+
+    This is Appendix F of Parshakova, Hastie and Boyd (2025). Of the product of a block of each,
+    the one at the coarser level keeps its outer factor, and b's does at equal levels.
+    """
+    right = _absorb(b._replace(left=b.right, right=b.left), a.right, a.column_level + 1)
+    left = _absorb(a, b.left, b.column_level)
+    return add(
+        a._replace(right=right, diagonal=a.diagonal * b.diagonal),
+        b._replace(left=left, diagonal=np.zeros(len(left))),
+    )
+
+
+def _absorb(a: Parts, X: Floats, first_level: Ints) -> Floats:
+    """Each column of X times a's diagonal term and its levels from `first_level` down."""
+    structure, ones = a.structure, np.ones(len(X))
+    factors = project(structure.tree, a.right, ones, X, structure.in_place)
+    factors[structure.level[:, None] < first_level] = 0.0
+    return expand(structure.tree, a.left, factors, ones, structure.in_place, (a.diagonal, X))
+
+
+def trace_of_product(a: Parts, b: Parts) -> float:
+    """tr(ab) for the same features on any two hierarchies, in O(nRR′) time."""
+    if same_tree(a, b):
+        return float(multiply(a, b).whole_diagonal().sum())
+    B, C = (factor_matrix(a.structure, loadings) for loadings in (a.left, a.right))
+    B2, C2 = (factor_matrix(b.structure, loadings) for loadings in (b.left, b.right))
+    in_b = b.structure.layout.row[a.structure.layout.order]  # b's row for each of a's
+    diagonals = a.diagonal @ b.whole_diagonal()[in_b]
+    diagonals += (a.whole_diagonal() - a.diagonal) @ b.diagonal[in_b]
+    return float((C.T @ B2).multiply(B.T @ C2).sum() + diagonals)
+
+
+def block(a: Parts, features: Ints, others: Ints) -> Floats:
+    """The dense block of two lists of features, at a cost that does not grow with n."""
+    structure, tree = a.structure, a.structure.tree
+    rows, columns = structure.layout.row[features], structure.layout.row[others]
+    row_paths, column_paths = (
+        tree.paths(tree.run_factor[np.searchsorted(tree.run_start, chosen, side="right") - 1])
+        for chosen in (rows, columns)
+    )
+    dense = np.where(rows[:, None] == columns, a.diagonal[rows, None], 0.0)
+    for level in np.flatnonzero(structure.ranks):
+        first, stop = structure.offsets[level : level + 2]
+        together = row_paths[:, first, None] == column_paths[:, first]
+        dense += together * (a.left[rows, first:stop] @ a.right[columns, first:stop].T)
+    return dense
