@@ -27,7 +27,7 @@ def label_column(cells: Cells, place: int, request: Request) -> np.ndarray:
     counts = Counter(keys)
     if alike := [label for label, key in zip(distinct, keys, strict=True) if counts[key] > 1]:
         request.warn(
-            f"{cells.describe(place)} has labels that differ only in letter case, spacing or a full stop: "
+            f"{cells.describe(place)} has labels that differ only in case, spacing or a dot: "
             f"{list_some(sorted(alike, key=name_key))}. They are kept apart; spell them alike "
             "to join them."
         )

@@ -100,7 +100,7 @@ def trim(body: pd.DataFrame, header: Row | None, request: Request) -> Cells:
         end -= 1
     if end < len(body):
         body, filled = body.iloc[rows[:end]], filled[rows[:end]]
-    used = filled.any(axis=0)
+    used = filled.sum(axis=0) > 0
     if header is None:
         cells = Cells(body, None)
         cells.keep(list(range(first, int(np.flatnonzero(used)[-1]) + 1)))

@@ -92,7 +92,7 @@ def _row_labels(cells: Cells, aside: list[int], words: Bools, request: Request) 
 
     def merit(place: int) -> tuple[int, bool]:
         known = request.expected.intersection(map(name_key, cells.texts(place)))
-        return len(known) if request.transpose else 0, words[:, place].any()
+        return len(known) if request.transpose else 0, bool(words[:, place].any())
 
     best = max(aside, key=merit)
     if not (request.transpose and len(aside) == 1):

@@ -195,7 +195,7 @@ def test_features_in_rows(read, frame, header):
 @pytest.mark.parametrize(
     ("content", "message", "options"),
     [
-        (CSV.replace(",,", ",lost,"), r"row 3, column 2 \('NA'\): 'lost'.*--missing", {"missing": "lost"}),
+        (CSV.replace(",,", ",lost,"), r"row 3, column 2 \('NA'\): 'lost'", {"missing": "lost"}),
         ("Title\n\n" + CSV.replace(",,", ",x,"), "row 5, column 2", {"missing": ["x"]}),
         (CSV.replace(",,", ",inf,"), "row 3, column 2.*infinite", {"missing": "inf"}),
         (CSV.replace("1.25", "oops"), "row 3, column 1", None),

@@ -1,0 +1,100 @@
+"""Sample from a multilevel factor model, fit it, and verify the fitted covariance.
+
+It needs no files. Each method that is installed factors the covariance, and the methods are held
+against each other and against the matrix itself.
+"""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING, Any
+
+from ..support.text import format_table
+from .progress import progress
+from .result import Result
+
+if TYPE_CHECKING:
+    from ..matrices import MLRCovariance
+    from ..support.types import Floats
+
+N_FEATURES, N_GROUPS, RANKS, N_SAMPLES = 1200, (4, 24), (4, 3, 2), 200
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, default=0, help="of the random model and its samples")
+
+
+def run(args: argparse.Namespace) -> Result:
+    import numpy as np
+
+    from ..factorization import verify
+    from ..matrices.workloads import random_covariance
+    from ..support import cholmod
+
+    if args.seed < 0:
+        raise ValueError(f"--seed must be 0 or more, not {args.seed}")
+    rng = np.random.default_rng(args.seed)
+    with progress("Sampling, fitting, verifying (the first run compiles)", total=4) as bar:
+        truth = random_covariance(N_FEATURES, N_GROUPS, RANKS, rng)
+        train, test = truth.sample(N_SAMPLES, rng), truth.sample(N_SAMPLES, rng)
+        bar.update()
+        fitted, multilevel = _fit(train, test, RANKS, truth.hierarchy)
+        bar.update()
+        _, flat = _fit(train, test, sum(RANKS), None)
+        bar.update()
+        report = verify(fitted)
+        bar.update()
+    fits = {"multilevel": multilevel, "flat": flat}
+    data = {
+        "ok": report.ok and multilevel["converged"],
+        "n_features": N_FEATURES,
+        "n_samples": N_SAMPLES,
+        "ranks": RANKS,
+        "fits": fits,
+        "true_score": _score(truth, test),
+        "cholmod": cholmod.available(),
+        "verification": report.to_dict(),
+    }
+    return Result(_story(truth, data, str(report)), data, ok=bool(data["ok"]))
+
+
+def _fit(
+    train: Floats, test: Floats, ranks: Any, hierarchy: Any
+) -> tuple[MLRCovariance, dict[str, Any]]:
+    from ..factor_analysis import MultilevelFactorAnalysis
+
+    model = MultilevelFactorAnalysis(ranks, hierarchy).fit(train)
+    return model.covariance_, {
+        "n_parameters": model.n_parameters_,
+        "n_iter": model.n_iter_,
+        "converged": model.converged_,
+        "loglik": model.loglik_,
+        "score": model.score(test),
+    }
+
+
+def _score(cov: MLRCovariance, rows: Floats) -> float:
+    from ..gaussian import Gaussian
+
+    return float(Gaussian(0, cov).logpdf(rows).mean())
+
+
+def _story(truth: MLRCovariance, data: dict[str, Any], verification: str) -> str:
+    rows = [
+        [name, f"{fit['n_parameters']:,}", str(fit["n_iter"]), f"{fit['score']:,.1f}"]
+        for name, fit in data["fits"].items()
+    ]
+    rows.append(["the true model", "", "", f"{data['true_score']:,.1f}"])
+    parts = [
+        f"1. Drew {N_SAMPLES} samples from a random {truth!r}\n   on a {truth.hierarchy!r}.",
+        "2. Fitted it by EM, beside a flat factor model with as many loadings. The score is the\n"
+        f"   mean log-likelihood of {N_SAMPLES} new samples; higher is better.",
+        format_table(["model", "parameters", "passes", "score"], rows),
+        "3. Factored the fitted covariance by each method, and checked the answers.",
+        verification,
+    ]
+    if not data["cholmod"]:
+        parts.append(
+            "CHOLMOD did not run, as scikit-sparse is not installed. `make setup` adds it."
+        )
+    return "\n\n".join(parts)
