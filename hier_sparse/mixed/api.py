@@ -9,11 +9,11 @@ import pandas as pd
 from ..support.arrays import is_labelled
 from ..support.types import Bools, Floats
 from .design import Design, make_design
-from .estimation import Report, estimate, roots_of
+from .estimation import estimate, roots_of
 from .fit import MixedModelFit
 from .formula.recipe import Recipe, as_table
 from .model import Model
-from .optimizer import Settings
+from .optimizer import Report, Settings
 from .rows import per_row, rows_of_arrays
 from .source import Source
 

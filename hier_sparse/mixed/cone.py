@@ -7,8 +7,8 @@ import numpy as np
 from ..support.types import Floats
 
 _ZERO = 1e-14  # an eigenvalue this small, beside the largest, is rounding
-_MOST_SPLITTING_STEPS = 2000
-_ACCURACY = 1e-4  # of a constrained step, relative to its length
+_MOST_SPLITTING_STEPS = 500
+_ACCURACY = 1e-3  # of a constrained step, relative to its length
 
 
 @cache

@@ -1,6 +1,5 @@
 """One fit: run the optimizer, and put its result back in the units of the data."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
@@ -13,9 +12,7 @@ from ..support.types import Floats
 from .criterion import Criterion, Point
 from .design import Design
 from .model import Model
-from .optimizer import Optimum, Settings, minimize
-
-Report = Callable[[float], object]
+from .optimizer import Optimum, Report, Settings, minimize
 
 _SINGULAR = 1e-4  # lme4's bound on a relative standard deviation, here of standardized effects
 _NO_NOISE = 1e5  # a relative standard deviation beyond which a failed search has that cause

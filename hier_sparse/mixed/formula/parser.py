@@ -65,7 +65,9 @@ def parse(formula: str) -> ParsedFormula:
             if len(term) > 1:
                 raise ValueError(f"A random term cannot be multiplied: add it, {_EXAMPLE}.")
             random += _random_specs(bars[term[0]], variables, right[0])
-        elif len(term) == 1 and re.match(r"offset\s*\(", variables[term[0]]):
+        elif any(re.match(r"offset\s*\(", variables[name]) for name in term):
+            if len(term) > 1:
+                raise ValueError("An offset has no coefficient, so it cannot be in an interaction.")
             offsets.append(variables[term[0]])
         else:
             fixed.append(tuple(variables[name] for name in term))

@@ -94,7 +94,7 @@ class Recipe:
     def _rows(self, columns: dict, kept: Bools, index: pd.Index, chosen: list[RandomSpec]) -> Rows:
         n = int(kept.sum())
         values = {text: self._value(text, columns) for text in self._predictors(chosen)}
-        offset = sum((as_numbers(x, values.pop(x), n) for x in self.parsed.offsets), np.zeros(n))
+        offset = sum((as_numbers(x, values[x], n) for x in self.parsed.offsets), np.zeros(n))
         predictors = {x: as_predictor(x, value, n, self.levels) for x, value in values.items()}
         random = []
         for spec in chosen:

@@ -25,7 +25,7 @@ class CholmodSolver:
             'solver="builtin" needs less.',
         )
         self.layout = CrossedSolver(gram)
-        self._lower = self.layout.lower.sorted_indices()
+        self._lower = symbolic.matrix_pattern().sorted_indices()
         stored = self.layout.locate(*_coordinates(self._lower))
         self._slots = np.searchsorted(stored, self.layout.places)  # both go column by column
         supernodal = symbolic.flops > _SUPERNODAL_FLOPS_PER_ENTRY * symbolic.nnz

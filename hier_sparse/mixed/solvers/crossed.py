@@ -6,6 +6,8 @@ from scipy.linalg import lapack
 
 from ...support.memory import check_fits
 from ...support.types import Floats, Ints
+from ...symbolic import SymbolicFactor
+from ...symbolic.structure import factor_rows
 from ..gram import Gram
 from . import head
 
@@ -30,12 +32,7 @@ class CrossedSolver:
             f"factors fill in a dense block of {self.t:,} random effects. The fit",
             "Use fewer levels or random slopes in the second largest grouping factor.",
         )
-        self.lower = symbolic.matrix_pattern()
-        by_rows = self.lower.tocsr()
-        pattern = _int64(by_rows.indptr), _int64(by_rows.indices)
-        self.head = _with_row_lists(
-            starts, head.head_rows(*pattern, np.array(symbolic.parent), starts), symbolic.n
-        )
+        self.head = _head_pattern(symbolic, starts)
         self.position = np.argsort(self.perm)
         self.places = self.locate(*(self.position[index] for index in gram.indices))
         self.diagonal = np.append(starts[:-1], self.n_sparse + (self.t + 1) * np.arange(self.t))
@@ -103,10 +100,16 @@ def _best_split(counts: Ints) -> int:
     return int(np.argmin(cost))
 
 
-def _with_row_lists(starts: Ints, rows: Ints, n: int) -> head.Head:
+def _head_pattern(symbolic: SymbolicFactor, starts: Ints) -> head.Head:
+    """The pattern of the first columns of L. The tree is cut where it enters the tail."""
+    n, h = symbolic.n, len(starts) - 1
+    A = symbolic.matrix_pattern()[:, :h].tocsr()
+    parent = np.where(symbolic.parent < h, symbolic.parent, n)
+    with_tail = np.append(starts, starts[-1] + np.arange(1, n - h + 1))  # only its diagonal
+    rows = factor_rows(_int64(A.indptr), _int64(A.indices), parent, with_tail)[: starts[-1]]
     places = np.arange(1, len(rows) + 1)
     places[starts[:-1]] = 0  # the diagonal is left out
-    by_rows = sparse.csc_array((places, rows, starts), shape=(n, len(starts) - 1)).tocsr()
+    by_rows = sparse.csc_array((places, rows, starts), shape=(n, h)).tocsr()
     by_rows.eliminate_zeros()
     return head.Head(
         starts, rows, _int64(by_rows.indptr), _int64(by_rows.indices), by_rows.data - 1

@@ -28,21 +28,6 @@ class Head(NamedTuple):
 
 
 @kernel
-def head_rows(indptr: Ints, indices: Ints, parent: Ints, starts: Ints) -> Ints:
-    """The rows of the head's columns, from A's by rows: each climbs the elimination tree."""
-    h = len(starts) - 1
-    rows, free, seen = np.empty(starts[h], np.int64), starts.copy(), np.full(h, -1)
-    for i in range(len(parent)):
-        for p in range(indptr[i], indptr[i + 1]):
-            k = indices[p]
-            while 0 <= k < h and k <= i and seen[k] != i:
-                rows[free[k]], seen[k] = i, i
-                free[k] += 1
-                k = parent[k]
-    return rows
-
-
-@kernel
 def eliminate(head: Head, values: Floats, tail: Floats) -> None:
     """Factor the head in place, and leave in `tail` the Schur complement."""
     starts, rows = head.starts, head.rows
