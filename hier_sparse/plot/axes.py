@@ -38,7 +38,7 @@ def take_axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
 def take_several(ax: Iterable[Axes] | None, count: int, size: tuple[float, float]) -> list[Axes]:
     """The caller's `count` axes, or that many side by side in a new figure."""
     if ax is None:
-        return list(matplotlib().subplots(1, count, figsize=size, layout="constrained")[1])
+        return list(matplotlib().subplots(1, count, figsize=size, layout="compressed")[1])
     several = list(ax) if isinstance(ax, Iterable) else [ax]
     if len(several) != count:
         raise ValueError(f"This picture needs {count} axes, as from plt.subplots(1, {count}).")
@@ -48,6 +48,11 @@ def take_several(ax: Iterable[Axes] | None, count: int, size: tuple[float, float
 def plain(label: Hashable, most: int = 24) -> str:
     """A label as one line of at most `most` characters. Draw it with `**PLAIN`."""
     return short_name(label, most)
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """A number with its noun, as in "1 level" and "1,000 levels"."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def set_tick_labels(

@@ -13,10 +13,11 @@ from ..support.memory import check_fits
 from ..support.types import Ints
 from .counts import column_counts
 from .orderings import ORDERINGS
-from .pattern import permuted, read_pattern, with_diagonal
+from .pattern import from_columns, permuted, read_pattern
 from .tree import elimination_tree, postorder
 
 _MOST_FOR_PLAIN_MINIMUM_DEGREE = 200
+_SAMPLED_ROWS = 100
 
 
 def bates_ordering(A: Any, sizes: Sequence[int] | None = None, *, rest: str = "auto") -> Ints:
@@ -36,7 +37,8 @@ def bates_ordering(A: Any, sizes: Sequence[int] | None = None, *, rest: str = "a
     rest : str
         How to order the projection: "minimum_degree", "mmd", "amd", "metis", "rcm", "natural" or
         "reverse". "auto" takes minimum degree up to 200 rows, then AMD, or "mmd" without CHOLMOD.
-        It keeps the factors in order of size if that fills no more, so nested ones never fill.
+        It keeps the factors in order of size if that fills no more, so nested ones never fill,
+        or if most rows of a larger projection are already a quarter full.
 
     Returns
     -------
@@ -64,21 +66,33 @@ def order_factors(pattern: sparse.csc_array, sizes: Sequence[int] | None, rest: 
     largest, others = np.split(by_size, [size.max(initial=0)])
     if len(others) == 0:
         return by_size
-    projection = project(pattern, largest, others)
+    direct, meets = pattern[:, others][others], _meetings(pattern, largest, others)
+    if rest == "auto" and _is_nearly_dense(meets):
+        return by_size
+    entries = min(float(len(others)) ** 2, np.sum(np.diff(meets.indptr).astype(float) ** 2))
+    check_fits(40 * entries, f"The projection onto {len(others):,} levels", 'Use "amd" or "mmd".')
+    joined = direct + meets.T @ meets
+    projection = from_columns(joined.indptr, joined.indices)
     order = _automatic(projection) if rest == "auto" else ORDERINGS[rest](projection)
     return np.concatenate([largest, others[order]])
 
 
-def project(pattern: sparse.csc_array, first: Ints, rest: Ints) -> sparse.csc_array:
-    """The pattern that is left on the rows `rest` when the rows `first` are eliminated."""
+def _meetings(pattern: sparse.csc_array, first: Ints, rest: Ints) -> sparse.csr_array:
+    """Which of the rows `rest` each level of the first factor is joined to."""
     # With several effects per level, the rows of one level are joined and act as one.
     count, level = connected_components(pattern[:, first][first], directed=False)
     merge = sparse.csr_array((np.ones(len(first), bool), (level, first)), (count, pattern.shape[0]))
-    columns = pattern[:, rest]
-    meets = merge @ columns
-    entries = min(float(len(rest)) ** 2, np.sum(np.diff(meets.indptr).astype(float) ** 2))
-    check_fits(40 * entries, f"The projection onto {len(rest):,} levels", 'Use "amd" or "mmd".')
-    return with_diagonal(columns[rest] + meets.T @ meets)
+    return merge @ pattern[:, rest]
+
+
+def _is_nearly_dense(meets: sparse.csr_array) -> bool:
+    """Whether a large projection is too full for any order to save much, by some of its rows."""
+    size = meets.shape[1]
+    if size <= _MOST_FOR_PLAIN_MINIMUM_DEGREE:
+        return False
+    sample = np.linspace(0, size - 1, _SAMPLED_ROWS).astype(np.int64)
+    degrees = (meets[:, sample].T @ meets).sum(axis=1)
+    return bool(np.quantile(degrees, 0.25) > size / 4)
 
 
 def _automatic(projection: sparse.csc_array) -> Ints:

@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist
 from ..support.types import Floats, Ints
 from .tree import path_lengths, postorder
 
-_LEAST_GAP = 0.16  # between two nodes, in a drawing that spans -1 to 1
+_LEAST_GAP = 0.12  # between two nodes, in a drawing that spans -1 to 1
 
 
 def tree_layout(parent: Ints) -> tuple[Floats, Ints]:

@@ -19,6 +19,10 @@ Labels = Sequence[Hashable]
 _BYTES_PER_ROW = 120  # the tree, the counts and their work arrays
 
 
+class UnsymmetricError(ValueError):
+    """A pattern with an entry whose mirror image is absent."""
+
+
 def read_pattern(A: Any, labels: Iterable[Hashable] | None = None) -> tuple[Any, Labels]:
     """Check a caller's matrix or graph; return its pattern and a name for each row."""
     is_graph = isinstance(A, nx.Graph)
@@ -27,7 +31,7 @@ def read_pattern(A: Any, labels: Iterable[Hashable] | None = None) -> tuple[Any,
     if (unmatched := pattern > pattern.T).nnz:
         i, j = (names[int(index[0])] for index in unmatched.nonzero())
         remedy = "G.to_undirected()" if is_graph else "abs(A) + abs(A).T"
-        raise ValueError(
+        raise UnsymmetricError(
             f"The pattern is not symmetric: it has ({i!r}, {j!r}) but not ({j!r}, {i!r}). Entries "
             f"without a mirror image: {unmatched.nnz:,}. Symmetrize it with {remedy}."
         )

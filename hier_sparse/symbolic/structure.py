@@ -35,3 +35,26 @@ def inverse_rows(parent: Ints, starts: Ints) -> Ints:
             rows[place] = i
             i = parent[i]
     return rows
+
+
+@kernel
+def fill_map(indptr: Ints, indices: Ints, parent: Ints, width: int, stride: int) -> Ints:
+    """Fill minus entries of A, in squares of `width` rows and columns of L. No L is formed.
+
+    Only every `stride`-th row is counted, from the last.
+    """
+    n = len(parent)
+    side = (n + width - 1) // width
+    excess = np.zeros((side, side), np.int64)
+    seen_in = np.full(n, -1, np.int64)
+    for i in range(n - 1, -1, -stride):
+        for j in indices[indptr[i] : indptr[i + 1]]:
+            if j <= i:
+                excess[i // width, j // width] -= 1
+                seen_in[j] = i
+        for j in indices[indptr[i] : indptr[i + 1]]:
+            while j < i and seen_in[parent[j]] != i:
+                j = parent[j]
+                excess[i // width, j // width] += 1
+                seen_in[j] = i
+    return excess

@@ -13,6 +13,8 @@ from .pattern import read_pattern
 
 Orderings = Iterable[Ordering] | Mapping[str, Ordering]
 
+NO_CHOLMOD = "It needs CHOLMOD (scikit-sparse), which is not installed."
+
 _MOST_FOR_PLAIN_MINIMUM_DEGREE = 1_000_000  # entries of L: a few seconds
 _COLUMNS = {
     "nnz": "entries in L",
@@ -54,18 +56,17 @@ def compare_orderings(
     ('reverse', 10)
     """
     pattern, labels = read_pattern(A)
-    chosen = _defaults() if orderings is None else titled(orderings)
+    chosen = default_orderings() if orderings is None else titled(orderings)
     factors: dict[str, SymbolicFactor] = {}
     skipped = {}
     for title in sorted(chosen, key=lambda title: title == "minimum_degree"):  # that one last
-        if orderings is None and title == "minimum_degree" and _is_large(factors):
-            skipped[title] = "it is plain Python, and slow at this size. Name it to run it."
-            continue
         try:
+            if orderings is None:
+                check_affordable(title, min((s.nnz for s in factors.values()), default=0))
             perm = choose_permutation(pattern, labels, chosen[title], sizes, rng)
             factors[title] = SymbolicFactor(pattern, perm, labels, ordering_name(chosen[title]))
         except ImportError:
-            skipped[title] = "it needs CHOLMOD (scikit-sparse), which is not installed."
+            skipped[title] = NO_CHOLMOD
         except TooLargeError as error:
             skipped[title] = str(error)
     in_order = {title: factors[title] for title in chosen if title in factors}
@@ -92,12 +93,15 @@ def titled(orderings: Orderings) -> dict[str, Ordering]:
     return chosen
 
 
-def _defaults() -> dict[str, Ordering]:
+def default_orderings() -> dict[str, Ordering]:
+    """Every named ordering, with "mmd" only where AMD is not to be had."""
     return {name: name for name in NAMES if name != "mmd" or not cholmod.available()}
 
 
-def _is_large(factors: dict[str, SymbolicFactor]) -> bool:
-    return all(s.nnz > _MOST_FOR_PLAIN_MINIMUM_DEGREE for s in factors.values())
+def check_affordable(name: str, entries: int) -> None:
+    """Refuse an ordering that nobody named and that would take long, if L has `entries`."""
+    if name == "minimum_degree" and entries > _MOST_FOR_PLAIN_MINIMUM_DEGREE:
+        raise TooLargeError("It is plain Python, and slow at this size. Name it to run it.")
 
 
 class OrderingTable(Mapping[str, SymbolicFactor]):
@@ -128,7 +132,7 @@ class OrderingTable(Mapping[str, SymbolicFactor]):
 
     def __getitem__(self, title: str) -> SymbolicFactor:
         if title in self.skipped:
-            raise KeyError(f"{title} did not run: {self.skipped[title]}")
+            raise KeyError(f"{title} did not run. {self.skipped[title]}")
         return self._factors[title]
 
     def __iter__(self) -> Iterator[str]:
@@ -142,6 +146,6 @@ class OrderingTable(Mapping[str, SymbolicFactor]):
         lines = [
             f"{self._n:,} rows, {self._matrix_nnz:,} entries in the lower triangle",
             format_table(["ordering", *_COLUMNS.values()], rows),
-            *(f"{title} did not run: {reason}" for title, reason in self.skipped.items()),
+            *(f"{title} did not run. {reason}" for title, reason in self.skipped.items()),
         ]
         return "\n".join(lines)

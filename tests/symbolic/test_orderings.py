@@ -115,7 +115,7 @@ def test_the_table_holds_every_ordering(schools):
 def test_without_cholmod_its_orderings_are_named_and_never_replaced(without_cholmod):
     table = hs.compare_orderings(arrow(6))
     assert list(table) == BUILT_IN and set(table.skipped) == {"amd", "metis"}
-    assert "amd did not run: it needs CHOLMOD" in str(table)
+    assert "amd did not run. It needs CHOLMOD" in str(table)
     with pytest.raises(ImportError, match="scikit-sparse"):
         hs.symbolic_factor(arrow(6), "amd")
 
@@ -132,3 +132,11 @@ def test_plain_minimum_degree_is_left_out_of_a_large_table_unless_named(monkeypa
     monkeypatch.setattr("hier_sparse.symbolic.table._MOST_FOR_PLAIN_MINIMUM_DEGREE", 5)
     assert "minimum_degree" in hs.compare_orderings(arrow(6)).skipped
     assert "minimum_degree" in hs.compare_orderings(arrow(6), ["natural", "minimum_degree"])
+
+
+def test_a_nearly_dense_projection_keeps_its_order_at_little_cost():
+    rng = np.random.default_rng(0)
+    A, sizes = cross_tabulation(rng.integers(0, 1000, 12_000), rng.integers(0, 300, 12_000))
+    kept = hs.symbolic_factor(A, "bates")
+    assert np.array_equal(kept.perm, np.arange(sum(sizes)))
+    assert kept.nnz < 1.05 * hs.symbolic_factor(A, hs.bates_ordering(A, rest="minimum_degree")).nnz

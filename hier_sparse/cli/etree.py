@@ -1,0 +1,130 @@
+"""Show the elimination tree and the fill of a symmetric sparse matrix, without factoring it.
+
+MATRIX is a Matrix Market file of any field and storage, gzipped or not. Only its pattern is read.
+Rows are numbered from 0 here, although the file numbers them from 1.
+
+  hier-sparse etree schools.mtx --ordering bates --plot fill.png
+  hier-sparse etree schools.mtx --compare
+"""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..support.text import format_table
+from .figures import check_can_draw, drawing, picture_output
+from .paths import Input, output
+from .result import Result
+
+if TYPE_CHECKING:
+    from ..symbolic import SymbolicFactor
+
+_MOST_PRINTED = 40  # nodes
+_TOTALS = {
+    "n": "rows",
+    "matrix_nnz": "entries in the lower triangle",
+    "nnz": "entries in L",
+    "fill": "fill",
+    "flops": "flops",
+    "height": "height of the tree",
+    "n_supernodes": "supernodes",
+    "inverse_nnz": "entries in the inverse of L",
+}
+_ARRAYS = ("perm", "parent", "postorder", "column_counts")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("matrix", type=Input, metavar="MATRIX", help="a Matrix Market file")
+    order = parser.add_mutually_exclusive_group()
+    order.add_argument(
+        "--ordering",
+        default="natural",
+        metavar="NAME",
+        help="natural (the default), reverse, random, rcm, minimum_degree, mmd, amd, metis, bates",
+    )
+    order.add_argument(
+        "--permutation", type=Input, metavar="FILE", help="row numbers, in the order of elimination"
+    )
+    add("--sizes", metavar="M1,M2", help="for bates: each grouping factor's rows (default: found)")
+    add("--seed", type=int, default=0, help="for random (default: 0)")
+    add("--symmetrize", action="store_true", help="add the mirror image of every entry")
+    add("--compare", action="store_true", help="also tabulate every ordering")
+    add("--plot", type=picture_output, metavar="FILE", help="draw A beside L (png, svg or pdf)")
+    add("--plot-tree", type=picture_output, metavar="FILE", help="draw the elimination tree")
+    add("--game", type=output(".html"), metavar="FILE", help="write the elimination game as a page")
+
+
+def run(args: argparse.Namespace) -> Result:
+    from ..symbolic import compare_orderings, symbolic_factor
+
+    check_can_draw(args.plot, args.plot_tree)
+    A, ordering = _read(args), args.ordering
+    if args.permutation:
+        text = Path(args.permutation).expanduser().read_text("utf-8-sig", errors="replace")
+        ordering = _integers(text, args.permutation)
+    sizes = None if args.sizes is None else _integers(args.sizes, "--sizes")
+    s = symbolic_factor(A, ordering, sizes=sizes, rng=args.seed)
+    data = {key: getattr(s, key) for key in ("ordering", *_TOTALS, *_ARRAYS)}
+    totals = [[title, f"{data[key]:,}"] for key, title in _TOTALS.items()]
+    parts = [format_table(["ordering", s.ordering], totals), _tree_text(s)]
+    if args.compare:
+        table = compare_orderings(A, sizes=sizes, rng=args.seed)
+        data |= {"orderings": table.to_records(), "skipped": table.skipped}
+        parts.append(str(table))
+    _draw(args, s)
+    return Result("\n\n".join(parts), data)
+
+
+def _read(args: argparse.Namespace) -> Any:
+    from ..io import read_matrix
+    from ..symbolic.pattern import UnsymmetricError, read_pattern, with_diagonal
+
+    A = read_matrix(args.matrix)
+    try:
+        return read_pattern(A)[0]
+    except UnsymmetricError as error:
+        if not args.symmetrize:
+            advice = "Here, --symmetrize does that; rows are numbered from 0."
+            raise ValueError(f"{args.matrix}: {error} {advice}") from error
+    pattern = with_diagonal(A)
+    return pattern + pattern.T
+
+
+def _integers(text: str, source: str) -> list[int]:
+    words = text.replace(",", " ").split()
+    if wrong := [word for word in words if not word.isdecimal()]:
+        raise ValueError(
+            f"{source} must hold whole numbers between commas or spaces, not {wrong[0][:20]!r}."
+        )
+    return [int(word) for word in words]
+
+
+def _tree_text(s: "SymbolicFactor") -> str:
+    if s.n > _MOST_PRINTED:
+        return "The tree is too large to print: --plot-tree draws it, and --json lists it."
+    roots = [j for j in range(s.n) if s.parent[j] == -1]
+    lines = [line for root in roots for line in _branch(s, root, "", "")]
+    return "\n".join(["elimination tree: row (entries in its column of L)", *lines])
+
+
+def _branch(s: "SymbolicFactor", node: int, lead: str, indent: str) -> Iterator[str]:
+    yield f"{lead}{s.perm[node]} ({s.column_counts[node]})"
+    children = list(s.tree[node])
+    for child in children:
+        twig, stem = ("`- ", "   ") if child == children[-1] else ("|- ", "|  ")
+        yield from _branch(s, child, indent + twig, indent + stem)
+
+
+def _draw(args: argparse.Namespace, s: "SymbolicFactor") -> None:
+    from .. import plot
+
+    if args.plot:
+        with drawing(args.plot, (8.0, 4.0), columns=2) as axes:
+            plot.fill(s, axes)
+    if args.plot_tree:
+        with drawing(args.plot_tree, (8.0, 5.0)) as ax:
+            plot.elimination_tree(s, ax)
+    if args.game:
+        plot.game(s, args.game)

@@ -1,0 +1,111 @@
+"""The result of `compare`, as text, JSON, CSV or a DataFrame."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from ..support.text import format_table
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """One method under one ordering. A value that does not apply, or is unknown, is None.
+
+    Attributes
+    ----------
+    method, ordering : str
+        `ordering` is None for a method that does not eliminate the rows of E.
+    analysis_seconds, factor_seconds, solve_seconds : float
+        The analysis includes the ordering. The solve is for one right-hand side.
+    stored_entries : int
+        What the factors hold; for a strategy that did not run, what they would hold.
+    fill : int
+        The entries of L that the lower triangle of E lacks.
+    backward_error : float
+        Of the solve, against Σ itself, as in `verify`. Infinite if the solution is not finite.
+    not_run : str
+        Why there are no times: too much fill, a missing package, or the method's own error.
+    """
+
+    method: str
+    ordering: str | None = None
+    analysis_seconds: float | None = None
+    factor_seconds: float | None = None
+    solve_seconds: float | None = None
+    stored_entries: int | None = None
+    fill: int | None = None
+    backward_error: float | None = None
+    not_run: str | None = None
+
+    @property
+    def name(self) -> str:
+        """The method with its ordering, as in "cholmod, amd"."""
+        return self.method if self.ordering is None else f"{self.method}, {self.ordering}"
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """What `compare` returns. It prints as a table, and `hs.plot.comparison` draws it.
+
+    Attributes
+    ----------
+    subject : str
+        The matrix, in words.
+    rows : tuple of Strategy
+        Iterating gives these.
+    """
+
+    subject: str
+    rows: tuple[Strategy, ...]
+
+    def to_records(self) -> list[dict[str, Any]]:
+        """A dict for each row, with the attributes of `Strategy` as keys."""
+        return [asdict(row) for row in self.rows]
+
+    def to_frame(self) -> Any:
+        """The rows as a pandas DataFrame."""
+        import pandas as pd
+
+        return pd.DataFrame(self.to_records()).astype({"stored_entries": "Int64", "fill": "Int64"})
+
+    def to_csv(self) -> str:
+        """The rows as CSV text."""
+        return self.to_frame().to_csv(index=False, lineterminator="\n")
+
+    def to_json(self) -> str:
+        """The subject and the rows as strict JSON, in which an infinite error is null."""
+        rows = [
+            {key: None if value == math.inf else value for key, value in record.items()}
+            for record in self.to_records()
+        ]
+        return json.dumps({"subject": self.subject, "rows": rows}, indent=2, allow_nan=False)
+
+    def __iter__(self) -> Iterator[Strategy]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __repr__(self) -> str:
+        header = ["method", "ordering", "analysis ms", "factor ms", "solve ms"]
+        header += ["stored entries", "fill", "backward error"]
+        lines = [self.subject, format_table(header, map(_cells, self.rows), left=2)]
+        by_reason: dict[str, list[str]] = {}
+        for row in self.rows:
+            if row.not_run is not None:
+                by_reason.setdefault(row.not_run, []).append(row.name)
+        lines += [f"Not run ({'; '.join(names)}): {why}" for why, names in by_reason.items()]
+        return "\n".join(lines)
+
+
+def _cells(row: Strategy) -> list[str]:
+    times = row.analysis_seconds, row.factor_seconds, row.solve_seconds
+    return [
+        row.method,
+        row.ordering or "-",
+        *("-" if seconds is None else f"{1000 * seconds:,.2f}" for seconds in times),
+        *("-" if count is None else f"{count:,}" for count in (row.stored_entries, row.fill)),
+        "not run" if row.backward_error is None else f"{row.backward_error:.1e}",
+    ]
