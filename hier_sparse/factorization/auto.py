@@ -14,8 +14,10 @@ from .ldl import LDLFactorization
 
 # A step of refinement gains six digits while the entries of FᵀD⁻¹F stay below this.
 _MOST_SIGNAL = 1e9
-# The inverse's diagonal is right to about 1e-11 up to this loss.
-_MOST_INVERSE_LOSS = 2e4
+# The inverse's diagonal is right to better than 1e-10 up to this loss.
+_MOST_INVERSE_LOSS = 5e4
+# Up to this many features a product takes next to no time, so every solve is checked by one.
+_FEW_FEATURES = 4_000
 
 
 class SafeSweep(LDLFactorization):
@@ -28,6 +30,9 @@ class SafeSweep(LDLFactorization):
     @cached_property
     def _stable(self) -> Factorization:
         return by_cholesky(self.covariance)
+
+    def _looks_accurate(self, X: Floats, Z: Floats) -> bool:
+        return len(X) > _FEW_FEATURES and super()._looks_accurate(X, Z)
 
     def _poor_solve(self, B: Floats, X: Floats, error: float) -> Floats:
         return self._stable._solve(B)

@@ -1,6 +1,5 @@
 """Method "cholesky": the triangular root of Σ itself, in O(nR) memory and O(nR²) time."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from ..matrices import MLRCovariance
 from ..matrices.walk import Walk
 from ..support.immutable import read_only
+from ..support.threads import map_threads, thread_count
 from ..support.types import Floats, Ints
 from . import walks
 from .base import Factorization, Plan
@@ -27,13 +27,21 @@ class CholeskyFactorization(Factorization):
         self._root = np.sqrt(pivots.clip(min=0))
         check_definite(self, pivots, self.perm)
 
-    def _apply(self, X: Floats, solve: bool, steps: Iterable[int] = (1,)) -> Floats:
+    def _apply(self, X: Floats, solve: bool, steps: tuple[int, ...] = (1,)) -> Floats:
         """X times C (a step of 1) or Cᵀ (-1) for each step in turn, or times their inverses."""
-        X = X.take(self.perm, axis=0)
-        for step in steps:
-            left, right = (self.covariance._left, self._V)[::step]
-            walks.apply_triangle(self._walk, left, right, self._root, X, solve, step)
-        return self.covariance._unsorted(X)
+
+        def apply_to(columns: Floats) -> Floats:
+            Y = np.ascontiguousarray(columns[self.perm])
+            for step in steps:
+                left, right = (self.covariance._left, self._V)[::step]
+                walks.apply_triangle(self._walk, left, right, self._root, Y, solve, step)
+            return self.covariance._unsorted(Y)
+
+        # A walk cannot be shared among threads, but the columns can.
+        count = min(X.shape[1], thread_count(X.size * self._V.shape[1]))
+        if count == 1:
+            return apply_to(X)
+        return np.hstack(map_threads(apply_to, np.array_split(X, count, axis=1)))
 
     def _solve(self, B: Floats) -> Floats:
         return self._apply(B, solve=True, steps=(1, -1))

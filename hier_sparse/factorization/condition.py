@@ -8,6 +8,8 @@ from ..matrices import MLRCovariance
 from ..support.types import Floats
 
 _POWER_STEPS = 20
+#: BLAS is quickest up to this size. Beyond it, it wakes threads that then hinder the sweeps'.
+FEW_ENTRIES = 8_192
 
 
 def largest_eigenvalue(apply: Callable[[Floats], Floats], scale: Floats) -> float:
@@ -26,7 +28,9 @@ def largest_eigenvalue(apply: Callable[[Floats], Floats], scale: Floats) -> floa
 
 def weighted_norms(weights: Floats, X: Floats) -> Floats:
     """The square root of Σ_i weights_i X_ik² for each column k."""
-    return np.sqrt(weights @ np.square(X))
+    if X.size <= FEW_ENTRIES:
+        return np.sqrt(weights @ np.square(X))
+    return np.sqrt(np.einsum("i,ik,ik->k", weights, X, X))
 
 
 def backward_errors(
@@ -34,5 +38,7 @@ def backward_errors(
 ) -> Floats:
     """‖b - Σx‖ / (‖Σ‖‖x‖ + ‖b‖) by columns, for Σ scaled to a unit diagonal and of that `norm`."""
     variances = covariance._variances
-    size = norm * weighted_norms(variances, X) + weighted_norms(1 / variances, B)
-    return weighted_norms(1 / variances, residual) / np.where(size > 0, size, 1.0)
+    peak = np.abs(B).max(axis=0)  # so that no square overflows or vanishes
+    peak[peak == 0] = 1.0
+    size = norm * weighted_norms(variances, X / peak) + weighted_norms(1 / variances, B / peak)
+    return weighted_norms(1 / variances, residual / peak) / np.where(size == 0, 1.0, size)

@@ -27,7 +27,9 @@ def check_definite(factorization: Factorization, pivots: Floats, order: Ints) ->
     lost = ~(share > 4 * EPSILON)
     if not lost.any() and (factorization.inverse_diagonal() * variances).max() < _MOST_INFLATION:
         return
-    feature = order[lost.argmax() if lost.any() else share.argmin()]
+    # Pivots after the first that is mere rounding mean nothing.
+    rounding = ~(share > 1e3 * EPSILON)
+    feature = order[rounding.argmax() if rounding.any() else share.argmin()]
     name, noise = covariance.hierarchy._features.describe(feature), covariance.noise[feature]
     remedy = "Give it more noise, or leave it out with `marginal`."
     if lost.any() or noise <= EPSILON * variances[feature]:

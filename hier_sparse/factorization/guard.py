@@ -22,14 +22,14 @@ from ..support.errors import AccuracyWarning, warn
 from ..support.jit import kernel
 from ..support.types import Floats
 from .base import EPSILON, Factorization
-from .condition import backward_errors, weighted_norms
+from .condition import FEW_ENTRIES, backward_errors, weighted_norms
 
 #: Above this loss, an error of about 2e-10, a result comes with a warning.
 MOST_SILENT_LOSS = 1e6
 #: The loss per feature that the pivots of a large matrix may have between them.
-MOST_LOSS_PER_FEATURE = 200
+MOST_LOSS_PER_FEATURE = 50
 
-_MOST_SOLVE_LOSS = 4.0  # above this, a solve is checked against Σ
+_MOST_SOLVE_LOSS = 64  # above this, a solve is checked against Σ
 _MOST_REFINEMENTS = 12
 _GOOD, _POOR = 2 * EPSILON, 100 * EPSILON  # backward errors
 
@@ -83,14 +83,25 @@ class NoiseFirstFactorization(Factorization):
     def _solve(self, B: Floats) -> Floats:
         X, Z = self._solve_once(B)
         with np.errstate(all="ignore"):
-            terms = weighted_norms(self._precisions**2 / self._norm, Z) / _MOST_SOLVE_LOSS
-            variances = self.covariance._variances
-            # Some of the rows are usually enough to show that X is large beside the terms.
-            for step in (16, 1):
-                if (terms <= weighted_norms(variances[::step], X[::step])).all():
-                    return X
+            if self._looks_accurate(X, Z):
+                return X
             X, error = self._refine(B, X)
         return X if error <= _POOR else self._poor_solve(B, X, error)
+
+    @cached_property
+    def _term_weights(self) -> Floats:
+        return (self._structure.tree.width * self._precisions) ** 2 / self._norm
+
+    def _looks_accurate(self, X: Floats, Z: Floats) -> bool:
+        """Whether R ‖diag(I + A) z‖ / (‖F‖‖x‖), an estimate of the solve's loss, is small."""
+        needed = weighted_norms(self._term_weights, Z) / _MOST_SOLVE_LOSS
+        variances = self.covariance._variances
+        # A few rows of a large X are usually enough to show that it has the norm needed.
+        for step in (16, 1) if X.size > FEW_ENTRIES else (1,):
+            norms = weighted_norms(variances[::step], X[::step])
+            if (needed < norms).all():
+                return True
+        return False
 
     def _refine(self, B: Floats, X: Floats) -> tuple[Floats, float]:
         """Iterative refinement against Σ: the best X that it reaches, and its backward error."""
