@@ -31,9 +31,11 @@ _HOMES = {
     ],
     "factorization.comparison": ["compare"],
     "gaussian": ["Gaussian", "CholeskyMLE", "scipy_covariance"],
-    "factor_analysis": ["MultilevelFactorAnalysis"],
+    "factor_analysis": ["MultilevelFactorAnalysis", "select_ranks", "allocate_ranks"],
+    "factor_analysis.missing": ["linkage"],
     "mixed": ["lmer", "lmer_arrays", "anova", "MixedModelFit"],
-    "io": ["save", "load", "Checkpoint", "read_table", "read_matrix", "write_table"],
+    "io": ["save", "load", "read_table", "read_matrix", "write_table"],
+    "io.checkpoint": ["Checkpoint"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 

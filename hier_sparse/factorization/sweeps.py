@@ -35,25 +35,43 @@ def eliminate(tree: FactorTree, A: Floats) -> None:
 @kernel
 def solve_up(tree: FactorTree, triangle: Floats, X: Floats) -> None:
     """X ← K⁻ᵀ X: each factor passes its row to its ancestors."""
+    k = X.shape[1]
+    passed = np.zeros((tree.width, k))  # what the factors on the current path have been sent
     for j in range(len(tree.parent) - 1, -1, -1):
-        above = tree.parent[j]
-        for depth in range(tree.depth[j] - 1, -1, -1):
-            multiplier = triangle[j, depth]
-            for c in range(X.shape[1]):
-                X[above, c] -= multiplier * X[j, c]
-            above = tree.parent[above]
+        depth = tree.depth[j]
+        for c in range(k):
+            X[j, c] -= passed[depth, c]
+            passed[depth, c] = 0.0
+        if k == 1:  # the same sum, with the longer loop innermost
+            x = X[j, 0]
+            for above in range(depth):
+                passed[above, 0] += triangle[j, above] * x
+        else:
+            for above in range(depth):
+                multiplier = triangle[j, above]
+                for c in range(k):
+                    passed[above, c] += multiplier * X[j, c]
 
 
 @kernel
 def solve_down(tree: FactorTree, triangle: Floats, X: Floats) -> None:
     """X ← K⁻¹ X: each factor collects its ancestors' rows."""
+    k = X.shape[1]
+    path = np.empty((tree.width, k))  # the rows of the factors on the current path
     for j in range(len(tree.parent)):
-        above = tree.parent[j]
-        for depth in range(tree.depth[j] - 1, -1, -1):
-            multiplier = triangle[j, depth]
-            for c in range(X.shape[1]):
-                X[j, c] -= multiplier * X[above, c]
-            above = tree.parent[above]
+        depth = tree.depth[j]
+        if k == 1:  # the same sum, with the longer loop innermost
+            x = X[j, 0]
+            for above in range(depth):
+                x -= triangle[j, above] * path[above, 0]
+            X[j, 0] = x
+        else:
+            for above in range(depth):
+                multiplier = triangle[j, above]
+                for c in range(k):
+                    X[j, c] -= multiplier * path[above, c]
+        for c in range(k):
+            path[depth, c] = X[j, c]
 
 
 @kernel

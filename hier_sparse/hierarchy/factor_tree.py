@@ -58,15 +58,25 @@ class FactorTree(NamedTuple):
             rows, current = rows[current >= 0], current[current >= 0]
         return paths
 
+    def pruned(self) -> tuple["FactorTree", Ints]:
+        """The tree of only those factors that the rows load on, and their numbers in this one."""
+        kept = np.unique(self.paths(np.unique(self.run_factor)))
+        kept = kept[kept >= 0]
+
+        def renumber(factors: Ints) -> Ints:
+            return np.where(factors >= 0, np.searchsorted(kept, factors), -1)
+
+        parent, run_factor = renumber(self.parent[kept]), renumber(self.run_factor)
+        return self._replace(parent=parent, depth=self.depth[kept], run_factor=run_factor), kept
+
     def split(self, columns: int) -> list["FactorTree"]:
         """The runs shared out among threads, for a product with `columns` columns.
 
         Each thread may need an s×columns sum of its own, so there are at most n/s of them.
         """
-        first, stop = self.run_start[0], self.run_start[-1]
+        first, stop = self.run_start.item(0), self.run_start.item(-1)
         count = thread_count((stop - first) * self.width * (columns + 2))
-        count = min(count, (stop - first) // max(self.n_factors, 1))
-        if count < 2:
+        if count < 2 or (count := min(count, (stop - first) // max(self.n_factors, 1))) < 2:
             return [self]
         cuts = np.searchsorted(
             self.run_start, first + (stop - first) * np.arange(count + 1) // count

@@ -12,7 +12,7 @@ from llvmlite import binding
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-from .jit import kernel
+from .jit import lean_kernel
 from .types import Floats
 
 # NumPy integers, since numba would compile `gemm` anew for each plain constant.
@@ -35,7 +35,7 @@ def _ref(typing_context: Any, value: Any) -> Any:
     return numba.types.voidptr(value), generate
 
 
-@kernel
+@lean_kernel
 def gemm(ta: int, tb: int, m: int, n: int, k: int, a: Floats, b: Floats, c: Floats) -> None:
     """c[:m, :n] = A B, where A is m×k and B is k×n.
 

@@ -22,7 +22,19 @@ def kernel(function: Function) -> Function:
     numba caches beside the source or, in a read-only install, in the user's cache folder.
     Where it can write to neither, every process compiles for itself.
     """
+    return _compile(function, _OPTIONS)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A `kernel` that allocates no array, and so counts no references.
+
+    Threads that share an array would otherwise contend for its count at every call and slice.
+    """
+    return _compile(function, _OPTIONS | {"_nrt": False})
+
+
+def _compile(function: Function, options: dict[str, Any]) -> Function:
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**options)(function))

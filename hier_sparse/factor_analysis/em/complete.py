@@ -54,7 +54,7 @@ class CompleteData:
         second_moment = np.zeros((tree.n_factors, tree.width))
         sweeps.add_outer(tree, posterior, second_moment)
         whiten(tree, second_moment, Z, mix)
-        return self._expect(*self.team.run(_refit, Z, mix, floor))
+        return self._expect(*self.team.run(_refit, floor, by_factor=[Z, mix]))
 
     def _expect(self, parameters: list[Any], message: Message) -> Iterate:
         """The E step, from the sums over all features."""
@@ -75,7 +75,9 @@ class CompleteData:
         if init is None:
             Z = self.principal_scores(seed)
             no_mix = np.empty((0, self._tree.width))
-            return self._expect(*self.team.run(_refit, Z, no_mix, starting_floor(self.structure)))
+            return self._expect(
+                *self.team.run(_refit, starting_floor(self.structure), by_factor=[Z, no_mix])
+            )
         loadings = init.covariance._left / self._scale[:, None]
         noise = np.maximum(init.covariance._diagonal / self._scale**2, NOISE_FLOOR)
         handles = self.team.spread(Parameters(loadings, noise))
@@ -89,10 +91,11 @@ class CompleteData:
         tree, no_mix = self._tree, np.empty((0, self._tree.width))
         table = np.random.default_rng(seed).standard_normal((1021, tree.width))
         Z = orthonormal(tree, self.team.run(_sketch, table)[1].projection)
-        work = self.hierarchy.n_features * tree.width * (2 * Z.shape[1] + tree.width) + 1
+        n = self.hierarchy.n_features
+        work = n * tree.width * (2 * min(Z.shape[1], n) + tree.width) + 1
         explained = 0.0
         for _ in range(int(np.clip(_START_WORK / work, 3, 200))):
-            message = self.team.run(_refit, Z, no_mix, 1.0)[1]
+            message = self.team.run(_refit, 1.0, by_factor=[Z, no_mix])[1]
             Z = orthonormal(tree, message.projection)
             before, explained = explained, sweeps.pivots(tree, message.front).sum()
             if abs(explained - before) <= 1e-9 * explained:
@@ -102,7 +105,7 @@ class CompleteData:
     def leap(self, iterate: Iterate, following: Iterate) -> Iterate:
         root = following.update.reshape(self._tree.n_factors, -1)[:, : self._tree.width].copy()
         own = [iterate.parameters, following.parameters]
-        return self._expect(*self.team.run(_leap, root, own=own))
+        return self._expect(*self.team.run(_leap, own=own, by_factor=[root]))
 
     def estimate(self, iterate: Iterate) -> Estimate:
         loadings, noise = self.team.collect(iterate.parameters)

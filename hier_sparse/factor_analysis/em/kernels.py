@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ...hierarchy.factor_tree import RUN_LENGTH, FactorTree
+from ...hierarchy import FactorTree
 from ...matrices.products import add_to_path, path_width, read_path
 from ...support.blas import AS_IS, TRANSPOSED, gemm
-from ...support.jit import kernel
+from ...support.jit import kernel, lean_kernel
 from ...support.types import Floats, Ints
 
 
-@kernel
+@lean_kernel
 def refit_runs(
     tree: FactorTree,
     X: Floats,
@@ -20,15 +20,17 @@ def refit_runs(
     noise: Floats,
     front: Floats,
     projection: Floats,
+    path: Floats,
+    square: Floats,
+    work: Floats,
 ) -> None:
     """The M step and the next E step's sums, while each run of X is still in the cache.
 
     With f = XZᵀ along the path, the noise is 1 - ‖f‖² and the loadings are f, times the path
     matrix `mix` if that has any rows. FᵀD⁻¹F is added to `front` and FᵀD⁻¹X to `projection`.
+    The last three arrays are room for a path's scores, a path's square and a run's loadings.
     """
     m = X.shape[1]
-    path, square = np.empty((tree.width, m)), np.empty((tree.width, tree.width))
-    work = np.empty((min(RUN_LENGTH, len(X)), tree.width))
     for run in range(len(tree.run_factor)):
         start, factor = tree.run_start[run], tree.run_factor[run]
         length, width = tree.run_start[run + 1] - start, path_width(tree, factor)

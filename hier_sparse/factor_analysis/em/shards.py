@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from ...hierarchy import FactorTree
-from ...matrices.products import expand, project
+from ...matrices.products import expand, project, workspace
 from ...support.threads import map_threads
 from ...support.types import Floats, Ints
 from .kernels import refit_runs, sparse_product
@@ -79,20 +79,26 @@ class DenseShard(Shard):
         super().__init__(tree, rows)
         self._X = X
 
-    def _data(self) -> Floats:
+    def __sizeof__(self) -> int:
+        """Dask weighs what it would move by this, and so brings the work to the data."""
+        return getattr(self._X, "nbytes", 0)
+
+    def data(self) -> Floats:
+        """X."""
         return self._X() if callable(self._X) else self._X
 
     def project(self, loadings: Floats, weights: Floats) -> Floats:
-        return project(self.tree, loadings, weights, self._data(), self.in_place)
+        return project(self.tree, loadings, weights, self.data(), self.in_place)
 
     def refit(self, Z: Floats, mix: Floats, floor: float) -> tuple[Parameters, Message]:
-        X, s, width = self._data(), self.tree.n_factors, self.tree.width
+        X, s, width = self.data(), self.tree.n_factors, self.tree.width
         new = Parameters(np.empty((len(X), width)), np.ones(len(X)))
 
         def refit_part(part: FactorTree) -> Message:
             sums = np.zeros((s, width)), np.zeros(Z.shape)
             if s:
-                refit_runs(part, X, Z, mix, floor, *new, *sums)
+                path = np.empty((width, X.shape[1]))
+                refit_runs(part, X, Z, mix, floor, *new, *sums, path, *workspace(part, width))
             else:
                 new.loadings.fill(0.0)
             return Message.of(*sums, new.noise[part.run_start[0] : part.run_start[-1]])

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ...hierarchy import FactorTree, Structure
-from ...support.memory import memory_limit
+from ...support.memory import check_fits, memory_limit
 from ...support.threads import map_threads, single_threaded_blas, thread_count
 from ...support.types import Floats, Ints
 from ..design import Design
@@ -38,20 +38,21 @@ class Summary:
 
 
 def shard_data(Y: Any, design: Design, structure: Structure) -> tuple[Team, Summary]:
-    """Choose how a pass reads Y: from a cluster, a covariance, a sparse array, a copy or Y itself."""
+    """Choose how a pass reads Y: on a cluster, as a covariance, sparse, copied or streamed."""
     (N, n), tree, row = Y.shape, structure.tree, structure.layout.row
     if is_dask(Y):
-        from .cluster import shard_on_cluster
+        from .cluster import shard_dask_array
 
-        return shard_on_cluster(Y, design, structure)
+        return shard_dask_array(Y, design, structure)
     if N >= 16 * n and n <= 200 * max(tree.width, 1):  # then n×n is small, and soon repaid
         return shard_covariance(*_covariance(Y, design), design.total_weight, structure)
+    spare = memory_limit() - working_memory(tree, n, N)
     if sparse.issparse(Y):
         return _shard_sparse(Y, design, structure)
 
     size, mapped = stored_bytes(Y)
     narrow = 2**20 < size < 8 * N * n
-    streamed = mapped or narrow or 16 * N * n > memory_limit()
+    streamed = mapped or narrow or size + 8 * N * n > spare
     width = min(_STREAMED_CELLS, max(size // 64, 2**14)) // N if streamed else n
     last_factor = tree.last_factor()
     pieces = [
@@ -59,6 +60,20 @@ def shard_data(Y: Any, design: Design, structure: Structure) -> tuple[Team, Summ
         for columns in ranges(0, n, width)
     ]
     return LocalTeam([shard for shard, _ in pieces]), Summary.join([part for _, part in pieces])
+
+
+def working_memory(tree: FactorTree, n: int, N: int) -> int:
+    """The bytes that EM needs beside the data; a TooLargeError if they are too many.
+
+    It holds up to four sets of loadings, and about eight posteriors.
+    """
+    size = 8 * (4 * n * (tree.width + 1) + 8 * tree.n_factors * (N + tree.width))
+    check_fits(
+        size,
+        f"Fitting {tree.n_factors:,} factors to {N:,} samples of {n:,} features",
+        "Use fewer groups or lower ranks.",
+    )
+    return size
 
 
 def place(tree: FactorTree, last_factor: Ints, rows: Ints) -> tuple[FactorTree, Ints]:

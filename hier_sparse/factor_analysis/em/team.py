@@ -8,7 +8,7 @@ import numpy as np
 from ...support.types import Floats
 from .shards import Message, Parameters, Shard
 
-#: Takes a shard, its entry of each `own` list, and then the shared arguments.
+#: Takes a shard, its entry of each `own` list, the `by_factor` arrays, then the shared arguments.
 Task = Callable[..., tuple[Parameters, Message]]
 
 
@@ -16,9 +16,16 @@ class Team(Protocol):
     """Runs a task on every shard. Parameters stay with their shards, as a list of handles."""
 
     def run(
-        self, task: Task, *shared: Any, own: Sequence[list[Any]] = ()
+        self,
+        task: Task,
+        *shared: Any,
+        own: Sequence[list[Any]] = (),
+        by_factor: Sequence[Floats] = (),
     ) -> tuple[list[Any], Message]:
-        """Each shard's new parameters, and the sum of their messages."""
+        """Each shard's new parameters, and the sum of their messages.
+
+        Arrays with a row per factor go in `by_factor`, since a shard may number only its own.
+        """
 
     def spread(self, parameters: Parameters) -> list[Any]:
         """Hand each shard its rows of the parameters, which are in tree order."""
@@ -34,9 +41,15 @@ class LocalTeam:
         self._shards = shards
 
     def run(
-        self, task: Task, *shared: Any, own: Sequence[list[Any]] = ()
+        self,
+        task: Task,
+        *shared: Any,
+        own: Sequence[list[Any]] = (),
+        by_factor: Sequence[Floats] = (),
     ) -> tuple[list[Any], Message]:
-        outcomes = (task(*given, *shared) for given in zip(self._shards, *own, strict=True))
+        outcomes = (
+            task(*given, *by_factor, *shared) for given in zip(self._shards, *own, strict=True)
+        )
         first, total = next(outcomes)
         handles = [first]
         for parameters, message in outcomes:
