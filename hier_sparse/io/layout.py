@@ -186,7 +186,7 @@ def _lists_a_feature(row: Row, below: list[Row], request: Request) -> bool:
 
 
 def _are_numbered_names(numbers: Row, below: list[Row]) -> bool:
-    """Whether a first row of numbers counts up, or is whole where the data are not."""
+    """Whether a first row of numbers counts up, or is unlike the data below it."""
     if len(numbers) < 2:
         return False
     if not all(cell.isascii() and cell.isdigit() and len(cell) < 19 for cell in numbers):
@@ -198,6 +198,8 @@ def _are_numbered_names(numbers: Row, below: list[Row]) -> bool:
         others = [cell for other in below for cell in other[-len(whole) :][:50]]
         if len(whole) >= 6 or not all(cell.isdigit() for cell in others if is_number(cell)):
             return True
+    if len(whole) >= 20 and all(2 * len(set(other)) < len(whole) for other in below[:5]):
+        return True  # answers on a scale repeat, and names do not
     sample = [cell for other in below[:5] for cell in other[:200] if is_number(cell)]
     return len(whole) >= 3 and 4 * sum(cell.lstrip("-").isdigit() for cell in sample) < len(sample)
 

@@ -12,7 +12,7 @@ from .labels import label_column
 from .layout import Cells
 from .request import Request, match_names, name_key
 from .row_labels import label_columns
-from .spelling import as_text, is_amount, is_number, missing_codes, parse_numbers
+from .spelling import as_text, is_amount, is_number, is_padded, missing_codes, parse_numbers
 
 _USUAL_CODES = (-999.0, -9999.0)
 
@@ -121,7 +121,7 @@ def _holds_numbers(
     texts = set(cells.texts(place)) - {""}
     if not len(numbers):
         return len(texts) < 2  # NA beside None or null: labels
-    return not any(len(text) > 1 and text.isdigit() and text[0] == "0" for text in texts)
+    return not any(map(is_padded, texts))
 
 
 def _labels(cells: Cells, place: int, request: Request) -> pd.Series:

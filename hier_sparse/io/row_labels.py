@@ -7,7 +7,7 @@ import numpy as np
 from ..support.types import Bools, Floats
 from .layout import Cells
 from .request import Request, name_key
-from .spelling import is_amount, is_date
+from .spelling import is_amount, is_date, is_padded
 
 _WRITTEN_INDEX = re.compile(r"|unnamed: ?\d+(\.\d+)?|\.\.\.1|#|(row|level)[ _.]?(names?|0)|index")
 _ID = re.compile(
@@ -58,34 +58,56 @@ def _is_beside_the_data(cells: Cells, place: int, request: Request) -> bool:
 
 
 def _labels_rows(cells: Cells, place: int, values: Floats, words: Bools, request: Request) -> bool:
-    name = name_key(cells.name(place))
-    if name in request.expected and not request.transpose:
+    name, texts = name_key(cells.name(place)), cells.texts(place)
+    later = set(map(name_key, (cells.names or [])[place + 1 :])) if request.expected else set()
+    if name in request.expected - later and not request.transpose:
         return False
-    if words.any() and is_amount(cells.texts(place)[words.argmax()]):
+    if words.any() and is_amount(texts[words.argmax()]):
         return False
-    if place == 0 and request.transpose and words.any():
-        return True
-    if place == 0 and _lists_features(cells.texts(place), request):
-        return True
     numbers = values[np.isfinite(values)]
-    written = cells.names is not None and is_written_index(name)
-    if words.sum() > len(numbers) or (written and not name.isalpha()):
+    if words.sum() > len(numbers) or (place == 0 and _lists_features(texts, request)):
         return True
-    if not len(numbers):
+    all_differ = _whole(numbers) and len(np.unique(numbers)) == len(values)
+    if request.transpose:  # the other columns are samples, whose names mean nothing
+        return place == 0 and bool(
+            words.any() or (all_differ if cells.names else counts_rows(values))
+        )
+    if cells.names and _is_named_as_labels(name, name_key(cells.names[-1]), numbers):
+        return True
+    return all_differ and (
+        bool(request.expected & later) or _are_ids(cells, place, numbers, request)
+    )
+
+
+def _is_named_as_labels(name: str, last_name: str, numbers: Floats) -> bool:
+    """A name counts unless the last column has one like it, as with id_1, ..., id_9."""
+    if is_written_index(name):
+        return not name.isalpha() or _whole(numbers)  # "Index" may be a stock index
+    if _TIME.fullmatch(name):
+        return not _TIME.fullmatch(last_name)
+    if _ID.fullmatch(name):
+        return not _ID.fullmatch(last_name) and _whole(numbers)
+    return bool(_MAYBE_TIME.fullmatch(name)) and len(numbers) > 4 and _ordered(numbers)
+
+
+def _are_ids(cells: Cells, place: int, numbers: Floats, request: Request) -> bool:
+    """Whether whole numbers that all differ are ids, from their looks alone."""
+    if counts_rows(numbers) or any(map(is_padded, cells.texts(place))):
+        return True
+    if place > 0 or len(numbers) < 10:
         return False
-    whole = bool((numbers == np.round(numbers)).all())
-    distinct = len(np.unique(numbers)) == len(values)
+    if not _ordered(numbers):
+        request.note(
+            f"kept {cells.describe(place)}, whose whole numbers all differ, as a feature. If they "
+            f"are ids, pass {request.option('index', 1)}."
+        )
+    return _ordered(numbers)
+
+
+def _whole(numbers: Floats) -> bool:
+    return len(numbers) > 0 and bool((numbers == np.round(numbers)).all())
+
+
+def _ordered(numbers: Floats) -> bool:
     steps = np.diff(numbers)
-    ordered = bool((steps >= 0).all() or (steps <= 0).all())
-    if _TIME.fullmatch(name) or (whole and (_ID.fullmatch(name) or written)):
-        return True
-    if _MAYBE_TIME.fullmatch(name) and ordered and len(numbers) > 4:
-        return True
-    if not (whole and distinct):
-        return False
-    if request.transpose:
-        return place == 0 and (cells.names is not None or counts_rows(numbers))
-    if cells.names and request.expected.intersection(map(name_key, cells.names[place + 1 :])):
-        return True  # the caller knows the features, and this is not one of them
-    padded = any(len(text) > 1 and text[0] == "0" and text.isdigit() for text in cells.texts(place))
-    return padded or counts_rows(numbers) or (place == 0 and ordered and len(numbers) >= 10)
+    return bool((steps >= 0).all() or (steps <= 0).all())

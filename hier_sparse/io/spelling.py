@@ -47,6 +47,11 @@ def is_amount(text: str) -> bool:
     return bool(_AMOUNT.fullmatch(text))
 
 
+def is_padded(text: str) -> bool:
+    """Whether the text is digits with a leading zero, such as 007: a label, not a number."""
+    return len(text) > 1 and text[0] == "0" and text.isdigit()
+
+
 def is_date(text: str) -> bool:
     """Whether the text is a date in digits, such as 2024-01-31 or 31.1.24."""
     return bool(_DATE.fullmatch(text))

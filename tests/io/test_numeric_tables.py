@@ -182,6 +182,15 @@ def test_numbers_as_names(read, names, index):
     assert list(table.columns) == list(map(str, names))
 
 
+@pytest.mark.parametrize("prefix", ["", "id_"])
+@pytest.mark.parametrize("transpose", [False, True])
+def test_answers_on_a_scale_under_numbered_names(read, prefix, transpose):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.integers(1, 6, (6, 30)), list("abcdef"), rng.permutation(30) + 100)
+    table = read(frame.add_prefix(prefix).to_csv(index_label="item"), transpose=transpose)
+    assert_array_equal(table, frame.T if transpose else frame)
+
+
 def test_answers_on_a_scale_are_not_a_header(read):
     assert read("1,2,3\n2,2,5\n4,1,3\n").shape == (3, 3)
 
