@@ -83,15 +83,15 @@ def scale(names: list[str]) -> None:
         levels, nested = SIMULATED[name]
         hs.lmer(*simulate((500, 50), nested, 5000))  # compile
         fit = partial(hs.lmer, *simulate(levels, nested, ROWS))
-        start = time.perf_counter()
-        try:
-            steps = fit().n_iter
+        start, steps = time.perf_counter(), []
+        try:  # one run gives both figures; tracing memory costs a fit this large next to nothing
+            memory = format_bytes(peak_memory(partial(fit, callback=steps.append)))
         except hs.TooLargeError as error:
             notes.append(f"{name}: refused after {time.perf_counter() - start:.1f} s. {error}")
             continue
-        seconds, memory = time.perf_counter() - start, format_bytes(peak_memory(fit))
+        seconds = time.perf_counter() - start
         sizes = ", ".join(f"{m:,}" for m in levels)
-        rows.append([name, sizes, str(steps), f"{seconds:.2f}", memory])
+        rows.append([name, sizes, str(len(steps)), f"{seconds:.2f}", memory])
     header = [f"{ROWS:,} rows", "levels", "steps", "seconds", "peak memory"]
     print(format_table(header, rows, left=2), *notes, sep="\n")
 
@@ -100,7 +100,7 @@ def main() -> None:
     parser, models = argparse.ArgumentParser(description=__doc__), [*REAL, *SIMULATED]
     parser.add_argument("--models", nargs="+", choices=models, default=models)
     parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS))
-    parser.add_argument("--cap", type=float, default=20, help="seconds for one peer on one model")
+    parser.add_argument("--cap", type=float, default=15, help="seconds for one peer on one model")
     args = parser.parse_args()
     print(describe_machine())
     if real := [name for name in args.models if name in REAL]:

@@ -14,14 +14,16 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..support.types import Floats
-from .design import ROUNDING
+from .design import ROUNDING, threads_for
 from .model import Model
 
 # A zero standard deviation is evaluated as this one. It moves no digit of the criterion, and lets
 # us divide by Λ, which gives the gradient in T even on the boundary.
 _TINY = 1e-12
 _SMALL = 1e-2  # below it, 1 − (A⁻¹)ᵢᵢ would cancel
-_CANCELLED = 1e-4  # a pivot² of R this far below its column's square has lost too many digits
+# A squared pivot of R this far below its column's square has lost too many digits. The last one's
+# error is multiplied by n.
+_CANCELLED, _CANCELLED_LAST = 1e-7, 1e-3
 
 
 class Criterion:
@@ -31,10 +33,11 @@ class Criterion:
         self.model, self.reml = model, reml
         self.n, self.p = model.X.shape
         self.dof = self.n - self.p * reml
-        self.least_squares, self.scale, residual = _standardized_response(model, y)
+        with threads_for(model.X):
+            self.least_squares, self.scale, residual = _standardized_response(model, y)
+            self.Xy = np.column_stack([model.X, residual])
+            self.XyXy, self.ZXy = self.Xy.T @ self.Xy, model.gram.Zt(self.Xy)
         self.solver = model.solver(solver)
-        self.Xy = np.column_stack([model.X, residual])
-        self.XyXy, self.ZXy = self.Xy.T @ self.Xy, model.gram.Zt(self.Xy)
         # What standardizing took out of the criterion.
         self.constant = 2 * (
             self.dof * np.log(self.scale)
@@ -110,7 +113,8 @@ class Point:
         """R, by the downdate (6) or, where the random effects explain nearly all, from the rows."""
         criterion, gram = self.criterion, self.criterion.model.gram
         R, info = lapack.dpotrf(criterion.XyXy - right.T @ self.U)
-        if info != 0 or not np.all(np.diag(R) ** 2 > _CANCELLED * np.diag(criterion.XyXy)):
+        left = np.diag(R) ** 2 / np.diag(criterion.XyXy)
+        if info != 0 or not (left.min() > _CANCELLED and left[-1] > _CANCELLED_LAST):
             residuals = criterion.Xy - gram.Z(gram.transform(self.Lambda, self.U))
             R, info = lapack.dpotrf(residuals.T @ residuals + self.U.T @ self.U)
         if info != 0 or not np.isfinite(R).all():

@@ -1,5 +1,6 @@
 """The data of one model, y = offset + Xβ + Σ Z b + ε, checked once and then trusted."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,12 +9,14 @@ from scipy import linalg
 
 from ..support.errors import FitWarning, warn
 from ..support.text import list_some
+from ..support.threads import single_threaded_blas
 from ..support.types import Bools, Floats
 from .labels import Grouping
 from .rows import Rows
 
 _COLLINEAR = 1e-7  # as in R, but of a column's variation, so that a large mean does no harm
 ROUNDING = 1e-13  # of a column's size
+_THIN = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,14 +131,22 @@ def _check_estimable(grouping: Grouping, Z: Columns) -> None:
         raise ValueError(f"A random term for {name!r} is zero in every row. Remove it.")
 
 
+def threads_for(matrix: Floats) -> AbstractContextManager:
+    """Keep BLAS to one thread on a thin matrix: more gain nothing, and then spin idle for long."""
+    return single_threaded_blas() if matrix.shape[1] < _THIN else nullcontext()
+
+
 def triangular_factor(matrix: Floats) -> Floats:
     """R of matrix = QR."""
-    return linalg.qr(matrix, mode="raw", check_finite=False)[1]
+    if matrix.shape[1] == 1:
+        return np.array([[linalg.norm(matrix[:, 0], check_finite=False)]])
+    with threads_for(matrix):
+        return linalg.qr(matrix, mode="raw", check_finite=False)[1]
 
 
 def _full_rank(matrix: Floats, names: list[str], what: str) -> Columns:
     """Drop, from left to right, each column that those before it span."""
-    R = triangular_factor(matrix) if len(names) > 1 else linalg.norm(matrix, axis=0)[None]
+    R = triangular_factor(matrix)
     basis, kept = np.zeros((len(R), 0)), []
     for j, column in enumerate(R.T):
         rest = column - basis @ (basis.T @ column)

@@ -77,7 +77,9 @@ def nested_covariance(design: Design, estimates: Estimates) -> MLRCovariance:
         np.hstack([term.Z.values @ root for term, root in pairs if term.grouping is grouping])
         for grouping in coarse_first
     ]
-    labels = pd.DataFrame({g.name: g.index[g.codes] for g in coarse_first})
+    labels = pd.DataFrame(
+        {g.name: g.index[g.codes] if g.index.is_unique else g.codes for g in coarse_first}
+    )
     index = design.index[design.kept]
     hierarchy = Hierarchy.from_labels(labels.set_axis(index) if index.is_unique else labels)
     return MLRCovariance(

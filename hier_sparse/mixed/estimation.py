@@ -10,7 +10,7 @@ from ..support.arrays import as_floats
 from ..support.errors import FitWarning, warn
 from ..support.types import Floats
 from .criterion import Criterion, Point
-from .design import Design
+from .design import Design, triangular_factor
 from .model import Model
 from .optimizer import Optimum, Report, Settings, minimize
 
@@ -80,7 +80,7 @@ def _read_off(optimum: Optimum) -> Estimates:
 
 def _lower(root: Floats) -> Floats:
     """The lower triangular root, with no negative diagonal, of root rootᵀ, singular or not."""
-    R = np.linalg.qr(root.T, mode="r")
+    R = triangular_factor(root.T)
     return R.T * np.where(np.diag(R) < 0, -1.0, 1.0) + 0.0
 
 

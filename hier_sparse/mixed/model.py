@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from ..support.memory import check_fits
 from ..support.types import Floats
-from .design import Design, triangular_factor
+from .design import Design, threads_for, triangular_factor
 from .gram import Gram
 from .solvers import Solver, make_solver
 
@@ -35,6 +36,7 @@ class Model:
     """The standardized form of a design."""
 
     def __init__(self, design: Design) -> None:
+        _check_search_fits(design)
         self.root_weights = np.sqrt(design.weights)
         self.X, self.fixed_basis = self._standardize(design.X.values)
         self.bases: list[Basis] = []
@@ -59,7 +61,9 @@ class Model:
         R = triangular_factor(matrix * self.root_weights[:, None]) / np.sqrt(n)
         R *= np.sign(np.diag(R))[:, None]
         # Weighting last lets a large mean cancel exactly against the intercept.
-        columns = linalg.blas.dtrsm(1.0, R, matrix, side=1) * self.root_weights[:, None]
+        with threads_for(matrix):
+            columns = linalg.blas.dtrsm(1.0, R, matrix, side=1)
+        columns *= self.root_weights[:, None]
         return columns, Basis(R, linalg.lapack.dtrtri(R)[0])
 
     def solver(self, name: str) -> Solver:
@@ -89,3 +93,14 @@ class Model:
     def __getstate__(self) -> dict:
         """CHOLMOD's analysis cannot be pickled, and any solver can be made again."""
         return vars(self) | {"_solvers": {}}
+
+
+def _check_search_fits(design: Design) -> None:
+    """A Newton step holds a few vectors of random effects for each covariance parameter."""
+    shapes = [(term.grouping.n_levels, len(term.Z.positions)) for term in design.terms]
+    effects, parameters = sum(m * q for m, q in shapes), sum(q * (q + 1) // 2 for _, q in shapes)
+    check_fits(
+        48 * parameters * (effects + 2 * parameters),
+        f"A model with {effects:,} random effects and {parameters:,} covariance parameters",
+        "For a slope on a factor f with many levels, (1 | g) + (1 | g:f) is much smaller.",
+    )

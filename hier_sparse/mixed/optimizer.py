@@ -32,7 +32,7 @@ class Settings:
     """How a model is fitted."""
 
     solver: str = "builtin"
-    tol: float = 1e-7
+    tol: float = 1e-6
     max_iter: int = 200
     ecme_steps: int = 1
 
@@ -100,7 +100,7 @@ def _newton_step(start: Point, last: _Visit | None, tol: float) -> tuple[Point |
     chart = _Chart(start)
     hessian = chart.hessian(last)
     step = chart.cone.best_step(chart.x, chart.gradient, hessian)
-    fall = -(chart.gradient + hessian @ step / 2) @ step
+    fall = -float((chart.gradient + hessian @ step / 2) @ step)
     bound = start.value + _NOISE * (abs(start.value) + start.criterion.n)
     for length in 0.5 ** np.arange(1 if abs(fall) < tol else _MOST_HALVINGS):
         point = _try(start.criterion, chart.roots(chart.x + length * step))

@@ -178,7 +178,7 @@ class Results:
 
     @cached_property
     def _conditional(self) -> list[Floats]:
-        return conditional_covariances(self._point(self._estimates.roots))
+        return conditional_covariances(self._point(self._estimates.roots, "builtin"))
 
     @property
     def conditional_variances(self) -> dict[str, Floats]:

@@ -64,7 +64,13 @@ def _log(x: Any, base: float = np.e) -> Floats:
 
 def _summary(function: Callable[[Floats], Any]) -> Callable[..., float]:
     """A statistic of the fitted rows, which new rows must not change."""
-    return lambda state, x: state.setdefault("value", float(function(numbers(x))))
+
+    def call(state: dict, x: Any) -> float:
+        if not state:
+            state["value"] = float(function(numbers(x)))
+        return state["value"]
+
+    return call
 
 
 def _scale(state: dict, x: Any, center: Any = True, scale: Any = True, ddof: int = 1) -> Floats:

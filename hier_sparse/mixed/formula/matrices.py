@@ -33,11 +33,12 @@ class CodedFactor:
     def columns(self, _: Any, reduced_rank: bool, **context: Any) -> FactorValues:
         """An indicator per level or, beside an intercept, the contrasts. formulaic calls this."""
         if reduced_rank and self.coding is not None:
-            table = self.coding.get_coding_matrix(range(1, len(self.levels) + 1))
-            columns = {str(name): table[name].to_numpy(float)[self.codes] for name in table}
+            table = self.coding.get_coding_matrix(range(len(self.levels)))
+            names = [x if isinstance(x, str) else str(j) for j, x in enumerate(table.columns, 1)]
+            columns = dict(zip(names, table.to_numpy(float)[self.codes].T, strict=True))
         else:
-            names = list(enumerate(label_text(self.levels)))[int(reduced_rank) :]
-            columns = {name: (self.codes == code).astype(float) for code, name in names}
+            levels = list(enumerate(label_text(self.levels)))[int(reduced_rank) :]
+            columns = {name: (self.codes == code).astype(float) for code, name in levels}
         return FactorValues(columns, format=_R_NAMES, kind="categorical")
 
 
@@ -46,19 +47,18 @@ def as_predictor(text: str, value: Any, n: int, levels: dict[str, Any]) -> Float
 
     `levels` remembers, from the fitted rows, each factor's levels, and None for numbers.
     """
-    if np.ndim(value.values if isinstance(value, Category) else value) == 0:
-        raise ValueError(f"{text!r} is a constant, not a column of the data.")
-    is_factor = isinstance(value, Category) or np.asarray(value[:1]).dtype.kind in "bOUS"
-    is_factor = is_factor or isinstance(getattr(value, "dtype", None), pd.CategoricalDtype)
+    is_column = isinstance(value, pd.Series | np.ndarray)
+    is_factor = value.dtype.kind in "bOUS" if is_column else isinstance(value, Category)
     if levels.get(text) is None and (text in levels or not is_factor):
         levels[text] = None
         return as_numbers(text, value, n)
     category = value if isinstance(value, Category) else Category(value)
+    labels = as_labels(text, category, n)
     if text not in levels:
         levels[text] = _levels(text, category)
-    codes = match_labels(levels[text], category.values)
+    codes = match_labels(levels[text], labels)
     if (codes < 0).any():
-        unseen = pd.unique(np.asarray(category.values, dtype=object)[codes < 0])
+        unseen = pd.unique(np.asarray(labels, dtype=object)[codes < 0])
         raise ValueError(
             f"{text!r} has the categories {list_some(unseen)}, for which the model has no "
             f"coefficient. It knows {list_some(levels[text])}."
@@ -83,6 +83,16 @@ def as_numbers(text: str, value: Any, n: int) -> Floats:
     return array
 
 
+def as_labels(text: str, value: Any, n: int) -> Any:
+    """A variable's value as n labels."""
+    labels = value.values if isinstance(value, Category) else value
+    if np.shape(labels) != (n,):
+        raise ValueError(f"{text!r} does not give one label for each row of the data.")
+    if not isinstance(labels, pd.Series) and pd.isna(labels).any():
+        raise ValueError(f"{text!r} is undefined in some rows. Drop them, or change the transform.")
+    return labels
+
+
 def _levels(text: str, category: Category) -> pd.Index:
     """The levels that occur, in the order asked for, with the reference first."""
     levels = code_labels(category.values)[1]
@@ -93,6 +103,8 @@ def _levels(text: str, category: Category) -> pd.Index:
         if first < 0:
             raise ValueError(f"The reference of {text!r} is not among {list_some(levels)}.")
         levels = levels.delete(first).insert(0, levels[first])
+    if len(set(label_text(levels))) < len(levels):
+        raise ValueError(f"{text!r} has labels that print alike, as 1 and '1' do. Use one type.")
     if len(levels) < 2:
         raise ValueError(
             f"{text!r} has fewer than two categories in the rows used. Remove it from the formula."

@@ -11,8 +11,8 @@ from ...support.text import list_some
 from ...support.types import Bools, Floats
 from ..rows import RandomRows, Rows
 from .expressions import Expression
-from .functions import CONSTANTS, Category
-from .matrices import as_numbers, as_predictor, model_matrix
+from .functions import CONSTANTS
+from .matrices import as_labels, as_numbers, as_predictor, model_matrix
 from .parser import RandomSpec, parse
 
 
@@ -98,8 +98,7 @@ class Recipe:
         predictors = {x: as_predictor(x, value, n, self.levels) for x, value in values.items()}
         random = []
         for spec in chosen:
-            labels = [self._value(text, columns) for text in spec.group_variables]
-            labels = [x.values if isinstance(x, Category) else x for x in labels]
+            labels = [as_labels(x, self._value(x, columns), n) for x in spec.group_variables]
             random.append(RandomRows(spec.group, labels, *model_matrix(spec.terms, predictors, n)))
         return Rows(*model_matrix(self.parsed.fixed, predictors, n), random, offset, kept, index)
 

@@ -12,7 +12,7 @@ from ..gram import Gram
 from . import head
 
 # Nanoseconds to factor and invert. Only their ratios matter.
-_SPARSE_FLOP, _DENSE_FLOP, _DENSE_ENTRY = 1.0, 0.025, 4.0
+_SPARSE_FLOP, _DENSE_FLOP, _DENSE_ENTRY = 2.0, 0.03, 4.0
 _BYTES_PER_SPARSE_ENTRY, _BYTES_PER_DENSE_ENTRY = 72, 24  # the last and the next factor, an inverse
 
 
