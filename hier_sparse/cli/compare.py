@@ -55,6 +55,7 @@ def run(args: argparse.Namespace) -> Result:
     options = {"repeats": args.repeats, "max_flops": args.max_flops, "rng": args.seed}
     with progress("comparing", unit="row") as bar:
         table = compare(covariance, methods, args.orderings, callback=_mover(bar), **options)
+        bar.update()
     # The peers are no methods of verify's. If only they were chosen, it checks all of its own.
     checked = [name for name in methods if name in ("auto", *method_names())] or method_names()
     with progress("verifying", len(checked), "method") as bar:
@@ -65,6 +66,7 @@ def run(args: argparse.Namespace) -> Result:
             progress=lambda name: move(checked.index(name), len(checked), name),
             rng=args.seed,
         )
+        bar.update()
     _write(args, table)
     data = {**report.to_dict(), "comparison": table.to_records()}
     return Result(f"Costs for {table}\n\n{report}", data, report.ok)

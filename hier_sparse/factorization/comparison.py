@@ -40,7 +40,8 @@ def compare(
         For "cholmod" and "superlu": "tree", the names that `symbolic_factor` knows, and
         permutations of the rows of E. By default "tree" and those of `compare_orderings`.
     repeats : int
-        Each time is the best of this many runs, or of fewer, but at least two, if they are slow.
+        Each time is the best of this many runs; a slow phase stops after two. With 1, a time may
+        include compilation.
     max_flops : float, optional
         An ordering that needs more is not run. By default 2e9, or four times the tree's if that
         is more.
@@ -56,9 +57,11 @@ def compare(
 
     Examples
     --------
-    >>> table = compare("assets", ["ldl", "superlu"], ["tree", "reverse"], repeats=1)
-    >>> [(row.name, row.fill, row.not_run is None) for row in table]
-    [('ldl, tree', 13990, True), ('superlu, tree', 13990, True), ('superlu, reverse', 12497500, False)]
+    >>> for row in compare("paper", ["ldl", "superlu"], ["tree", "reverse"], repeats=1):
+    ...     print(row.name, row.fill, row.not_run is None)
+    ldl, tree 3213 True
+    superlu, tree 3213 True
+    superlu, reverse 49995000 False
     """
     covariance = subject_covariance(subject, rng)
     if max_flops is not None and not (isinstance(max_flops, Real) and max_flops >= 0):

@@ -55,6 +55,13 @@ class Comparison:
         The matrix, in words.
     rows : tuple of Strategy
         Iterating gives these.
+
+    Examples
+    --------
+    >>> import hier_sparse as hs
+    >>> cov = hs.MLRCovariance(hs.Hierarchy.flat(2), 1, [[1], [1]], noise=1)
+    >>> hs.compare(cov, ["ldl", "dense"]).to_frame()["stored_entries"].tolist()
+    [5, 3]
     """
 
     subject: str

@@ -12,6 +12,7 @@ _LEAST_CELL = 1.0  # points
 _LEAST_NAMED_CELL = 9
 _LEAST_FRAMED_CELL = 5
 _LETTER_WIDTH = 5.5
+_LEAST_BLOCK = 4  # cells
 
 
 class Scale(NamedTuple):
@@ -38,11 +39,13 @@ def even_scale(n: int, most: int, boundaries: Sequence[int] = ()) -> Scale:
 def block_scale(sizes: Sequence[int], most: int) -> Scale:
     """Blocks with lines between them: to scale if all fit, and otherwise equally wide."""
     sizes = [size for size in sizes if size > 0]
+    if len(sizes) > most / _LEAST_BLOCK:  # the lines would hide the cells
+        return even_scale(sum(sizes), most)
     if sum(sizes) <= most or len(sizes) == 1:
         return even_scale(sum(sizes), most, np.cumsum(sizes)[:-1].tolist())
     cells, edges = [], [0.0]
     for block, size in enumerate(sizes):
-        count = min(size, max(1, most // len(sizes)))
+        count = min(size, most // len(sizes))
         cells.append(len(edges) - 1 + np.arange(size) * count // size)
         edges += np.linspace(block, block + 1, count + 1)[1:].tolist()
     return Scale(np.concatenate(cells), np.array(edges), np.arange(1.0, len(sizes)), False)

@@ -67,7 +67,9 @@ def _write_names(
     Returns the height taken there, which is at most `spare`.
     """
     is_leaf = ~np.isin(np.arange(len(parent)), parent)
-    hanging = any(_width(plain(names[j], _MOST_LETTERS)) > room[j] for j in np.flatnonzero(is_leaf))
+    hanging = any(
+        _width(plain(names[j], _MOST_LETTERS)) > room[j] for j in np.flatnonzero(is_leaf).tolist()
+    )
     style = {"fontsize": FONT, "color": INK, "ha": "center", **PLAIN}
     below = 0.0
     for j, point in enumerate(points):
@@ -79,7 +81,7 @@ def _write_names(
             )
         elif text := fitted(names[j], room[j]):
             box = {"boxstyle": "round,pad=0.3", "fc": tint(colours[j]), "ec": colours[j]}
-            ax.text(*point, text, va="center", bbox=box, **style)
+            ax.text(point[0], point[1], text, va="center", bbox=box, **style)
     return below
 
 

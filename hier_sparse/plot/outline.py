@@ -1,6 +1,6 @@
 """The outline of a large tree: chains as lines, and their small subtrees as triangles."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,7 +41,7 @@ def draw_outline(ax: Axes, parent: Ints) -> None:
             corners = [anchor, x - 0.4, x + 0.4], [top, bottom, bottom]
             ax.fill(*corners, fc=tint(GREY), ec=GREY, lw=0.6)
             turn = 0 if width / columns > 6 * len(f"{count:,}") else 90
-            style = {
+            style: dict[str, Any] = {
                 "ha": "center",
                 "va": "top",
                 "rotation": turn,

@@ -20,7 +20,7 @@ from .cells import (
     name_cells,
     occupied,
 )
-from .subjects import as_covariance, as_factor, level_colour, rows_of_expanded
+from .subjects import as_covariance, as_factor, level_colour, rows_of_expanded, unwrapped
 
 _MOST_COUNTED = 50_000_000  # entries of L; beyond them, rows are sampled
 _MOST_IN_KEY = 6  # levels; colours repeat after them
@@ -40,8 +40,8 @@ def factor_matrix(cov: Any, ax: Axes | None = None) -> Axes:
     Examples
     --------
     >>> from hier_sparse import workload
-    >>> factor_matrix(workload("paper").covariance).get_title()
-    'F: 10,000 × 258 (not to scale)'
+    >>> factor_matrix(workload("assets").covariance).get_title()
+    'F: 5,000 × 630 (not to scale)'
     """
     cov, ax = as_covariance(cov), take_axes(ax)
     structure, F = cov._structure, cov.F.tocoo()
@@ -109,6 +109,7 @@ def fill(
     >>> [ax.get_title() for ax in fill(nx.star_graph(5))]
     ['A, ordering: natural', 'L: 21 entries']
     """
+    factor = unwrapped(factor)
     s, is_expanded = as_factor(factor), isinstance(factor, MLRCovariance)
     left, right = take_several(ax, 2, (8.0, 4.0))
     scale = even_scale(s.n, most_cells(right), boundaries)

@@ -44,7 +44,7 @@ def comparison(table: Comparison, ax: Iterable[Axes] | None = None) -> list[Axes
     rows, ran = np.arange(len(table)), np.array([row.not_run is None for row in table])
     for shift, (phase, colour, marker) in enumerate(_PHASES, -1):
         milliseconds = 1000 * _column(table, f"{phase}_seconds")
-        times.plot(milliseconds, rows + 0.15 * shift, marker, color=colour, ms=5, label=phase)
+        times.plot(milliseconds, rows + 0.29 * shift, marker, color=colour, ms=4, label=phase)
     stored = _column(table, "stored_entries")
     storage.plot(stored[ran], rows[ran], "o", color=INK, ms=5, label="held")
     storage.plot(stored[~ran], rows[~ran], "o", color=INK, mfc="white", ms=5, label="predicted")
@@ -72,7 +72,7 @@ def comparison(table: Comparison, ax: Iterable[Axes] | None = None) -> list[Axes
 
 def figure_size(table: Comparison) -> tuple[float, float]:
     """Inches that leave room for every row."""
-    return 9.5, 1.2 + 0.22 * len(table)
+    return 9.5, 1.2 + 0.24 * len(table)
 
 
 def _column(table: Comparison, key: str) -> np.ndarray:
@@ -85,11 +85,11 @@ def _remark(ax: Axes, row: int, text: str) -> None:
 
 
 def _frame(ax: Axes, table: Comparison, label: str) -> None:
-    """A logarithmic axis of whole decades, with every other row shaded."""
+    """A logarithmic axis past whole decades, with every other row shaded."""
     values = np.concatenate([np.asarray(line.get_xdata(), float) for line in ax.lines])
     powers = np.log10(values[np.isfinite(values) & (values > 0)])
     low, high = (powers.min(), powers.max()) if len(powers) else (0, 0)
-    ax.set_xlim(10.0 ** np.floor(low - 0.1), 10.0 ** np.ceil(high + 0.1))
+    ax.set_xlim(10.0 ** (np.floor(low) - 0.4), 10.0 ** (np.ceil(high) + 0.4))
     ax.set(xscale="log", xlabel=label, ylim=(len(table) - 0.5, -0.5), yticks=[])
     ax.xaxis.set_minor_formatter(matplotlib("ticker").NullFormatter())
     ax.tick_params(left=False)

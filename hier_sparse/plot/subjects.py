@@ -18,9 +18,14 @@ def level_colour(level: int) -> str:
     return FEATURE_COLOUR if level < 0 else _LEVEL_COLOURS[level % len(_LEVEL_COLOURS)]
 
 
+def unwrapped(subject: Any) -> Any:
+    """A fitted model's covariance; anything else as it is."""
+    return getattr(subject, "covariance_", subject)
+
+
 def as_covariance(subject: Any) -> MLRCovariance:
     """A covariance, or that of a fitted model."""
-    cov = getattr(subject, "covariance_", subject)
+    cov = unwrapped(subject)
     if not isinstance(cov, MLRCovariance):
         raise TypeError(f"Expected an MLRCovariance or a fitted model, not {type(cov).__name__}.")
     return cov
@@ -28,6 +33,7 @@ def as_covariance(subject: Any) -> MLRCovariance:
 
 def as_factor(subject: Any) -> SymbolicFactor:
     """An analysis as it is; a matrix, a graph or a covariance's E in its natural order."""
+    subject = unwrapped(subject)
     if isinstance(subject, EliminationGame):
         return subject.factor
     if isinstance(subject, MLRCovariance):

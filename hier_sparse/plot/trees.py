@@ -9,7 +9,14 @@ from ..matrices import MLRCovariance
 from .axes import BLUE, INK, PLAIN, Axes, counted, size_in_points, take_axes
 from .nodes import FONT, LEAF_WIDTH, draw_tree, fitted, tint
 from .outline import draw_outline
-from .subjects import as_covariance, as_factor, group_name, level_colour, rows_of_expanded
+from .subjects import (
+    as_covariance,
+    as_factor,
+    group_name,
+    level_colour,
+    rows_of_expanded,
+    unwrapped,
+)
 
 _MOST_NODES = 300  # drawn one by one
 _MOST_LEVELS = 12  # drawn as bars
@@ -59,6 +66,7 @@ def elimination_tree(factor: Any, ax: Axes | None = None) -> Axes:
     >>> elimination_tree(nx.star_graph(5)).get_title()
     'Elimination tree: 6 nodes, height 6'
     """
+    factor = unwrapped(factor)
     s = as_factor(factor)
     ax = take_axes(ax)
     ax.set_title(f"Elimination tree: {counted(s.n, 'node')}, height {s.height:,}")
@@ -97,11 +105,11 @@ def _draw_bars(ax: Axes, h: Hierarchy) -> None:
         groups, colour = np.flatnonzero(layout.level == level), level_colour(level)
         start, size = layout.start[groups], layout.size[groups]
         wide = size * scale >= _NARROWEST_BAR
-        style = {"facecolor": tint(colour), "edgecolor": colour, "linewidth": 0.8}
-        ax.broken_barh(np.column_stack([start, size])[wide], (level - 0.42, 0.84), **style)
+        style: dict[str, Any] = {"facecolor": tint(colour), "edgecolor": colour, "linewidth": 0.8}
+        ax.broken_barh(np.column_stack([start, size])[wide].tolist(), (level - 0.42, 0.84), **style)
         if not wide.all():
             bands = _bands(start[~wide], size[~wide], 1 / scale)
-            ax.broken_barh(bands, (level - 0.42, 0.84), hatch="////", **style)
+            ax.broken_barh(bands.tolist(), (level - 0.42, 0.84), hatch="////", **style)
         for group, left, count in zip(groups[wide], start[wide], size[wide], strict=True):
             _name_bar(ax, group_name(h._groups[group]), (left + count / 2, level), count * scale)
 

@@ -67,7 +67,7 @@ def _checked_permutation(ordering: Ordering, labels: Labels) -> Ints:
     if len(absent := np.flatnonzero(~np.isin(np.arange(n), perm))):
         raise ValueError(
             f"The ordering must be a permutation of the {n:,} rows, which are numbered from 0, "
-            f"but it leaves out {list_some(labels[i] for i in absent)}."
+            f"but it leaves out {list_some(labels[i] for i in absent.tolist())}."
         )
     return perm.astype(np.int64)
 

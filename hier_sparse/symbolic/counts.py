@@ -26,7 +26,8 @@ def column_counts(indptr: Ints, indices: Ints, parent: Ints, postorder: Ints) ->
     previous = np.full(n, -1, np.int64)  # each row's latest entry
     link = np.arange(n)  # a finished node points towards the root, any other at itself
     for j in postorder:
-        for i in indices[indptr[j] : indptr[j + 1]]:
+        for entry in range(indptr[j], indptr[j + 1]):
+            i = indices[entry]
             if i >= j:
                 weight[j] += 1
                 if previous[i] != -1:

@@ -65,6 +65,15 @@ class EliminationGame(Sequence[Step]):
         Each has a `pivot`, its `neighbours` and the `fill` edges. The game indexes like this tuple.
     factor : SymbolicFactor
         The tree and the counts of the same elimination.
+
+    Examples
+    --------
+    >>> elimination_game([[1, 1, 1], [1, 1, 0], [1, 0, 1]])
+    Elimination game, natural order. Steps: 3. Fill edges: 1.
+    step  pivot  neighbours  fill
+    1     0      1, 2        (1, 2)
+    2     1      2
+    3     2
     """
 
     def __init__(self, factor: SymbolicFactor) -> None:

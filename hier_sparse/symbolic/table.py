@@ -111,6 +111,11 @@ class OrderingTable(Mapping[str, SymbolicFactor]):
     ----------
     skipped : dict
         The reason for each ordering that did not run.
+
+    Examples
+    --------
+    >>> compare_orderings([[1, 1], [1, 1]], ["rcm"]).to_records()
+    [{'ordering': 'rcm', 'nnz': 3, 'fill': 0, 'flops': 5, 'height': 2, 'n_supernodes': 1}]
     """
 
     def __init__(

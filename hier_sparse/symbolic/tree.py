@@ -20,7 +20,8 @@ def elimination_tree(indptr: Ints, indices: Ints) -> Ints:
     parent = np.full(n, -1, np.int64)
     shortcut = np.full(n, -1, np.int64)  # some ancestor, so that no path is climbed twice
     for k in range(n):
-        for j in indices[indptr[k] : indptr[k + 1]]:
+        for entry in range(indptr[k], indptr[k + 1]):
+            j = indices[entry]
             while j < k:
                 above = shortcut[j]
                 shortcut[j] = k
