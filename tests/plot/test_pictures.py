@@ -1,6 +1,6 @@
 import itertools
-import subprocess
 import sys
+from importlib import import_module
 
 import networkx as nx
 import numpy as np
@@ -142,14 +142,15 @@ def test_wrong_arguments():
         hs.plot.expanded(arrow(3))
 
 
-def test_without_matplotlib_the_page_is_written_and_pictures_give_advice(tmp_path):
-    script = """
-import sys; sys.modules["matplotlib"] = None
-import networkx as nx, hier_sparse as hs
-hs.plot.game(nx.cycle_graph("aéc"), sys.argv[1])
-hs.plot.fill(nx.cycle_graph(3))
-"""
-    path = tmp_path / "game.html"
-    done = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True)
-    assert 'pip install ".[plot]"' in done.stderr
-    assert path.read_text("utf-8") == hs.elimination_game(nx.cycle_graph("aéc")).to_html()
+def test_without_matplotlib_the_page_is_written_and_pictures_give_advice(tmp_path, monkeypatch):
+    monkeypatch.setattr(hs, "plot", hs.plot)  # the fresh import below rebinds it
+    for name in [*sys.modules, "matplotlib.pyplot"]:
+        if name.startswith("matplotlib"):
+            monkeypatch.setitem(sys.modules, name, None)
+        elif name.startswith("hier_sparse.plot"):
+            monkeypatch.delitem(sys.modules, name)
+    plot, graph = import_module("hier_sparse.plot"), nx.cycle_graph("aéc")
+    plot.game(graph, tmp_path / "game.html")
+    assert (tmp_path / "game.html").read_text("utf-8") == hs.elimination_game(graph).to_html()
+    with pytest.raises(ImportError, match=r'pip install "\.\[plot\]"'):
+        plot.fill(graph)
