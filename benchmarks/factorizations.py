@@ -5,6 +5,7 @@ The library gets the features shuffled, and allocates a new factor each time.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import qdldl
@@ -14,7 +15,7 @@ import hier_sparse as hs
 from hier_sparse.support import cholmod
 from hier_sparse.support.text import format_table
 
-from .timing import best_time, describe_machine, verdict
+from .timing import best_times, describe_machine, verdict
 from .workloads import chosen_workloads
 
 
@@ -30,29 +31,23 @@ def bare_cholmod(lower: sparse.csc_array) -> tuple[Callable, Callable]:
 
 def measure(cov: hs.MLRCovariance) -> dict[str, float]:
     """Seconds for each operation."""
-    times = {}
+    operations = {}
     for method in ("ldl", "smw", "cholmod"):
-        plan = hs.analyze(cov.hierarchy, cov.ranks, method)
-        times[method] = best_time(lambda plan=plan: plan.factorize(cov))
+        operations[method] = partial(hs.analyze(cov.hierarchy, cov.ranks, method).factorize, cov)
 
     f = hs.factorize(cov, "ldl")
     lower = sparse.tril(cov.expanded()[f.perm][:, f.perm], format="csc")
-    numeric, solve = bare_cholmod(lower)
-    times["CHOLMOD"] = best_time(numeric)
-    extended = np.ones(lower.shape[0])
-    times["CHOLMOD solve"] = best_time(lambda: solve(extended))
+    operations["CHOLMOD"], solve = bare_cholmod(lower)
     upper = sparse.csc_matrix(lower.T)
-    peer = qdldl.Solver(upper, upper=True)
-    times["qdldl"] = best_time(lambda: peer.update(upper, upper=True))
+    operations["qdldl"] = partial(qdldl.Solver(upper, upper=True).update, upper, upper=True)
+    operations["CHOLMOD solve"] = partial(solve, np.ones(lower.shape[0]))
 
     F, rng = np.array(cov.loadings), np.random.default_rng(0)
-    for name, b in (
-        ("1", rng.standard_normal(len(F))),
-        ("100", rng.standard_normal((len(F), 100))),
-    ):
-        times[f"solve {name}"] = best_time(lambda b=b: f.solve(b))
-        times[f"products {name}"] = best_time(lambda b=b: F @ (F.T @ b))
-    return times
+    for name, shape in (("1", len(F)), ("100", (len(F), 100))):
+        b = rng.standard_normal(shape)
+        operations[f"solve {name}"] = partial(f.solve, b)
+        operations[f"products {name}"] = lambda b=b: F @ (F.T @ b)
+    return best_times(operations)
 
 
 def ratios(name: str, t: dict[str, float]) -> dict[str, str]:

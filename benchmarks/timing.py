@@ -22,6 +22,23 @@ def best_time(function: Callable[[], object], seconds: float = 0.3, least: int =
     return min(times)
 
 
+def best_times(
+    functions: dict[str, Callable[[], object]], seconds: float = 0.3, rounds: int = 3
+) -> dict[str, float]:
+    """The `best_time` of each function, taken in turns so that a drift in speed meets them all."""
+    times = dict.fromkeys(functions, float("inf"))
+    for _ in range(rounds):
+        for name, function in functions.items():
+            rest()
+            times[name] = min(times[name], best_time(function, seconds / rounds, least=1))
+    return times
+
+
+def rest() -> None:
+    """Wait for BLAS's threads, which spin for a while after a product, to go to sleep."""
+    time.sleep(0.1)
+
+
 def peak_memory(function: Callable[[], object]) -> int:
     """The most bytes that NumPy, numba and Python hold during a call, beyond those before it."""
     tracemalloc.start()

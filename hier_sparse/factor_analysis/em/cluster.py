@@ -82,9 +82,8 @@ class ClusterTeam:
         for block, tree, rows in chunks:
             pruned, factors = tree.pruned()
             self._factors.append(factors)
-            outcomes += delayed(partial(_build, design=design, tree=pruned, rows=rows), nout=2)(
-                block
-            )
+            build = partial(_build, design=design, tree=pruned, rows=rows)
+            outcomes.extend(delayed(build, nout=2)(block))
         futures = client.compute(outcomes)
         self._shards, self.summaries = futures[::2], client.gather(futures[1::2])
 

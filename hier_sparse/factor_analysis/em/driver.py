@@ -9,7 +9,7 @@ from ...support.threads import single_threaded_blas
 from .problem import NOISE_FLOOR, Iterate, Problem, starting_floor
 
 _CREEPING = 0.05  # a noise under this share of its variance may need a leap
-_LEAP_INTERVAL = 5  # the fewest passes between leaps; the most is four times that
+_LEAP_WAIT = 10  # passes before the first leap, and after one that fails
 _FLOOR_DECAY, _LAST_HIGH_FLOOR = 0.75, 1e-3
 
 
@@ -39,8 +39,8 @@ class Ascent:
         self.history: list[float] = []
         self._accelerate = accelerate
         self._current, self._last_update = start, start.update
-        self._streak = self._last_leap = 0
-        self._leap_again = False
+        self._climb = [start.loglik]  # the log-likelihood after each step that was taken
+        self._streak, self._leap_wait, self._next_leap = 0, 0, _LEAP_WAIT
         lowers_floor = accelerate and np.count_nonzero(problem.structure.ranks) > 1
         highest = starting_floor(problem.structure) if lowers_floor else NOISE_FLOOR
         self._floor = max(min(start.least_noise, highest), NOISE_FLOOR)
@@ -49,16 +49,14 @@ class Ascent:
         """Climb until less than `tol` per observed value is left to gain, or for `max_iter` passes."""
         self._max_iter, self._on_pass = max_iter, on_pass
         margin = tol * self.problem.n_cells
-        with suppress(_OutOfPasses), single_threaded_blas():
+        with suppress(_OutOfPasses):
             while not self.converged:
                 self._step()
                 if self._is_free() and self._is_settled(margin):
                     self.converged = not (self._creeps() and self._leap() > margin / 100)
 
     def _step(self) -> None:
-        waited = len(self.history) - self._last_leap
-        due = waited >= _LEAP_INTERVAL * (4 if self._streak else 1)
-        if (due or self._leap_again) and self._creeps():
+        if len(self.history) >= self._next_leap and self._creeps():
             self._leap()
         elif self._streak and self._accelerate:
             self._momentum_step()
@@ -82,22 +80,27 @@ class Ascent:
             self._streak = 0
 
     def _leap(self) -> float:
-        """A plain step, then a leap from it, which is kept if it gains. Returns that gain."""
-        before = self._current
-        self._plain_step()
-        candidate = self._evaluate(self.problem.leap, before, self._current)
-        gain = candidate.loglik - self._current.loglik
-        self._leap_again = gain > 3 * max(self._current.loglik - before.loglik, self._rounding)
-        self._last_leap = len(self.history)
-        if gain > self._rounding:
+        """Try a leap, and return its gain over a plain step.
+
+        Taking it costs the momentum, so it must gain more than the last few passes did. Each
+        time that it does not, the wait for the next try grows.
+        """
+        lately = self._climb[-1] - self._climb[-4:][0]
+        plain = self._evaluate(self.problem.advance, self._current.update, self._floor)
+        candidate = self._evaluate(self.problem.leap, self._current, plain)
+        gain = candidate.loglik - plain.loglik
+        if gain > max(lately / 2, self._rounding):
             self._move_to(candidate)
-            self._streak = 0
+            self._streak, self._leap_wait = 0, 2
+        else:
+            self._leap_wait = min(max(2 * self._leap_wait, _LEAP_WAIT), 8 * _LEAP_WAIT)
+        self._next_leap = len(self.history) + self._leap_wait
         return gain
 
     def _evaluate(self, one_pass: Callable[..., Iterate], *arguments: object) -> Iterate:
         if len(self.history) >= self._max_iter:
             raise _OutOfPasses
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), single_threaded_blas():
             iterate = one_pass(*arguments)
         if self.best.loglik < iterate.loglik < np.inf:
             self.best = iterate
@@ -108,6 +111,7 @@ class Ascent:
 
     def _move_to(self, iterate: Iterate) -> None:
         self._last_update, self._current = self._current.update, iterate
+        self._climb.append(iterate.loglik)
 
     def _lower_floor(self) -> float:
         floor = min(self._floor * _FLOOR_DECAY, self._current.least_noise)
@@ -126,15 +130,15 @@ class Ascent:
         return 1e-14 * self.problem.n_cells
 
     def _is_settled(self, margin: float) -> bool:
-        """Whether the gain of the last stretch of passes, with all that it promises, is in `margin`.
+        """Whether the gain of the last stretch of steps, with all that it promises, is in `margin`.
 
         Gains do not depend on units. They must be shrinking, which they are not on leaving a
         plateau; then the stretches to come are taken to shrink at the same rate (Aitken's rule).
         """
-        stretch = max(3, len(self.history) // 10)
-        if len(self.history) <= 2 * stretch:
+        stretch = max(3, len(self._climb) // 10)
+        if len(self._climb) <= 2 * stretch:
             return False
-        first, middle, last = (self.history[-1 - k * stretch] for k in (2, 1, 0))
+        first, middle, last = (self._climb[-1 - k * stretch] for k in (2, 1, 0))
         earlier, recent = middle - first, last - middle
         if recent <= self._rounding:
             return margin > 0

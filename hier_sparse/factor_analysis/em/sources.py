@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,13 @@ from scipy import linalg, sparse
 
 from ...hierarchy import FactorTree, Structure
 from ...support.memory import check_fits, memory_limit
-from ...support.threads import map_threads, single_threaded_blas, thread_count
 from ...support.types import Floats, Ints
 from ..design import Design
 from ..table import is_dask, ranges, read_block, row_blocks, stored_bytes
 from .shards import DenseShard, Shard, SparseShard
+from .standardize import standardize
 from .team import LocalTeam, Team
 
-_CACHED_CELLS = 2**16  # standardized at a time, so that they stay in the cache
 _STREAMED_CELLS = 2**23  # the most of a streamed table that is in memory at once
 
 
@@ -86,36 +84,10 @@ def dense_shard(
 ) -> tuple[Shard, Summary]:
     """A shard of some of Y's columns, which keeps its X or else reads Y again in every pass."""
     destination = np.argsort(np.argsort(rows))
-    X, summary = _standardize(Y, columns, design, destination)
-    source = X if keep else partial(_reread, Y, columns, design, destination)
+    X, coefficients, scale = standardize(Y, columns, design, destination)
+    summary = Summary(design.total_weight, coefficients, scale, (X @ _probe(len(Y)))[destination])
+    source = X if keep else lambda: standardize(Y, columns, design, destination)[0]
     return DenseShard(tree, np.sort(rows), source), summary
-
-
-def _reread(Y: Any, columns: slice, design: Design, destination: Ints) -> Floats:
-    return _standardize(Y, columns, design, destination)[0]
-
-
-def _standardize(
-    Y: Any, columns: slice, design: Design, destination: Ints
-) -> tuple[Floats, Summary]:
-    """Residuals of unit length, each column of Y going to its `destination` among the rows."""
-    N = Y.shape[0]
-    X, probe = np.empty((len(destination), N)), _probe(N)
-
-    def standardize(chunk: slice) -> Summary:
-        block = np.array(read_block(Y, slice(None), chunk).T, dtype=np.float64, order="C")
-        coefficients, size = design.remove_from(block)
-        scale = np.sqrt(np.einsum("it,it->i", block, block))
-        scale[scale <= 4 * np.finfo(float).eps * (size + scale)] = 0.0
-        block *= (1 / np.where(scale > 0, scale, 1.0))[:, None]
-        X[destination[chunk.start - columns.start : chunk.stop - columns.start]] = block
-        return Summary(design.total_weight, coefficients, scale, block @ probe)
-
-    chunks = list(ranges(columns.start, columns.stop, max(min(_CACHED_CELLS, X.size // 8) // N, 8)))
-    shares = ranges(0, len(chunks), -(-len(chunks) // thread_count(8 * X.size)))
-    with single_threaded_blas():
-        parts = map_threads(lambda share: list(map(standardize, chunks[share])), list(shares))
-    return X, Summary.join([summary for part in parts for summary in part])
 
 
 def _shard_sparse(Y: Any, design: Design, structure: Structure) -> tuple[Team, Summary]:

@@ -1,0 +1,65 @@
+"""Columns of a table, turned into rows of a shard's X: residuals of length 1."""
+
+from typing import Any
+
+import numpy as np
+
+from ...support.jit import lean_kernel
+from ...support.threads import map_threads, thread_count
+from ...support.types import Floats, Ints
+from ..design import Design
+from ..table import ranges, read_block
+
+_CACHED_CELLS = 2**16  # transposed at a time, so that they stay in the cache
+
+
+def standardize(
+    Y: Any, columns: slice, design: Design, destination: Ints
+) -> tuple[Floats, Floats, Floats]:
+    """X, in which each column goes to its `destination`; the coefficients; the residuals' scales.
+
+    A scale is 0 where the residual is only rounding.
+    """
+    count, N = len(destination), Y.shape[0]
+    X, along = np.empty((count, N)), np.empty((count, design.basis.shape[1]))
+    origin, scale = np.zeros(count), np.empty(count)
+    basis = np.ascontiguousarray(design.basis.T)
+
+    def fill(share: slice) -> None:
+        for part in ranges(share.start, share.stop, max(min(_CACHED_CELLS, X.size // 8) // N, 8)):
+            chunk = slice(columns.start + part.start, columns.start + part.stop)
+            block = np.array(read_block(Y, slice(None), chunk).T, dtype=np.float64, order="C")
+            if design.intercept:  # a shift by one of its own values is exact for a large offset
+                origin[part] = block[:, design.heaviest_row.start]
+            outputs = destination[part], X, along[part], scale[part]
+            _residuals(block, origin[part], design.root_weight, basis, *outputs)
+
+    map_threads(fill, list(ranges(0, count, -(-count // thread_count(8 * X.size)))))
+    rounding = 4 * np.finfo(float).eps * np.hypot(origin, 16 * np.linalg.norm(along, axis=1))
+    return X, design.coefficients(along, origin), np.where(scale <= rounding, 0.0, scale)
+
+
+@lean_kernel
+def _residuals(
+    block: Floats, origin: Floats, root_weight: Floats, basis: Floats,
+    destination: Ints, X: Floats, along: Floats, scale: Floats,
+) -> None:  # fmt: skip
+    N = block.shape[1]
+    for i in range(len(block)):
+        y, shift = block[i], origin[i]
+        for t in range(N):
+            y[t] = (y[t] - shift) * root_weight[t]
+        for p in range(len(basis)):
+            coordinate = 0.0
+            for t in range(N):
+                coordinate += basis[p, t] * y[t]
+            for t in range(N):
+                y[t] -= coordinate * basis[p, t]
+            along[i, p] = coordinate
+        square = 0.0
+        for t in range(N):
+            square += y[t] * y[t]
+        scale[i] = np.sqrt(square)
+        row, multiple = X[destination[i]], 1.0 / scale[i] if square > 0 else 0.0
+        for t in range(N):
+            row[t] = multiple * y[t]
