@@ -7,6 +7,7 @@ import pytest
 
 import hier_sparse as hs
 from hier_sparse.cli import main
+from hier_sparse.matrices.workloads import SHAPES
 from tests.cases import random_case
 
 LOWER = ["1 1", "2 1", "3 1", "4 1"]  # an arrow, hub first
@@ -89,10 +90,11 @@ def test_compare_shows_all_methods_agreeing(run):
     assert {"superlu", "qdldl"} <= {row["method"] for row in result["comparison"]}
 
 
-def test_compare_writes_a_workloads_table_and_picture(run):
+def test_compare_writes_a_workloads_table_and_picture(run, monkeypatch):
+    monkeypatch.setitem(SHAPES, "small", (200, (4,), (2, 1), 10))
     flags = ["--methods", "ldl,superlu", "--csv", "costs.csv", "--plot", "costs.pdf"]
-    status, out, _ = run("compare", "paper", *flags, *QUICK)
-    assert status == 0 and "10,000 features" in out
+    status, out, _ = run("compare", "small", *flags, *QUICK)
+    assert status == 0 and "200 features" in out
     assert pd.read_csv("costs.csv")["method"].tolist() == ["ldl", "superlu"]
     assert Path("costs.pdf").read_bytes().startswith(b"%PDF")
 

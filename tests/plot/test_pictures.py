@@ -18,7 +18,7 @@ AWKWARD = ["$x^$", r"\frac{", "<b>&", "two\nlines", "_hidden", "a very long name
 
 
 def axes(count=1):
-    return Figure((8, 4), layout="constrained").subplots(1, count)
+    return Figure((8, 4)).subplots(1, count)
 
 
 def cells(ax):
