@@ -10,21 +10,23 @@ import hier_sparse as hs
 from hier_sparse.support.text import format_table
 
 from .factorizations import bare_cholmod
-from .timing import best_time, describe_machine, verdict
+from .timing import best_time, best_times, describe_machine, verdict
 from .workloads import chosen_workloads
 
 
 def measure(cov: hs.MLRCovariance) -> dict[str, float]:
     """Seconds for each factorization, and for a solve with it."""
-    times, b = {}, np.random.default_rng(0).standard_normal(cov.shape[0])
+    perm, b = hs.factorize(cov, "ldl").perm, np.random.default_rng(0).standard_normal(cov.shape[0])
+    numeric, _ = bare_cholmod(sparse.tril(cov.expanded()[perm][:, perm], format="csc"))
+    calls = {"CHOLMOD": numeric}
     for method in ("ldl", "auto", "cholesky"):
         plan = hs.analyze(cov.hierarchy, cov.ranks, method)
-        times[method] = best_time(lambda p=plan: p.factorize(cov._from_sorted(*cov._parts)))
-        f = plan.factorize(cov)
-        times[f"{method} solve"] = best_time(lambda f=f: f.solve(b), seconds=0.1)
-    perm = hs.factorize(cov, "ldl").perm
-    numeric, _ = bare_cholmod(sparse.tril(cov.expanded()[perm][:, perm], format="csc"))
-    return times | {"CHOLMOD": best_time(numeric)}
+        calls[method] = lambda plan=plan: plan.factorize(cov._from_sorted(*cov._parts))
+    times = best_times(calls, seconds=0.15, rounds=2)
+    for method in ("auto", "cholesky"):
+        f = hs.factorize(cov, method)
+        times[f"{method} solve"] = best_time(lambda f=f: f.solve(b), seconds=0.05)
+    return times
 
 
 def main() -> None:

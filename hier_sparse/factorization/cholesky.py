@@ -29,16 +29,17 @@ class CholeskyFactorization(Factorization):
 
     def _apply(self, X: Floats, solve: bool, steps: tuple[int, ...] = (1,)) -> Floats:
         """X times C (a step of 1) or Cᵀ (-1) for each step in turn, or times their inverses."""
+        F, V = self.covariance._left, self._V
 
         def apply_to(columns: Floats) -> Floats:
             Y = np.ascontiguousarray(columns[self.perm])
             for step in steps:
-                left, right = (self.covariance._left, self._V)[::step]
+                left, right = (F, V) if step > 0 else (V, F)
                 walks.apply_triangle(self._walk, left, right, self._root, Y, solve, step)
             return self.covariance._unsorted(Y)
 
         # A walk cannot be shared among threads, but the columns can.
-        count = min(X.shape[1], thread_count(X.size * self._V.shape[1]))
+        count = min(X.shape[1], thread_count(X.size * V.shape[1]))
         if count == 1:
             return apply_to(X)
         return np.hstack(map_threads(apply_to, np.array_split(X, count, axis=1)))

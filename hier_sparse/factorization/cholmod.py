@@ -20,7 +20,7 @@ from ..support.types import Floats, Ints
 from ..symbolic import SymbolicFactor, symbolic_factor
 from .base import Plan
 from .guard import NoiseFirstFactorization
-from .selected_inverse import diagonal_of_inverse, on_pattern
+from .sparse_factor import diagonal_of_inverse, on_pattern
 
 _BYTES_PER_ENTRY = 16  # a value and a row index of L
 _OWN_ORDERINGS = ("amd", "metis")

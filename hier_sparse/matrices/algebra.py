@@ -1,6 +1,7 @@
 """Sums, products and blocks of MLR matrices, from their loadings alone."""
 
 import numpy as np
+from scipy import sparse
 
 from ..support.types import Floats, Ints
 from .parts import Parts
@@ -51,12 +52,16 @@ def trace_of_product(a: Parts, b: Parts) -> float:
     """tr(ab) for the same features on any two hierarchies, in O(nRR′) time."""
     if same_tree(a, b):
         return float(multiply(a, b).whole_diagonal().sum())
-    B, C = (factor_matrix(a.structure, loadings) for loadings in (a.left, a.right))
-    B2, C2 = (factor_matrix(b.structure, loadings) for loadings in (b.left, b.right))
+    (B, C), (B2, C2) = _sparse_factors(a), _sparse_factors(b)
     in_b = b.structure.layout.row[a.structure.layout.order]  # b's row for each of a's
     diagonals = a.diagonal @ b.whole_diagonal()[in_b]
     diagonals += (a.whole_diagonal() - a.diagonal) @ b.diagonal[in_b]
     return float((C.T @ B2).multiply(B.T @ C2).sum() + diagonals)
+
+
+def _sparse_factors(a: Parts) -> tuple[sparse.csc_array, sparse.csc_array]:
+    left = factor_matrix(a.structure, a.left)
+    return left, left if a.left is a.right else factor_matrix(a.structure, a.right)
 
 
 def block(a: Parts, features: Ints, others: Ints) -> Floats:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..hierarchy import Structure
 from ..support.errors import AccuracyWarning, warn
+from ..support.memory import check_fits
 from ..support.types import Bools, Floats
 from .algebra import add
 from .parts import Parts
@@ -22,6 +23,7 @@ _MOST_LIFTED = 256  # each costs a column of the loadings
 _TINY = 1e-9  # a d_i below this share of its row is lifted at once
 _MOST_LOSS = 1e5  # and so is one whose reciprocal exceeds its entry of the inverse by this much
 _POOR, _USELESS = 1e-6, 1e-1  # relative residuals
+_REMEDY = "For a covariance, use factorize(cov).as_operator(); otherwise an iterative solver."
 
 
 def invert(a: Parts) -> Parts:
@@ -35,19 +37,19 @@ def invert(a: Parts) -> Parts:
         cancelled = np.abs(inverse.diagonal) > _MOST_LOSS * np.abs(inverse.whole_diagonal())
         cancelled &= (share < 1 / _MOST_LOSS) & ~lifted
         if cancelled.any() and _affordable(lifted | cancelled).any():
-            inverse, cancelled = _by_levels(_lift(a, lifted | cancelled, size)), cancelled & False
+            inverse = _by_levels(_lift(a, lifted | cancelled, size))
+            cancelled[:] = False
         residual = _residual(a, inverse, np.sqrt(size))
     if residual <= _POOR and not cancelled.any():
         return inverse
     feature = a.hierarchy._features.describe(a.structure.layout.order[share.argmin()])
     cause = (
-        f"it is singular or nearly so, or its part below some level is (the diagonal term is "
-        f"smallest at {feature}: {a.diagonal[share.argmin()]:g}). For a covariance, use "
-        "factorize(cov).as_operator(); otherwise an iterative solver"
+        "the matrix or its part below some level is singular or nearly so, or too many diagonal "
+        f"terms are tiny (the least is {a.diagonal[share.argmin()]:g}, at {feature}). {_REMEDY}"
     )
     if not residual < _USELESS:
-        raise np.linalg.LinAlgError(f"the matrix cannot be inverted in MLR form: {cause}.")
-    warn(f"the inverse has a relative residual of {residual:.0e}: {cause}.", AccuracyWarning)
+        raise np.linalg.LinAlgError(f"no inverse was found: {cause}")
+    warn(f"the inverse has a relative residual of {residual:.0e}: {cause}", AccuracyWarning)
     return inverse
 
 
@@ -61,6 +63,7 @@ def _lift(a: Parts, chosen: Bools, size: Floats) -> Parts:
     rows = np.flatnonzero(chosen)
     if not len(rows):
         return a
+    check_fits(64 * len(size) * (a.left.shape[1] + len(rows)), "The inverse", _REMEDY)
     structure = a.hierarchy._structure([len(rows)] + [0] * (a.hierarchy.n_levels - 1))
     spikes = np.zeros((len(size), len(rows)))
     spikes[rows, np.arange(len(rows))] = np.sqrt(size[rows])

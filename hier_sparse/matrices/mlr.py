@@ -112,8 +112,8 @@ class MLRMatrix(Immutable, LinearOperator):
 
     def _take(self, chosen: Ints, labelled: bool = False) -> Self:
         """The principal submatrix at some positions. If `labelled`, they name unnamed features."""
-        features = self._hierarchy._features
-        names = map(features.label, chosen.tolist()) if features.names or labelled else None
+        own = self._hierarchy.feature_names
+        names = [own[i] for i in chosen.tolist()] if own else chosen if labelled else None
         hierarchy = self._hierarchy._with_features(chosen, names)
         rows = self._structure.layout.row[chosen[hierarchy._layout.order]]
         left, d = self._left[rows], self._diagonal[rows]

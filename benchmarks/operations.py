@@ -1,0 +1,76 @@
+"""Time and memory of the algebra and the Gaussian operations, at n and at ten times n.
+
+There are n/10,000 groups and n/100 subgroups, with ranks (4, 3, 2) and shuffled features. The whole
+run takes about a minute.
+"""
+
+import argparse
+import pickle
+from collections.abc import Callable
+
+import numpy as np
+from scipy import stats
+
+import hier_sparse as hs
+from hier_sparse.matrices.workloads import random_covariance
+from hier_sparse.support.text import format_table
+
+from .timing import best_time, describe_machine, peak_memory, verdict
+
+
+def operations(n: int) -> dict[str, Callable[[], object]]:
+    """Each operation on n features, ready to be called."""
+    groups = (max(n // 10_000, 1), max(n // 100, 1))
+    cov, elsewhere = (random_covariance(n, groups, (4, 3, 2), seed) for seed in (0, 1))
+    f, g, other = hs.factorize(cov, "cholesky"), hs.Gaussian(0, cov), cov.add_diagonal(1)
+    y, half = g.sample(1, rng=0)[0], np.arange(0, n, 2)
+    return {
+        "auto": lambda: hs.factorize(cov),
+        "cholesky": lambda: hs.factorize(cov, "cholesky"),
+        "cholesky solve": lambda: f.solve(y),
+        "cholesky inverse diagonal": f.inverse_diagonal,
+        "whiten and colorize": lambda: f.colorize(f.whiten(y)),
+        "condition": f.condition,
+        "inverse": cov.inverse,
+        "sum": lambda: cov + other,
+        "scaling and transpose": lambda: (-2 * cov).T,
+        "product": lambda: cov @ other,
+        "trace and diagonal": lambda: (cov.trace(), cov.diagonal()),
+        "Frobenius norm": cov.frobenius_norm,
+        "100×100 block": lambda: cov.block(half[:100]),
+        "log density": lambda: hs.Gaussian(0, cov).logpdf(y),
+        "sample": g.sample,
+        "marginal": lambda: g.marginal(half),
+        "conditional": lambda: g.conditional(half, y[half]),
+        "expected log-likelihood": lambda: g.expected_loglik(other),
+        "KL divergence": lambda: g.kl_divergence(other),
+        "KL, two hierarchies": lambda: g.kl_divergence(elsewhere),
+        "scipy.stats logpdf": lambda: stats.multivariate_normal.logpdf(
+            y, cov=hs.scipy_covariance(cov)
+        ),
+        "pickle": lambda: pickle.loads(pickle.dumps(f)),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("-n", type=int, default=100_000, help="the smaller number of features")
+    parser.add_argument("words", nargs="*", help="run only operations with one of these words")
+    arguments = parser.parse_args()
+    sizes, rows = (arguments.n, 10 * arguments.n), []
+    small, large = map(operations, sizes)
+    for name in small:
+        if not arguments.words or any(word in name for word in arguments.words):
+            calls = small[name], large[name]
+            ms = [1e3 * best_time(call, seconds=0.1, least=1) for call in calls]
+            mb = [peak_memory(call) / 1e6 for call in calls]
+            rows.append([name])
+            for first, second in (ms, mb):
+                rows[-1] += [f"{first:,.1f}", f"{second:,.1f}", verdict(second / first, at_most=12)]
+    header = [f"{unit} at {n:,}" for unit in ("ms", "MB") for n in sizes]
+    print(describe_machine(), end="\n\n")
+    print(format_table(["", *header[:2], "ratio ≤12", *header[2:], "ratio ≤12"], rows))
+
+
+if __name__ == "__main__":
+    main()
