@@ -57,9 +57,8 @@ def main() -> None:
         model.fit(Y)
         print(f"Fitted in {model.n_iter_} passes and {time.perf_counter() - start:.0f} s.")
     error = np.abs(model.covariance_.noise / truth.noise - 1).mean()
-    print(
-        f"The noise is off by {error:.1%} on average; sampling alone gives {(4 / np.pi / N) ** 0.5:.1%}."
-    )
+    expected = (4 / np.pi / N) ** 0.5
+    print(f"The noise is off by {error:.1%} on average; sampling alone gives {expected:.1%}.")
 
 
 if __name__ == "__main__":

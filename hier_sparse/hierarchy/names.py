@@ -1,9 +1,10 @@
 """Features by name: the one place where labelled input is matched to a hierarchy."""
 
+import operator
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 
@@ -41,11 +42,11 @@ class Features:
     def _position(self) -> dict[Hashable, int]:
         return {name: i for i, name in enumerate(self.names or ())}
 
-    def label(self, position: int) -> Hashable:
+    def label(self, position: SupportsIndex) -> Hashable:
         """A feature's name, or its position if it has none."""
-        return int(position) if self.names is None else self.names[position]
+        return operator.index(position) if self.names is None else self.names[position]
 
-    def describe(self, position: int) -> str:
+    def describe(self, position: SupportsIndex) -> str:
         """A feature as messages name it."""
         return f"feature {self.label(position)!r}"
 

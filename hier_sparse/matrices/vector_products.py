@@ -5,13 +5,15 @@ written in a loop of its own, where the loadings do not push it out of the cache
 unsigned, which spares numba its test for negative ones.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..hierarchy import FactorTree
 from ..support.jit import kernel
 from ..support.types import Floats, Ints
 
-_index = np.uint64
+_index: Any = np.uint64
 
 
 @kernel

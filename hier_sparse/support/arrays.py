@@ -22,7 +22,7 @@ def as_floats(values: Any, what: str) -> Floats:
     if sparse.issparse(values):
         values = values.toarray()
     elif np.ma.isMaskedArray(values):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     try:
         array = np.asarray(values)
         if array.dtype.kind in "cmM":

@@ -22,17 +22,21 @@ TRANSPOSED: Any = np.int64(ord("T"))
 binding.add_symbol(
     "hier_sparse_dgemm", get_cython_function_address("scipy.linalg.cython_blas", "dgemm")
 )
-_dgemm = numba.types.ExternalFunction("hier_sparse_dgemm", numba.void(*[numba.types.voidptr] * 13))
+_dgemm: Any = numba.types.ExternalFunction(
+    "hier_sparse_dgemm", numba.void(*[numba.types.voidptr] * 13)
+)
 
 
-@intrinsic
-def _ref(typing_context: Any, value: Any) -> Any:
+def _address(typing_context: Any, value: Any) -> Any:
     """The address of a copy of `value` on the stack: Fortran takes every argument that way."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.bitcast(cgutils.alloca_once_value(builder, arguments[0]), cgutils.voidptr_t)
 
     return numba.types.voidptr(value), generate
+
+
+_ref: Any = intrinsic(_address)
 
 
 @lean_kernel

@@ -46,7 +46,7 @@ class Ascent:
         self._floor = max(min(start.least_noise, highest), NOISE_FLOOR)
 
     def run(self, tol: float, max_iter: int, on_pass: Callable[[], None] | None = None) -> None:
-        """Climb until less than `tol` per observed value is left to gain, or for `max_iter` passes."""
+        """Climb until under `tol` per observed value is left to gain, or for `max_iter` passes."""
         self._max_iter, self._on_pass = max_iter, on_pass
         margin = tol * self.problem.n_cells
         with suppress(_OutOfPasses):

@@ -42,7 +42,7 @@ def shard_data(Y: Any, design: Design, structure: Structure) -> tuple[Team, Summ
         from .cluster import shard_dask_array
 
         return shard_dask_array(Y, design, structure)
-    if N >= 16 * n and n <= 200 * max(tree.width, 1):  # then n×n is small, and soon repaid
+    if n <= N // 16 and n <= 200 * max(tree.width, 1):  # then n×n is small, and soon repaid
         return shard_covariance(*_covariance(Y, design), design.total_weight, structure)
     spare = memory_limit() - working_memory(tree, n, N)
     if sparse.issparse(Y):
