@@ -9,13 +9,11 @@ from ..matrices import MLRCovariance
 from ..support.types import Floats
 from .base import Factorization, Plan
 from .cholesky import by_cholesky
-from .guard import MOST_LOSS_PER_FEATURE
+from .guard import MOST_ENTRY_LOSS, MOST_LOSS_PER_FEATURE
 from .ldl import LDLFactorization
 
 # A step of refinement gains six digits while the entries of FᵀD⁻¹F stay below this.
 _MOST_SIGNAL = 1e9
-# The inverse's diagonal is right to better than 1e-10 up to this loss.
-_MOST_INVERSE_LOSS = 5e4
 # Up to this many features a product takes next to no time, so every solve is checked by one.
 _FEW_FEATURES = 4_000
 
@@ -37,9 +35,8 @@ class SafeSweep(LDLFactorization):
     def _poor_solve(self, B: Floats, X: Floats, error: float) -> Floats:
         return self._stable._solve(B)
 
-    def inverse_diagonal(self) -> Floats:
-        diagonal = self._inverse_diagonal()
-        if self._inverse_loss(diagonal) <= _MOST_INVERSE_LOSS:
+    def _checked_diagonal(self, diagonal: Floats, loss: float) -> Floats:
+        if self._pivot_losses.max(initial=loss) <= MOST_ENTRY_LOSS:
             return diagonal
         return self._stable.inverse_diagonal()
 

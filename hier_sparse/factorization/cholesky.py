@@ -39,7 +39,7 @@ class CholeskyFactorization(Factorization):
             return self.covariance._unsorted(Y)
 
         # A walk cannot be shared among threads, but the columns can.
-        count = min(X.shape[1], thread_count(X.size * V.shape[1]))
+        count = min(X.shape[1], thread_count(V.size * X.shape[1]))
         if count == 1:
             return apply_to(X)
         return np.hstack(map_threads(apply_to, np.array_split(X, count, axis=1)))

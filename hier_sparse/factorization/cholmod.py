@@ -20,6 +20,7 @@ from ..support.types import Floats, Ints
 from ..symbolic import SymbolicFactor, symbolic_factor
 from .base import Plan
 from .guard import NoiseFirstFactorization
+from .ldl import entries_without_fill
 from .sparse_factor import diagonal_of_inverse, on_pattern
 
 _BYTES_PER_ENTRY = 16  # a value and a row index of L
@@ -159,8 +160,11 @@ class CholmodFactorization(NoiseFirstFactorization):
         return self._unit_lower()
 
     def _unit_lower(self) -> sparse.csc_array:
-        return on_pattern(self._factor.lower(), self._plan._symbolic.pattern())
+        L = self._factor.lower().sorted_indices()
+        return L if L.nnz == self.nnz else on_pattern(L, self._plan._symbolic.pattern())
 
     @property
     def nnz(self) -> int:
-        return self._plan._symbolic.nnz
+        plan = self._plan
+        tree_order = plan.ordering == "tree"
+        return entries_without_fill(plan._structure) if tree_order else plan._symbolic.nnz

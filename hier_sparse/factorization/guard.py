@@ -28,14 +28,18 @@ from .condition import FEW_ENTRIES, backward_errors, weighted_norms
 MOST_SILENT_LOSS = 1e6
 #: The loss per feature that the pivots of a large matrix may have between them.
 MOST_LOSS_PER_FEATURE = 50
+#: Up to this loss, an entry of the inverse's diagonal is right to better than 1e-10.
+MOST_ENTRY_LOSS = 5e4
 
-_MOST_SOLVE_LOSS = 64  # above this, a solve is checked against Σ
+# Above this loss, and above what any sum of n terms may lose, a solve is checked against Σ.
+_MOST_SOLVE_LOSS = 64
 _MOST_REFINEMENTS = 12
+_MOST_REPAIRED = 16  # entries of the inverse's diagonal
 _GOOD, _POOR = 2 * EPSILON, 100 * EPSILON  # backward errors
 
 
 class NoiseFirstFactorization(Factorization):
-    """Refines a solve that has lost digits, and warns of any other result that has."""
+    """Refines the results that have lost digits where it can, and warns of the others."""
 
     _pivots: Floats  # those of the factors, in the tree's order and positive
 
@@ -94,7 +98,8 @@ class NoiseFirstFactorization(Factorization):
 
     def _looks_accurate(self, X: Floats, Z: Floats) -> bool:
         """Whether R ‖diag(I + A) z‖ / (‖F‖‖x‖), an estimate of the solve's loss, is small."""
-        needed = weighted_norms(self._term_weights, Z) / _MOST_SOLVE_LOSS
+        allowed = max(_MOST_SOLVE_LOSS, 2 * len(X) ** 0.5)
+        needed = weighted_norms(self._term_weights, Z) / allowed
         variances = self.covariance._variances
         # A few rows of a large X are usually enough to show that it has the norm needed.
         for step in (16, 1) if X.size > FEW_ENTRIES else (1,):
@@ -124,12 +129,21 @@ class NoiseFirstFactorization(Factorization):
 
     def inverse_diagonal(self) -> Floats:
         diagonal = self._inverse_diagonal()
-        self._check_loss("the inverse", self._inverse_loss(diagonal), MOST_SILENT_LOSS)
-        return diagonal
+        losses = self._entry_losses(diagonal)
+        worst = np.flatnonzero(losses > MOST_ENTRY_LOSS)
+        if 0 < len(worst) <= _MOST_REPAIRED:  # a refined solve gives each of them anew
+            columns, B = np.arange(len(worst)), np.zeros((len(diagonal), len(worst)))
+            B[worst, columns] = 1.0
+            diagonal[worst], losses[worst] = self._solve(B)[worst, columns], 1.0
+        return self._checked_diagonal(diagonal, losses.max())
 
-    def _inverse_loss(self, diagonal: Floats) -> float:
-        remainder = max((diagonal * self.covariance.noise).min(), EPSILON)
-        return float(max(1 / remainder, self._pivot_losses.max(initial=1.0)))
+    def _entry_losses(self, diagonal: Floats) -> Floats:
+        return 1 / np.fmax(diagonal * self.covariance.noise, EPSILON)
+
+    def _checked_diagonal(self, diagonal: Floats, loss: float) -> Floats:
+        """What to return for the inverse's diagonal, given the largest loss of an entry."""
+        self._check_loss("the inverse", self._pivot_losses.max(initial=loss), MOST_SILENT_LOSS)
+        return diagonal
 
     def _check_pivots(self) -> None:
         """Warn if the pivots, and so the log determinant, have lost digits."""

@@ -7,6 +7,7 @@ and the column f/d. What remains of E is -(I + FᵀD⁻¹F), which the up sweep 
 import numpy as np
 from scipy import sparse
 
+from ..hierarchy import Structure
 from ..matrices import MLRCovariance
 from ..matrices.products import expand, project
 from ..matrices.sparse_forms import csc_from_entries, path_entries
@@ -61,8 +62,12 @@ class LDLFactorization(FrontalFactorization):
 
     @property
     def nnz(self) -> int:
-        structure = self._structure
-        return int((structure.row_width + 1).sum() + (structure.tree.depth + 1).sum())
+        return entries_without_fill(self._structure)
+
+
+def entries_without_fill(structure: Structure) -> int:
+    """The entries of L in the tree's order: each feature's and each factor's path, and a 1."""
+    return int((structure.row_width + 1).sum() + (structure.tree.depth + 1).sum())
 
 
 class LDLPlan(Plan):

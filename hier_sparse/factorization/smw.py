@@ -56,7 +56,8 @@ class SMWFactorization(FrontalFactorization):
 
     def inverse(self) -> MLRMatrix:
         """Σ⁻¹ on the same hierarchy and ranks: `right` holds the H_l, `left` their negatives."""
-        self.inverse_diagonal()  # warns if the two terms cancel
+        diagonal = self._inverse_diagonal()  # where the two terms cancel, if anywhere
+        self._checked_diagonal(diagonal, self._entry_losses(diagonal).max())
         hierarchy = self.covariance.hierarchy
         return MLRMatrix._from_sorted(hierarchy, self._structure, -self._H, self._H, self._weights)
 

@@ -9,9 +9,6 @@ from ..support.types import Floats, Ints
 
 def on_pattern(L: sparse.csc_array, pattern: sparse.csc_array) -> sparse.csc_array:
     """L with every entry of its symbolic `pattern` stored: CHOLMOD leaves out those that are 0."""
-    L = L.sorted_indices()
-    if L.nnz == pattern.nnz:
-        return L
 
     def keys(A: sparse.csc_array) -> Ints:
         return np.arange(A.shape[1]).repeat(np.diff(A.indptr)) * A.shape[0] + A.indices

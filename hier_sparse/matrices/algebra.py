@@ -18,10 +18,14 @@ def same_tree(a: Parts, b: Parts) -> bool:
 def add(a: Parts, b: Parts) -> Parts:
     """The sum of two matrices on the same tree: at each level, a's factors and then b's."""
     ranks = np.add(a.structure.ranks, b.structure.ranks).tolist()
-    columns = np.argsort(np.concatenate([a.column_level, b.column_level]), kind="stable")
-    left = np.hstack([a.left, b.left]).take(columns, axis=1)
-    symmetric = a.left is a.right and b.left is b.right
-    right = left if symmetric else np.hstack([a.right, b.right]).take(columns, axis=1)
+
+    def interleave(first: Floats, second: Floats) -> Floats:
+        levels = [np.hsplit(X, m.structure.offsets[1:]) for X, m in ((first, a), (second, b))]
+        parts = [part for pair in zip(*levels, strict=True) for part in pair]
+        return np.concatenate(parts, axis=1, out=np.empty((len(first), sum(ranks))))
+
+    left = interleave(a.left, b.left)
+    right = left if a.left is a.right and b.left is b.right else interleave(a.right, b.right)
     hierarchy = a.hierarchy if a.hierarchy.feature_names else b.hierarchy
     return Parts(hierarchy, hierarchy._structure(ranks), left, right, a.diagonal + b.diagonal)
 

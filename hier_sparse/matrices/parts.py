@@ -62,8 +62,8 @@ def sorted_loadings(hierarchy: Hierarchy, structure: Structure, values: Any, wha
             row, column = np.unravel_index(unused.argmax(), unused.shape)
             warn(
                 f"{what}[{order[row]}, {column}] is not zero, but the path of "
-                f"{hierarchy._features.describe(int(order[row]))} ends above that level. Such entries "
-                f"({unused.sum()} in all) belong to no factor and are set to zero."
+                f"{hierarchy._features.describe(int(order[row]))} ends above that level. Such "
+                f"entries ({unused.sum()} in all) belong to no factor and are set to zero."
             )
             array[unused] = 0.0
     return array

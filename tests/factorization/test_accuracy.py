@@ -66,6 +66,19 @@ def test_a_solve_is_refined_without_a_word(method):
     assert_close(hs.factorize(cov, method).solve(np.eye(22)), inverse, 1e-13)
 
 
+@pytest.mark.parametrize("method", DIVIDING)
+def test_a_few_entries_of_the_inverse_diagonal_are_refined(method):
+    cov, inverse, _ = tiny_case("one factor", 1e-10)
+    assert_close(hs.factorize(cov, method).inverse_diagonal(), inverse.diagonal(), 1e-13)
+
+
+def test_auto_turns_to_cholesky_for_many_entries_that_cancel():
+    cov = hs.MLRCovariance(hs.Hierarchy.from_labels(range(50)), (0, 1), np.ones((50, 1)), 1e-8)
+    assert_close(hs.factorize(cov).inverse_diagonal(), np.full(50, 1 / (1 + 1e-8)), 1e-14)
+    with pytest.warns(hs.AccuracyWarning, match="8 of 16 digits"):
+        hs.factorize(cov, "ldl").inverse_diagonal()
+
+
 def test_the_inverse_and_the_factors_warn_too():
     cov = tiny_case("ragged", 1e-12)[0]
     smw, ldl = hs.factorize(cov, "smw"), hs.factorize(cov, "ldl")
