@@ -15,7 +15,7 @@ import hier_sparse as hs
 from hier_sparse.support.memory import format_bytes
 from hier_sparse.support.text import format_table
 
-from .mixed_peers import PEERS, REPEAT_FOR, Timing, time_peer
+from .mixed_peers import PEERS, REPEAT_FOR, Timing, describe_r, time_peer
 from .timing import best_time, describe_machine, peak_memory, verdict
 
 REAL = {
@@ -35,13 +35,15 @@ ROWS = 1_000_000
 
 
 def compare(names: list[str], peers: list[str], cap: float) -> None:
-    rows, ratios, notes = [], {}, []
+    rows, ratios, notes = [], {}, [describe_r()] if "lme4" in peers else []
     for name in names:
         ours, theirs = time_real(name, peers, cap)
         fastest = min((timing.seconds for timing in theirs.values()), default=np.inf)
         cells = [timing.skipped or f"{timing.seconds:.3f}" for timing in theirs.values()]
         if fastest < np.inf:
             ratios[name] = fastest / ours.seconds
+        elif peers:
+            notes.append(f"{name}: no peer finished, so it has no ratio.")
         target = 5 if name == "InstEval" else None
         ratio = verdict(ratios[name], at_least=target) if name in ratios else ""
         rows.append([name, f"{ours.criterion:.3f}", f"{ours.seconds:.3f}", *cells, ratio])
@@ -100,7 +102,7 @@ def main() -> None:
     parser, models = argparse.ArgumentParser(description=__doc__), [*REAL, *SIMULATED]
     parser.add_argument("--models", nargs="+", choices=models, default=models)
     parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS))
-    parser.add_argument("--cap", type=float, default=15, help="seconds for one peer on one model")
+    parser.add_argument("--cap", type=float, default=25, help="seconds for one peer on one model")
     args = parser.parse_args()
     print(describe_machine())
     if real := [name for name in args.models if name in REAL]:

@@ -26,6 +26,14 @@ class Timing:
     skipped: str = ""
 
 
+def describe_r() -> str:
+    """R and its BLAS. With the reference BLAS, lme4 is far slower on crossed factors."""
+    if not shutil.which("Rscript"):
+        return "R is absent."
+    command = ["Rscript", "-e", 'cat(R.version.string, "with", extSoftVersion()["BLAS"])']
+    return subprocess.run(command, capture_output=True, text=True).stdout
+
+
 def time_peer(peer: str, table: Path, formula: str, cap: float) -> Timing:
     """Fit `formula` to the CSV file `table`. The process has `cap` seconds in all."""
     if not (shutil.which("Rscript") if peer == "lme4" else find_spec(peer)):

@@ -170,7 +170,7 @@ class _Chart:
         return _at_least(H, _FLATTEST)
 
     def _information(self) -> Floats:
-        """The average information (Gilmour, Thompson and Cullis, 1995), from rescaled scores.
+        """The average information, from rescaled scores.
 
         It replaces the Fisher information's traces by quadratic forms in the scores. Giving the
         scores the sum of squares that the model expects makes it good far from the optimum too.
