@@ -1,7 +1,7 @@
 """Time and memory of the algebra and the Gaussian operations, at n and at ten times n.
 
 There are n/10,000 groups and n/100 subgroups, with ranks (4, 3, 2) and shuffled features. The whole
-run takes about a minute.
+run takes about two minutes.
 """
 
 import argparse

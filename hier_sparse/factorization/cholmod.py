@@ -20,7 +20,7 @@ from ..support.types import Floats, Ints
 from ..symbolic import SymbolicFactor, symbolic_factor
 from .base import Plan
 from .guard import NoiseFirstFactorization
-from .ldl import entries_without_fill
+from .ldl import entries_in_tree_order
 from .sparse_factor import diagonal_of_inverse, on_pattern
 
 _BYTES_PER_ENTRY = 16  # a value and a row index of L
@@ -56,7 +56,7 @@ class CholmodPlan(Plan):
             check_fits(
                 _BYTES_PER_ENTRY * size,
                 f"With the ordering {name!r}, L has {size:,} entries and",
-                'The ordering "tree" makes no fill.',
+                'The ordering "tree" makes no fill off the paths of the tree.',
             )
 
     def _run_analysis(self) -> None:
@@ -167,4 +167,4 @@ class CholmodFactorization(NoiseFirstFactorization):
     def nnz(self) -> int:
         plan = self._plan
         tree_order = plan.ordering == "tree"
-        return entries_without_fill(plan._structure) if tree_order else plan._symbolic.nnz
+        return entries_in_tree_order(plan._structure) if tree_order else plan._symbolic.nnz

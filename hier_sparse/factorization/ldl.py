@@ -1,7 +1,8 @@
 """Method "ldl": the LDLᵀ of the expanded matrix E, as a sweep over the tree.
 
 This is Appendix D of Parshakova, Hastie and Boyd (2025). Eliminating a feature gives the pivot d
-and the column f/d. What remains of E is -(I + FᵀD⁻¹F), which the up sweep factors without fill.
+and the column f/d. What remains of E is -(I + FᵀD⁻¹F), which the up sweep factors with no fill
+off the paths of the tree.
 """
 
 import numpy as np
@@ -62,10 +63,10 @@ class LDLFactorization(FrontalFactorization):
 
     @property
     def nnz(self) -> int:
-        return entries_without_fill(self._structure)
+        return entries_in_tree_order(self._structure)
 
 
-def entries_without_fill(structure: Structure) -> int:
+def entries_in_tree_order(structure: Structure) -> int:
     """The entries of L in the tree's order: each feature's and each factor's path, and a 1."""
     return int((structure.row_width + 1).sum() + (structure.tree.depth + 1).sum())
 

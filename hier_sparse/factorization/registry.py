@@ -52,9 +52,9 @@ def analyze(
     method : {"auto", "smw", "ldl", "cholmod", "cholesky", "dense"}, or a registered name
         "auto" takes the fast "ldl" where that is safe, and "cholesky" where tiny noise forbids it.
     **options
-        For "cholmod", `ordering`: "tree" (the default, with no fill), "amd", "metis", another
-        name that `symbolic_factor` knows, or a permutation of the rows of E. For "dense",
-        `max_features` (5,000), above which it refuses.
+        For "cholmod", `ordering`: "tree" (the default, with no fill off the paths of the tree),
+        "amd", "metis", another name that `symbolic_factor` knows, or a permutation of the rows of
+        E. For "dense", `max_features` (5,000), above which it refuses.
 
     Examples
     --------
