@@ -1,6 +1,6 @@
 """One fit: run the optimizer, and put its result back in the units of the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -16,7 +16,9 @@ from .optimizer import Optimum, Report, Settings, minimize
 
 _SINGULAR = 1e-4  # lme4's bound on a relative standard deviation, here of standardized effects
 _NO_NOISE = 1e5  # a relative standard deviation beyond which a failed search has that cause
-_ABSORBED = 1e-9
+_ABSORBED = 1e-9  # the share of a term's information that the fixed effects may leave
+_FEW_LEVELS, _QUICK_SIZE = 12, 2000
+_CLEARLY_LOWER = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,10 +51,23 @@ def estimate(
     criterion = Criterion(model, design.y - design.offset, bool(reml), settings.solver)
     roots = [np.eye(len(b.R)) for b in model.bases] if start is None else standardized(model, start)
     optimum = minimize(criterion, roots, settings, report or (lambda value: None))
+    if start is None and optimum.converged:
+        optimum = _second_opinion(optimum, settings)
     if not quiet:
         _warn_of_failure(optimum, settings)
         _warn_of_confounding(design, model, optimum)
     return _read_off(optimum)
+
+
+def _second_opinion(first: Optimum, settings: Settings) -> Optimum:
+    """With few levels there may be several minima. Where it is quick, search from below too."""
+    criterion, gram = first.point.criterion, first.point.criterion.model.gram
+    if gram.blocks[-1].m > _FEW_LEVELS or gram.size > _QUICK_SIZE:
+        return first
+    roots = [0.1 * np.eye(len(root)) for root in first.point.roots]
+    second = minimize(criterion, roots, replace(settings, ecme_steps=0), lambda value: None)
+    is_lower = second.converged and second.history[-1] < first.history[-1] - _CLEARLY_LOWER
+    return second if is_lower else first
 
 
 def _read_off(optimum: Optimum) -> Estimates:

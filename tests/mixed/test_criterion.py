@@ -172,3 +172,12 @@ def test_a_covariance_matrix_too_large_is_refused(monkeypatch):
     monkeypatch.setattr(memory, "memory_limit", lambda: 10**9)
     with pytest.raises(hs.TooLargeError, match="5,050 covariance parameters"):
         hs.lmer("y ~ (factor(f)|g)", {"y": np.sin(rows), "f": rows % 100, "g": rows // 250})
+
+
+def test_the_lower_of_two_minima_is_found():
+    """A large group on the mean favours a variance of 0, and a lone far row favours a large one."""
+    y = np.r_[np.tile([-1.0, 1.0], 100), 4.0]
+    fit = hs.lmer("y ~ (1|g)", {"y": y, "g": np.arange(201) // 100}, reml=False)
+    curve = np.array([fit.criterion_at([theta]) for theta in np.linspace(0, 4, 81)])
+    assert curve[0] < curve[1] and np.any(np.diff(curve) < 0)
+    assert fit.is_singular and fit.criterion <= curve.min() + 1e-9
