@@ -48,10 +48,10 @@ def read_data(args: argparse.Namespace, path: str, kind: str, **more: Any) -> pd
     """Read a table as the flags say, and tell the user what was set aside or assumed."""
     from ..io import read_table
 
-    options = _given(args, kind)
+    options = _given(args, kind, "groups_" if kind == "groups" else "")
     if kind == "mixed":
         more["labels"] = [*more.get("labels", ()), *options.get("labels", ())]
-    return _tell(read_table(path, kind, **(options | more)))
+    return tell(read_table(path, kind, **(options | more)))
 
 
 def read_grouped(
@@ -65,7 +65,7 @@ def read_grouped(
     data, groups = read_with_groups(
         data_path, groups_path, _given(args, "numeric"), _given(args, "groups", "groups_")
     )
-    return _tell(data), _tell(groups)
+    return tell(data), tell(groups)
 
 
 def _given(args: argparse.Namespace, kind: str, prefix: str = "") -> dict[str, Any]:
@@ -73,7 +73,8 @@ def _given(args: argparse.Namespace, kind: str, prefix: str = "") -> dict[str, A
     return {name: value for name, value in values.items() if value is not None}
 
 
-def _tell(table: pd.DataFrame) -> pd.DataFrame:
+def tell(table: pd.DataFrame) -> pd.DataFrame:
+    """Print what the reader decided."""
     for message in table.attrs.pop("notes", ()):
         note(message)
     return table

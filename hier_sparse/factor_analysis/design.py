@@ -13,8 +13,6 @@ class Design:
 
     Attributes
     ----------
-    matrix
-        N×p, as the coefficients refer to it.
     weights, total_weight
         A row of weight 2 counts as two such rows.
     root_weight
@@ -30,7 +28,7 @@ class Design:
         self.root_weight = np.sqrt(weights / self.total_weight)
         self.heaviest_row = slice(weights.argmax(), weights.argmax() + 1)
         ones = np.ones((len(weights), int(intercept)))
-        self.matrix = np.hstack([ones, covariates])
+        matrix = np.hstack([ones, covariates])
 
         # Centring first keeps a covariate with a large offset apart from the intercept.
         self._centre = weights @ covariates / self.total_weight * intercept
@@ -41,7 +39,7 @@ class Design:
                 f"{scaled.shape[1]} coefficient(s) of each feature's mean"
             )
         self.basis, self._triangle = np.linalg.qr(scaled)
-        rounding = 1e-14 * np.linalg.norm(self.matrix * self.root_weight[:, None], axis=0)
+        rounding = 1e-14 * np.linalg.norm(matrix * self.root_weight[:, None], axis=0)
         least = np.maximum(1e-9 * np.linalg.norm(scaled, axis=0), rounding)
         dependent = np.abs(self._triangle.diagonal()) <= least
         if dependent.any():
@@ -51,7 +49,7 @@ class Design:
             )
 
     def coefficients(self, along: Floats, origin: Floats | float = 0.0) -> Floats:
-        """Coefficients of `matrix` from coordinates in `basis`, of values less their `origin`."""
+        """Coefficients of the columns from coordinates in `basis`, of values less their `origin`."""
         if along.size == 0:
             return along
         coefficients = along @ linalg.inv(self._triangle).T
@@ -59,16 +57,15 @@ class Design:
             coefficients[:, 0] += origin - coefficients[:, 1:] @ self._centre
         return coefficients
 
-    def remove_from(self, block: Floats) -> tuple[Floats, Floats]:
-        """Turn each row of a features × samples block into its scaled residual, in place.
+    def coordinates(self, coefficients: Floats) -> Floats:
+        """The inverse of `coefficients`."""
+        centred = coefficients.copy()
+        if self.intercept:
+            centred[:, 0] += coefficients[:, 1:] @ self._centre
+        return centred @ self._triangle.T
 
-        Returns the coefficients, and the size of what was taken away.
-        """
-        origin = block[:, self.heaviest_row] * self.intercept
-        block -= origin  # exact for a large offset, where a mean would be rounded
-        block *= self.root_weight
-        along = block @ self.basis
-        if along.size:
-            linalg.blas.dgemm(-1.0, self.basis, along.T, 1.0, block.T, overwrite_c=True)
-        size = np.hypot(origin[:, 0], 16 * np.linalg.norm(along, axis=1))
-        return self.coefficients(along, origin[:, 0]), size
+    @staticmethod
+    def above_rounding(scale: Floats, along: Floats, origin: Floats) -> Floats:
+        """The residuals' scales, with 0 for those that are only the rounding of what was removed."""
+        removed = np.hypot(origin, 16 * np.hypot.reduce(along, axis=1, initial=0.0))
+        return np.where(scale <= 4 * np.finfo(float).eps * removed, 0.0, scale)

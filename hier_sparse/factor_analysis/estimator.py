@@ -1,26 +1,27 @@
 """The scikit-learn estimator of the multilevel factor model."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.validation import check_is_fitted
 
 from ..hierarchy import Hierarchy
 from ..matrices import MLRCovariance
+from ..matrices.parts import sorted_diagonal
+from ..support.arrays import as_count
 from ..support.errors import warn
-from ..support.text import list_some
 from ..support.types import Floats, Seed
 from .em.complete import CompleteData
-from .em.driver import Ascent
-from .em.problem import Estimate, Problem
-from .em.sources import shard_data
-from .observations import Observations, as_covariates, as_table, observe
-from .posterior import Posterior
-from .table import read_block, row_blocks
+from .em.problem import Estimate
+from .em.sources import shard_covariance
+from .fitting import Fitting, Likelihood, aligned, likelihood_of
+from .inference.methods import Inference
+from .interpretation import Interpretation
+from .observations import as_covariance, covariates_in, hierarchy_of_columns, observe
+from .settings import Settings
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,75 @@ class Progress:
     model: Callable[[], "MultilevelFactorAnalysis"]  #: builds a fitted copy of the best iterate
 
 
-class MultilevelFactorAnalysis(TransformerMixin, BaseEstimator):
-    """The factor model y = μ + Fz + e, whose covariance FFᵀ + D is an `MLRCovariance`."""
+Callback = Callable[[Progress], object] | None
+
+
+class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, BaseEstimator):
+    """The factor model y = μ + Bx + Fz + e, in which each group of features has its own factors.
+
+    Its covariance FFᵀ + D is an `MLRCovariance` (Parshakova, Hastie and Boyd, 2025). Missing
+    values are fitted by likelihood. Without a hierarchy this is ordinary factor analysis.
+
+    Parameters
+    ----------
+    ranks : int or sequence of int
+        The factors of each group, by level, the root's first.
+    hierarchy : Hierarchy, optional
+        If it and the data both name the features, they are aligned by name.
+    fit_intercept : bool
+    method : {"ml", "frobenius"}
+        Maximum likelihood by EM, or least squares against the sample covariance.
+    accelerate : bool
+        False gives the paper's plain iteration.
+    shrinkage : float or "auto"
+        "auto" gives the empirical Bayes covariance of a new sample, which predicts far better
+        when samples are few. A number is its strength: 0 is none, and 1 is that of "auto".
+    init : MLRCovariance, optional
+        The start. By default it is a top-down sweep of principal components.
+    tol : float
+        Stop when less than this much log-likelihood per observed value is left to gain. For
+        "frobenius", when less than this share of ‖Σ‖² is.
+    max_iter : int
+        The most passes over the data from each start.
+    n_init : int
+        The number of starts. All but the first are random, and the best fit is kept.
+    warm_start : bool
+        Start from the last fit, if there is one.
+    random_state : int, numpy.random.Generator or None
+        For the starts. The default makes fits repeatable.
+
+    Attributes
+    ----------
+    covariance_ : MLRCovariance
+        In the data's order of columns, and in the canonical rotation: within each group FᵀD⁻¹F is
+        diagonal and decreasing, and each factor's standardized loadings have a positive sum.
+    mean_ : ndarray of shape (n,)
+    coef_ : ndarray of shape (n, p)
+        The coefficients of the covariates.
+    loglik_ : float
+        The total log-likelihood of the data.
+    history_ : ndarray
+        The best log-likelihood after each pass, before any shrinkage. For "frobenius" it is
+        ‖S‖² - ‖Σ - S‖², over the start's ‖Σ‖². It never falls.
+    n_iter_, converged_
+    n_parameters_ : int
+        The free parameters of Σ and of the mean.
+    n_samples_ : float
+        The weight of the rows that are not empty.
+    score_std_ : float
+        The standard deviation that the mean log-likelihood of so many samples has under the model
+        (the paper's Appendix B).
+
+    Examples
+    --------
+    >>> h = Hierarchy.balanced(12, n_groups=[3])
+    >>> Y = MLRCovariance(h, (1, 1), [[2, 1], [1, 2], [1, -1]] * 4, noise=1).sample(500, rng=0)
+    >>> model = MultilevelFactorAnalysis((1, 1), h).fit(Y)
+    >>> model.covariance_, model.converged_
+    (MLRCovariance(12 features, ranks (1, 1), 4 factors), True)
+    >>> model.transform(Y).shape
+    (500, 4)
+    """
 
     def __init__(
         self,
@@ -45,8 +113,10 @@ class MultilevelFactorAnalysis(TransformerMixin, BaseEstimator):
         shrinkage: float | str = 0.0,
         init: MLRCovariance | None = None,
         tol: float = 1e-8,
-        max_iter: int = 2000,
+        max_iter: int = 5000,
         *,
+        n_init: int = 1,
+        warm_start: bool = False,
         random_state: Seed = 0,
     ) -> None:
         self.ranks = ranks
@@ -58,84 +128,125 @@ class MultilevelFactorAnalysis(TransformerMixin, BaseEstimator):
         self.init = init
         self.tol = tol
         self.max_iter = max_iter
+        self.n_init = n_init
+        self.warm_start = warm_start
         self.random_state = random_state
 
     def fit(
         self,
         Y: Any,
         y: Any = None,
+        sample_weight: Any = None,
         *,
         covariates: Any = None,
-        sample_weight: Any = None,
-        callback: Callable[[Progress], None] | None = None,
+        callback: Callback = None,
     ) -> Self:
-        """Maximize the likelihood of Y, samples × features."""
-        data = observe(Y, self.hierarchy, covariates, sample_weight, self.fit_intercept)
-        problem = self._problem(data)
-        init = None if self.init is None else Estimate(self.init, np.empty(0), np.empty(0))
-        seed = int(np.random.default_rng(self.random_state).integers(2**62))
-        ascent = Ascent(problem, problem.start(init, seed), self.accelerate)
+        """Fit the model. After Ctrl-C, it holds the best iterate so far.
+
+        Parameters
+        ----------
+        Y : samples × features
+            An array, a DataFrame, a SciPy sparse array or a Dask array; or a list of DataFrames
+            whose columns overlap. NaN and NA are missing values.
+        y : optional
+            scikit-learn's target, which is ignored if it has one dimension. With two, it is taken
+            as `covariates`.
+        sample_weight : array_like of shape (N,), optional
+            A row of weight 2 counts as two such rows.
+        covariates : array_like of shape (N, p), optional
+            Regressors for every feature's mean, matched to the rows by position.
+        callback : callable, optional
+            Called after each pass with an object that has `n_iter`, `loglik` and `model()`, a
+            fitted copy of the best iterate. `Checkpoint` is such a callback.
+        """
+        settings, covariates = Settings.of(self), covariates_in(y, covariates)
+        data = observe(Y, self.hierarchy, covariates, sample_weight, settings.intercept)
+        return self._maximize(
+            likelihood_of(data, settings), settings, data.covariate_names, callback
+        )
+
+    def fit_covariance(
+        self, covariance: Any, n_samples: int, mean: Any = 0.0, *, callback: Callback = None
+    ) -> Self:
+        """Fit the model to a covariance or correlation matrix, as they are often published.
+
+        The matrix is taken as it is. With the divisor `n_samples`, and not `n_samples` - 1, the
+        fit is that of the data. `mean` is used only to score later rows.
+        """
+        settings, (matrix, names) = Settings.of(self), as_covariance(covariance)
+        hierarchy = hierarchy_of_columns(self.hierarchy, names, len(matrix))
+        structure = hierarchy._structure(settings.ranks)
+        means = sorted_diagonal(hierarchy, mean, "mean")[structure.layout.row, None]
+        if means.any() and not settings.intercept:
+            raise ValueError("a mean was given, but fit_intercept is False")
+        n_samples = as_count(n_samples, "n_samples", least=2)
+        team, summary = shard_covariance(
+            matrix, means[:, : int(settings.intercept)], n_samples, structure
+        )
+        likelihood = CompleteData(hierarchy, structure, team, summary, settings.accelerate)
+        return self._maximize(likelihood, settings, None, callback)
+
+    def _maximize(
+        self, likelihood: Likelihood, settings: Settings, covariate_names: Any, callback: Callback
+    ) -> Self:
+        init = self._start(likelihood)
+        fitting = Fitting(likelihood, settings, covariate_names)
 
         def snapshot() -> "MultilevelFactorAnalysis":
-            return type(self)(**self.get_params(deep=False))._adopt(ascent)
+            model = type(self)(**self.get_params(deep=False))
+            model._adopt(fitting.fit())
+            return model
 
-        def on_pass() -> None:
+        def on_pass(n_iter: int, loglik: float) -> None:
             if callback is not None:
-                callback(Progress(len(ascent.history), ascent.best.loglik, snapshot))
+                callback(Progress(n_iter, loglik, snapshot))
 
         try:
-            ascent.run(self.tol, self.max_iter, on_pass)
-        finally:
-            self._adopt(ascent)
+            fitting.run(init, on_pass)
+        except BaseException:
+            if fitting.begun:
+                self._adopt(fitting.fit())
+            raise
+        self._adopt(fitting.fit(final=True))
         if not self.converged_:
-            warn(f"EM has not converged in max_iter={self.max_iter} passes", ConvergenceWarning)
+            warn(
+                f"The fit has not converged in max_iter={self.max_iter} passes. Raise max_iter, "
+                "or set warm_start=True and fit again to go on from here.",
+                ConvergenceWarning,
+            )
         return self
 
-    def _problem(self, data: Observations) -> Problem:
-        structure = data.hierarchy._structure(self.ranks)
-        if data.has_gaps:
-            from .missing.problem import IncompleteData
+    def _start(self, likelihood: Likelihood) -> Estimate | None:
+        hierarchy = likelihood.hierarchy
+        if not (self.warm_start and self.__sklearn_is_fitted__()):
+            return (
+                None
+                if self.init is None
+                else Estimate(aligned(self.init, hierarchy, self.ranks, "init"))
+            )
+        fit = self._fit
+        covariance = aligned(fit.covariance, hierarchy, self.ranks, "the last fit (warm_start)")
+        coefficients = np.hstack([fit.mean[:, None][:, : int(fit.intercept)], fit.coef])
+        same = (
+            fit.covariance.hierarchy == hierarchy
+            and coefficients.shape == likelihood.summary.coefficients.shape
+        )
+        return Estimate(covariance, coefficients if same else None)
 
-            return IncompleteData(data, structure, self.accelerate)
-        team, summary = shard_data(data.table, data.design, structure)
-        if not summary.scale.all():
-            constant = map(data.hierarchy._features.label, np.flatnonzero(summary.scale == 0))
-            raise ValueError(f"these features are constant: {list_some(constant)}")
-        return CompleteData(data.hierarchy, structure, team, summary, self.accelerate)
+    def transform(self, Y: Any, covariates: Any = None) -> Floats:
+        """The factors' means given each row's observed values, in the order of F's columns."""
+        return self._factor_means(Y, covariates)
 
-    def _adopt(self, ascent: Ascent) -> Self:
-        estimate = ascent.problem.estimate(ascent.best)
-        self.covariance_ = estimate.covariance
-        first = int(self.fit_intercept)
-        self.mean_ = estimate.coefficients[:, :first].sum(axis=1)
-        self.coef_ = estimate.coefficients[:, first:]
-        self.loglik_, self.history_ = ascent.best.loglik, np.array(ascent.history)
-        self.n_iter_, self.converged_ = len(ascent.history), ascent.converged
-        self.n_features_in_ = len(self.mean_)
-        return self
+    def fit_transform(
+        self, Y: Any, y: Any = None, *, covariates: Any = None, **options: Any
+    ) -> Floats:
+        """`fit` and then `transform`. `y` is always ignored, as a pipeline needs."""
+        return self.fit(Y, covariates=covariates, **options)._factor_means(Y, covariates)
 
-    def _residuals(self, Y: Any, covariates: Any) -> Iterator[Floats]:
-        """Blocks of Y's rows less their means, with the columns in the fitted order."""
-        check_is_fitted(self)
-        table, names = as_table(Y)
-        features = self.covariance_.hierarchy._features
-        positions = None if names is None else features.match(names, "the columns of Y")
-        columns = slice(None) if positions is None else np.argsort(positions)
-        X, _ = as_covariates(covariates, table.shape[0])
-        for rows in row_blocks(table):
-            block = read_block(table, rows, slice(None))[:, columns]
-            yield block - self.mean_ - X[rows] @ self.coef_.T
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_state" in vars(self)
 
-    def score_samples(self, Y: Any, *, covariates: Any = None) -> Floats:
-        """The log density of each row."""
-        posterior = Posterior(self.covariance_)
-        return np.concatenate([posterior(block)[0] for block in self._residuals(Y, covariates)])
-
-    def score(self, Y: Any, y: Any = None, *, covariates: Any = None) -> float:
-        """The mean log density of the rows."""
-        return float(self.score_samples(Y, covariates=covariates).mean())
-
-    def transform(self, Y: Any, *, covariates: Any = None) -> Floats:
-        """The factors' posterior means, in the order of the columns of F."""
-        posterior = Posterior(self.covariance_)
-        return np.vstack([posterior(block)[1] for block in self._residuals(Y, covariates)])
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan, tags.input_tags.sparse = self.method == "ml", True
+        return tags

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from ..hierarchy import Hierarchy
-from ..hierarchy.names import are_positions, as_names
+from ..hierarchy.names import Features, are_positions, as_names
 from ..support.arrays import as_floats, check_finite, is_labelled
 from ..support.types import Bools, Floats
 from .design import Design
-from .table import is_dask, read_block, row_blocks
+from .table import is_dask, read_block, row_blocks, take_rows
 
 Names = tuple[Hashable, ...] | None
 
@@ -25,6 +25,7 @@ class Observations:
     hierarchy: Hierarchy  #: over the table's columns, in their order
     design: Design
     has_gaps: bool
+    covariate_names: Names
 
 
 def observe(
@@ -36,10 +37,11 @@ def observe(
     X, covariate_names = as_covariates(covariates, table.shape[0])
     weights = as_weights(sample_weight, table.shape[0])
     has_gaps, empty = find_gaps(table, hierarchy)
-    if empty.any():
-        table, X, weights = read_block(table, ~empty, slice(None)), X[~empty], weights[~empty]
+    kept = ~empty & (weights > 0) if has_gaps else ~empty
+    if not kept.all():
+        table, X, weights = take_rows(table, kept), X[kept], weights[kept]
     design = Design(X, covariate_names or range(X.shape[1]), intercept, weights)
-    return Observations(table, hierarchy, design, has_gaps)
+    return Observations(table, hierarchy, design, has_gaps, covariate_names)
 
 
 def as_table(Y: Any) -> tuple[Any, Names]:
@@ -62,11 +64,13 @@ def as_table(Y: Any) -> tuple[Any, Names]:
     elif Y.dtype.kind == "c":
         raise ValueError("Complex data not supported")
     elif Y.dtype.kind not in "fiub":
-        Y = as_floats(Y, "Y")
+        Y = _numeric_objects(Y)
     elif sparse.issparse(Y):
         Y = sparse.csr_array(Y)
     if 0 in Y.shape:
-        raise ValueError(f"Y has {Y.shape[0]} sample(s) and {Y.shape[1]} feature(s)")
+        raise ValueError(
+            f"Y has 0 {'feature' if Y.shape[0] else 'sample'}(s) (shape={Y.shape}) while a minimum of 1 is required."
+        )
     return Y, names
 
 
@@ -81,6 +85,15 @@ def _stack(tables: Any) -> Any:
     if any(map(is_labelled, tables)) or len({np.shape(table)[1] for table in tables}) > 1:
         raise ValueError("tables with different columns must all be DataFrames, which name them")
     return np.vstack([as_floats(table, "Y") for table in tables])
+
+
+def _numeric_objects(Y: np.ndarray) -> Floats:
+    """An array of objects as numbers. None and pandas' NA are gaps."""
+    import pandas as pd
+
+    if Y.dtype.kind in "mM":
+        raise ValueError(f"Y must hold real numbers, not {Y.dtype}")
+    return np.where(pd.isna(Y), np.nan, Y.astype(object)).astype(np.float64)
 
 
 def _numeric_frame(frame: Any) -> Any:
@@ -163,15 +176,50 @@ def find_gaps(table: Any, hierarchy: Hierarchy) -> tuple[bool, Bools]:
         block = read_block(table, rows, slice(None))
         if np.isfinite(block).all():
             continue
-        if np.isinf(block).any():
-            row, column = np.argwhere(np.isinf(block))[0]
-            raise ValueError(
-                f"Y is infinite in row {rows.start + row}, {hierarchy._features.describe(column)}. "
-                "Use NaN, not inf, for a missing value."
-            )
+        check_no_infinity(block, rows.start, hierarchy)
         gaps = np.isnan(block)
         empty[rows] = gaps.all(axis=1)
         has_gaps |= bool(gaps[~empty[rows]].any())
     if empty.all():
         raise ValueError("every value of Y is missing")
     return has_gaps, empty
+
+
+def check_no_infinity(block: np.ndarray, first_row: int, hierarchy: Hierarchy) -> None:
+    """Raise a ValueError that names the first infinite value of some rows."""
+    if np.isinf(block).any():
+        row, column = np.argwhere(np.isinf(block))[0]
+        raise ValueError(
+            f"Y is infinite in row {first_row + row}, {hierarchy._features.describe(column)}. "
+            "Use NaN, not inf, for a missing value."
+        )
+
+
+def covariates_in(y: Any, covariates: Any) -> Any:
+    """The covariates, which a caller may have put in the place of scikit-learn's target."""
+    shape = getattr(y, "shape", None) or np.shape(np.asarray(y, dtype=object))
+    return y if covariates is None and len(shape) == 2 else covariates
+
+
+def as_covariance(covariance: Any) -> tuple[Floats, Names]:
+    """A symmetric matrix with no negative variance, and the names of its features if it has any."""
+    names = None
+    if is_labelled(covariance) and covariance.ndim == 2:
+        names = as_names(covariance.columns, "the covariance")
+        if set(covariance.index) == set(names):
+            covariance = covariance.loc[list(names)]
+    matrix = as_floats(covariance, "the covariance")
+    if matrix.ndim != 2 or not 0 < len(matrix) == matrix.shape[1]:
+        raise ValueError(f"the covariance must be square, but has shape {matrix.shape}")
+    features = Features(len(matrix), names)
+    check_finite(matrix, "covariance", features.describe)
+    if matrix.diagonal().min() < 0:
+        raise ValueError(
+            f"the variance of {features.describe(matrix.diagonal().argmin())} is negative"
+        )
+    scale = np.sqrt(matrix.diagonal())
+    uneven = np.argwhere(np.abs(matrix - matrix.T) > 1e-6 * np.outer(scale, scale))
+    if len(uneven):
+        first, second = map(features.describe, uneven[0])
+        raise ValueError(f"the covariance is not symmetric: see {first} with {second}")
+    return (matrix + matrix.T) / 2, names

@@ -48,3 +48,8 @@ def row_blocks(Y: Any) -> Iterator[slice]:
     """Ranges of rows that take at most 64 MB in float64, and a small share of a large Y."""
     N, n = Y.shape
     return ranges(0, N, min(2**23, max(N * n // 32, 2**15)) // n)
+
+
+def take_rows(Y: Any, rows: np.ndarray) -> Any:
+    """The rows of a mask, as the same kind of table."""
+    return Y.iloc[rows] if is_labelled(Y) else Y[rows]

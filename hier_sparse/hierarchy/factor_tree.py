@@ -35,10 +35,15 @@ class FactorTree(NamedTuple):
         """s, the number of factors."""
         return len(self.parent)
 
-    def with_rows(self, last_factor: Ints) -> "FactorTree":
-        """The same factors over other rows, given the last factor on each row's path."""
+    def with_rows(self, last_factor: Ints, kind: Ints | None = None) -> "FactorTree":
+        """The same factors over other rows, given the last factor on each row's path.
+
+        No run holds rows of more than one `kind`.
+        """
         rows = np.arange(len(last_factor))
         changes = np.diff(last_factor, prepend=-2) != 0
+        if kind is not None:
+            changes[1:] |= kind[1:] != kind[:-1]
         since_change = rows - np.maximum.accumulate(np.where(changes, rows, 0))
         starts = np.flatnonzero(since_change % RUN_LENGTH == 0)
         return self._replace(run_start=np.append(starts, len(rows)), run_factor=last_factor[starts])

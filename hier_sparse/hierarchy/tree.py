@@ -9,6 +9,7 @@ import numpy as np
 
 from ..support.arrays import as_count
 from ..support.immutable import Immutable
+from ..support.text import list_some
 from ..support.types import Ints
 from . import labels as tables
 from .graphs import rooted_tree
@@ -219,9 +220,7 @@ class Hierarchy(Immutable):
 
     def features_of(self, group: Hashable) -> Ints:
         """The positions of a group's features, those of its subgroups included."""
-        if group not in self._group_number:
-            raise ValueError(f"{group!r} is not a group; the groups are the nodes of `tree`")
-        return np.sort(self._layout.order[self._layout.rows(self._group_number[group])])
+        return np.sort(self._layout.order[self._layout.rows(self._number_of(group))])
 
     def subset(self, features: Any) -> "Hierarchy":
         """The hierarchy of some features (names, positions or a mask), in the order given."""
@@ -242,6 +241,13 @@ class Hierarchy(Immutable):
     @cached_property
     def _group_number(self) -> dict[Hashable, int]:
         return {group: number for number, group in enumerate(self._groups)}
+
+    def _number_of(self, group: Hashable) -> int:
+        """A group's number in the layout."""
+        if group not in self._group_number:
+            examples = list_some(self._groups, most=3)
+            raise ValueError(f"{group!r} is not a group; those are the nodes of `tree`: {examples}")
+        return self._group_number[group]
 
     def _with_features(self, chosen: Ints, names: Names) -> "Hierarchy":
         """The features at the positions `chosen`, under the given names."""

@@ -11,6 +11,7 @@ Every feature has the same design, so the best coefficients are those of least s
 is. They are the fixed point of Appendix E's update, and the pass works on their residuals.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -43,7 +44,10 @@ class CompleteData:
         self.n_cells = summary.n_samples * hierarchy.n_features
         self._tree = structure.tree
         self._scale = summary.scale[structure.layout.order]
-        self._constant = len(self._scale) * np.log(2 * np.pi) + 2 * np.log(self._scale).sum()
+
+    @cached_property
+    def _constant(self) -> float:
+        return len(self._scale) * np.log(2 * np.pi) + 2 * np.log(self._scale).sum()
 
     def advance(self, point: Floats, floor: float) -> Iterate:
         """The M step. With W = CCᵀ, the loadings are XZᵀC⁻ᵀ if expanded, and else XZᵀW⁻¹."""
@@ -114,7 +118,7 @@ class CompleteData:
         covariance = MLRCovariance._from_sorted(
             self.hierarchy, self.structure, loadings, loadings, noise
         )
-        return Estimate(covariance, self.summary.coefficients, self.summary.scale**2)
+        return Estimate(covariance, self.summary.coefficients)
 
 
 def whiten(tree: FactorTree, W: Floats, *arrays: Floats) -> None:

@@ -45,7 +45,7 @@ class Ascent:
         highest = starting_floor(problem.structure) if lowers_floor else NOISE_FLOOR
         self._floor = max(min(start.least_noise, highest), NOISE_FLOOR)
 
-    def run(self, tol: float, max_iter: int, on_pass: Callable[[], None] | None = None) -> None:
+    def run(self, tol: float, max_iter: int, on_pass: Callable[[int, float], None]) -> None:
         """Climb until under `tol` per observed value is left to gain, or for `max_iter` passes."""
         self._max_iter, self._on_pass = max_iter, on_pass
         margin = tol * self.problem.n_cells
@@ -105,8 +105,7 @@ class Ascent:
         if self.best.loglik < iterate.loglik < np.inf:
             self.best = iterate
         self.history.append(self.best.loglik)
-        if self._on_pass is not None:
-            self._on_pass()
+        self._on_pass(len(self.history), self.best.loglik)
         return iterate
 
     def _move_to(self, iterate: Iterate) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...hierarchy import Structure
 from ...matrices import MLRCovariance
+from ...matrices.products import project
 from ...support.types import Floats
 
 #: No noise variance falls below this share of its feature's variance.
@@ -20,8 +21,7 @@ class Estimate:
     """A model in the data's own units and order of features."""
 
     covariance: MLRCovariance
-    coefficients: Floats  #: n×p, a column for each of the design's
-    variance: Floats  #: each feature's variance about its regression, which the floor refers to
+    coefficients: Floats | None = None  #: n×p, for the design's columns; a start may have none
 
 
 @dataclass(frozen=True)
@@ -74,3 +74,17 @@ def starting_floor(structure: Structure) -> float:
     to the wrong level, so the noise starts high, and the driver lowers its floor by degrees.
     """
     return 0.6 if np.count_nonzero(structure.ranks) > 1 else 0.005
+
+
+def revived(covariance: MLRCovariance, rng: np.random.Generator) -> MLRCovariance:
+    """A start with faint loadings for each factor that has none: EM could never move those."""
+    structure, F = covariance._structure, covariance._left
+    tree, ones = structure.tree, np.ones(len(F))
+    dead = project(tree, np.abs(F), ones, ones[:, None], structure.in_place)[:, 0] == 0
+    if not dead.any():
+        return covariance
+    faint = (
+        0.01 * rng.standard_normal(F.shape) * np.sqrt(covariance._parts.whole_diagonal())[:, None]
+    )
+    F = F + faint * np.append(dead, False)[tree.paths(tree.last_factor())]
+    return MLRCovariance._from_sorted(covariance.hierarchy, structure, F, F, covariance._diagonal)

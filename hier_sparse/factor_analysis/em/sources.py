@@ -27,6 +27,12 @@ class Summary:
     coefficients: Floats  #: n×p, of the least-squares regression on the design
     scale: Floats  #: the root mean square of the residual; 0 where that is only rounding
     fingerprint: Floats  #: n×2 random projections of X, equal up to sign for duplicates
+    observed: Floats | None = None  #: the weight of the rows that have each feature, if not all
+
+    @property
+    def counts(self) -> Floats:
+        """The weight of the rows that have each feature."""
+        return np.full(len(self.scale), self.n_samples) if self.observed is None else self.observed
 
     @classmethod
     def join(cls, parts: list["Summary"]) -> "Summary":
@@ -85,7 +91,7 @@ def dense_shard(
     """A shard of some of Y's columns, which keeps its X or else reads Y again in every pass."""
     destination = np.argsort(np.argsort(rows))
     X, coefficients, scale = standardize(Y, columns, design, destination)
-    summary = Summary(design.total_weight, coefficients, scale, (X @ _probe(len(Y)))[destination])
+    summary = Summary(design.total_weight, coefficients, scale, (X @ probe(len(Y)))[destination])
     source = X if keep else lambda: standardize(Y, columns, design, destination)[0]
     return DenseShard(tree, np.sort(rows), source), summary
 
@@ -97,8 +103,8 @@ def _shard_sparse(Y: Any, design: Design, structure: Structure) -> tuple[Team, S
     variance = total - np.einsum("ip,ip->i", along, along)
     scale = np.sqrt(np.where(variance > 1e-13 * total, variance, 0.0))
     S = sparse.csr_array(sparse.diags_array(1 / np.where(scale > 0, scale, 1.0)) @ S)
-    probe = _probe(Y.shape[0])
-    fingerprint = S @ (probe - design.basis @ (design.basis.T @ probe))
+    directions = probe(Y.shape[0])
+    fingerprint = S @ (directions - design.basis @ (design.basis.T @ directions))
     shard = SparseShard(structure.tree, structure.in_place, S[structure.layout.order], design.basis)
     summary = Summary(design.total_weight, design.coefficients(along), scale, fingerprint)
     return LocalTeam([shard]), summary
@@ -133,13 +139,19 @@ def shard_covariance(
     scale = np.sqrt(covariance.diagonal())
     divisor = np.where(scale > 0, scale, 1.0)
     values, vectors = linalg.eigh(covariance / divisor / divisor[:, None])
+    if values[0] < -1e-8 * values[-1]:
+        raise ValueError(
+            f"the covariance is not positive semidefinite: as correlations it has the eigenvalue "
+            f"{values[0]:.3g}. Check it for a slip, or for entries from different samples."
+        )
     kept = values >= values[-1] * len(values) * np.finfo(float).eps
     X = vectors[:, kept] * np.sqrt(values[kept])
     shard = DenseShard(
         structure.tree, structure.in_place, np.ascontiguousarray(X[structure.layout.order])
     )
-    return LocalTeam([shard]), Summary(n_samples, coefficients, scale, X @ _probe(X.shape[1]))
+    return LocalTeam([shard]), Summary(n_samples, coefficients, scale, X @ probe(X.shape[1]))
 
 
-def _probe(length: int) -> Floats:
+def probe(length: int) -> Floats:
+    """The fixed directions of a fingerprint."""
     return np.random.default_rng(0).standard_normal((length, 2))

@@ -35,8 +35,7 @@ def standardize(
             _residuals(block, origin[part], design.root_weight, basis, *outputs)
 
     map_threads(fill, list(ranges(0, count, -(-count // thread_count(8 * X.size)))))
-    rounding = 4 * np.finfo(float).eps * np.hypot(origin, 16 * np.linalg.norm(along, axis=1))
-    return X, design.coefficients(along, origin), np.where(scale <= rounding, 0.0, scale)
+    return X, design.coefficients(along, origin), design.above_rounding(scale, along, origin)
 
 
 @lean_kernel

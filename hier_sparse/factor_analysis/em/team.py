@@ -1,10 +1,12 @@
 """The shards of one fit, when they all live in this process."""
 
-from collections.abc import Callable, Sequence
+import copy
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
+from ...hierarchy import FactorTree
 from ...support.types import Floats
 from .shards import Message, Parameters, Shard
 
@@ -62,6 +64,24 @@ class LocalTeam:
 
     def collect(self, handles: list[Any]) -> Parameters:
         return join([shard.rows for shard in self._shards], handles)
+
+    def project(self, tree: FactorTree, loadings: Floats) -> Floats:
+        """FᵀX, for loadings on any tree over the features."""
+        total = 0.0
+        for shard in self._on(tree):
+            total = total + shard.project(loadings[shard.rows], np.ones(len(shard.rows)))
+        return np.asarray(total)
+
+    def correlate(self, tree: FactorTree, Z: Floats) -> Floats:
+        """XZᵀ on the pattern of any tree over the features."""
+        no_mix = np.empty((0, tree.width))
+        return self.collect([shard.refit(Z, no_mix, 1.0)[0] for shard in self._on(tree)]).loadings
+
+    def _on(self, tree: FactorTree) -> Iterator[Shard]:
+        last_factor = tree.last_factor()
+        for shard in map(copy.copy, self._shards):
+            shard.tree = tree.with_rows(last_factor[shard.rows])
+            yield shard
 
 
 def join(rows: Sequence[Any], pieces: Sequence[Parameters]) -> Parameters:

@@ -1,5 +1,1 @@
-"""Linked factor analysis: the likelihood of a table with gaps, on any hierarchy."""
-
-from .links import Linkage, linkage
-
-__all__ = ["Linkage", "linkage"]
+"""Data with gaps, by likelihood: linked factor analysis (LINFA), on any hierarchy."""

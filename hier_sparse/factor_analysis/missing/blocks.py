@@ -1,105 +1,86 @@
-"""The E step with gaps: the two sweeps, once for each block.
-
-The regressors of the mean may stand above the root, as factors whose values are known. Their
-loadings are the coefficients, so that means need no code of their own.
-"""
+"""The E step for rows with gaps: one posterior for each block of rows."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...factorization import sweeps
-from ...hierarchy import FactorTree
-from ...support.jit import kernel
+from ...hierarchy import FactorTree, Structure
+from ...matrices.products import project
+from ...support.memory import check_fits
 from ...support.threads import map_threads, thread_count
-from ...support.types import Floats, Ints
-from ..table import ranges
-from .tiles import Tiles, chain_of, sum_fronts
+from ...support.types import Floats
+from . import kernels
+from .pattern import Pattern
 
 
-class Blocks(NamedTuple):
-    """Samples, as columns that are sorted by block."""
+class Expectation(NamedTuple):
+    """What `sweep_blocks` leaves."""
 
-    starts: Ints  #: block k is the columns starts[k], ..., starts[k + 1] - 1
-    known: Floats  #: p×N, the values of the first p factors
-    weight: Floats  #: of each block if second moments are wanted, and else empty
-
-
-def with_regressors(tree: FactorTree, p: int) -> FactorTree:
-    """The tree below a chain of p more factors."""
-    parent = np.concatenate([np.arange(p) - 1, tree.parent + p])
-    depth = np.concatenate([np.arange(p), tree.depth + p])
-    return FactorTree(parent, depth, tree.run_start, tree.run_factor + p, tree.width + p)
+    Z: Floats  #: s×N: the factors' means
+    sums: Floats  #: (K+1)×s×R: each block's posterior root or second moments
+    logdet: Floats  #: each block's log det(I + FᵀD⁻¹F)
+    explained: Floats  #: what the factors take off each block's xᵀD⁻¹x
 
 
-def shares(count: int, work: float) -> list[slice]:
-    """`count` like tasks, which take `work` multiply-adds in all, shared out among threads."""
-    return list(ranges(0, count, -(-count // thread_count(work))))
+class Blocks:
+    """A pattern of gaps on a structure.
 
+    Its arrays have a row per feature in `order`, which is the tree order with each group's own
+    features sorted by cell, and a column per sample in the pattern's `row_order`.
 
-def condition(
-    tree: FactorTree, tiles: Tiles, blocks: Blocks, scaled: Floats, Z: Floats, out: Floats
-) -> tuple[Floats, float]:
-    """Turn Z = FᵀD⁻¹Y into the factors' posterior means, for `scaled` = D^(-1/2) F.
-
-    `out` gets a path matrix per block: the root G of the posterior covariance or, if the blocks
-    have weights, the second moment weight·GGᵀ + ZZᵀ. Returns each block's log det Σ - log det D,
-    and the sum of yᵀD⁻¹y - rᵀΣ⁻¹r over the columns, with r for y less its mean.
+    Without `tessellate`, every feature is worked on alone. That is for measuring what it saves.
     """
-    logdet, chain = np.zeros(len(out)), chain_of(tree.width)
-    if not tree.n_factors:
-        return logdet, 0.0
 
-    def run(part: slice) -> float:
-        sum_fronts(tree, chain, tiles, scaled, part.start, out[part])
-        return _sweep_blocks(tree, blocks, part.start, out[part], Z, logdet)
+    def __init__(self, structure: Structure, pattern: Pattern, tessellate: bool = True) -> None:
+        layout, tree, count = structure.layout, structure.tree, len(pattern.seen)
+        self._bytes = 8 * (count + 1) * tree.n_factors * tree.width
+        check_fits(
+            2 * self._bytes,
+            f"Keeping fronts over {tree.n_factors:,} factors for {count:,} patterns of gaps",
+            "Lower the ranks, or leave out rows whose patterns are rare.",
+        )
+        self.pattern, self.sightings = pattern, pattern.sightings()
+        within = np.lexsort((pattern.cell[layout.order], layout.owner[layout.order]))
+        self.order = layout.order[within]
+        self.cell, self.in_place = pattern.cell[self.order], structure.in_place
+        self.tree = tree
+        self.cell_tree = tree.with_rows(
+            tree.last_factor(), self.cell if tessellate else self.in_place
+        )
 
-    work = tree.width * (out.size + Z.size + scaled.size)
-    return logdet, sum(map_threads(run, shares(len(out), work)))
+    def arrange(self, table: np.ndarray) -> np.ndarray:
+        """A samples × features table, as features × samples in this object's orders."""
+        return np.ascontiguousarray(table[self.pattern.row_order].T[self.order])
 
+    def cell_parts(self) -> list[FactorTree]:
+        """`cell_tree`, shared among threads."""
+        per_feature = len(self.sightings.block) // len(self.order)
+        return self.cell_tree.split(self.tree.width * (1 + per_feature))
 
-@kernel
-def _sweep_blocks(
-    tree: FactorTree, blocks: Blocks, first: int, fronts: Floats, Z: Floats, logdet: Floats
-) -> float:
-    s, p, explained = len(tree.parent), len(blocks.known), 0.0
-    root = np.empty((s, tree.width))
-    for k in range(first, first + len(fronts)):
-        start, count = blocks.starts[k], blocks.starts[k + 1] - blocks.starts[k]
-        triangle, B = fronts[k - first], np.empty((s, count))
-        for j in range(s):
-            for t in range(count):
-                B[j, t] = Z[j, start + t]
-        sweeps.eliminate(tree, triangle)
-        sweeps.solve_up(tree, triangle, B)
+    def expect(
+        self, F: Floats, noise: Floats, X: Floats, weight: Floats, known: Floats, moments: bool
+    ) -> Expectation:
+        """The posteriors given X, in which gaps are 0. For the rest, see `sweep_blocks`."""
+        tree, count = self.tree, len(weight)
+        shape, scaled = (count + 1, tree.n_factors, tree.width), F / noise[:, None]
 
-        # With u = K⁻ᵀFᵀD⁻¹y, the factors z minimize Σ Δv² - 2uv for v = Kz: v = u/Δ unless known.
-        root.fill(0.0)
-        for j in range(p):
-            for t in range(count):
-                v = x = blocks.known[j, start + t]
-                for above in range(j):
-                    v += triangle[j, above] * blocks.known[above, start + t]
-                explained += x * x + v * (2 * B[j, t] - triangle[j, j] * v)
-                B[j, t] = v
-        for j in range(p, s):
-            pivot = triangle[j, tree.depth[j]]
-            logdet[k] += np.log(pivot)
-            root[j, tree.depth[j]] = np.sqrt(
-                (blocks.weight[k] if len(blocks.weight) else 1) / pivot
-            )
-            for t in range(count):
-                explained += B[j, t] * B[j, t] / pivot
-                B[j, t] /= pivot
-        sweeps.solve_down(tree, triangle, B)
-        sweeps.solve_down(tree, triangle, root)
+        def fronts_of(part: FactorTree) -> Floats:
+            sums, square = np.zeros(shape), np.empty((tree.width, tree.width))
+            if sums.size:
+                kernels.add_fronts(part, self.cell, self.sightings, F, scaled, sums, square)
+            return sums
 
-        for j in range(s):
-            for t in range(count):
-                Z[j, start + t] = B[j, t]
-            for c in range(tree.width):
-                triangle[j, c] = 0.0 if len(blocks.weight) else root[j, c]
-        if len(blocks.weight):
-            sweeps.add_outer(tree, root, triangle)
-            sweeps.add_outer(tree, B, triangle)
-    return explained
+        parts = self.cell_parts() if self._bytes < 2**26 else [self.cell_tree]
+        sums, *others = map_threads(fronts_of, parts)
+        for other in others:
+            sums += other
+        Z = project(tree, F, 1 / noise, X, self.in_place)
+        result = Expectation(Z, sums, np.zeros(count), np.zeros(count))
+
+        def sweep(blocks: np.ndarray) -> None:
+            given = self.pattern.block_start, weight, known, moments
+            kernels.sweep_blocks(tree, blocks, *given, sums, Z, result.logdet, result.explained)
+
+        threads = min(count, thread_count(8 * (sums.size + Z.size) * tree.width))
+        map_threads(sweep, np.array_split(np.arange(count), threads))
+        return result

@@ -1,75 +1,70 @@
-"""Which values of a table are observed: its blocks of rows and its cells of features."""
+"""Which values are observed: blocks of rows, and the tessellation of the features into cells."""
 
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ...support.memory import check_fits
-from ...support.types import Bools, Ints, Seed
-from ..table import read_block, row_blocks
-
-SMALLEST_STRATUM = 10
+from ...support.types import Bools, Floats, Ints
 
 
-@dataclass(frozen=True, eq=False)
-class Pattern:
-    """Rows that observe the same features form a *block*. Blocks are numbered as they appear."""
+class Sightings(NamedTuple):
+    """For each cell, a signed list of blocks whose sum is the sum over the blocks that see it.
 
-    block: Ints  #: each row's block
-    seen: Bools  #: blocks × features
+    The number K stands for all K blocks together, so a cell that few blocks miss is "all, less
+    those few". Cell c has the entries start[c], ..., start[c + 1] - 1.
+    """
 
-    @classmethod
-    def of(cls, observed: Bools) -> "Pattern":
-        """The pattern of a rows × features mask."""
-        block, first = number_rows(observed)
-        return cls(block, observed[first])
-
-    @cached_property
-    def sizes(self) -> Ints:
-        """The number of rows in each block."""
-        return np.bincount(self.block)
-
-    @cached_property
-    def order(self) -> Ints:
-        """The rows, block after block."""
-        return np.argsort(self.block, kind="stable")
-
-    @cached_property
-    def starts(self) -> Ints:
-        """Block k is the rows order[starts[k] : starts[k + 1]]."""
-        return np.append(0, np.cumsum(self.sizes))
-
-    @cached_property
-    def cell(self) -> Ints:
-        """The group vertex tessellation: features seen in the same blocks share a *cell*."""
-        return number_rows(self.seen.T)[0]
-
-    def strata(self) -> Ints:
-        """Each row's block, with all small blocks as one: alone, they could not be resampled."""
-        return np.where(self.sizes[self.block] >= SMALLEST_STRATUM, self.block + 1, 0)
+    start: Ints
+    block: Ints
+    sign: Floats
 
 
-def number_rows(mask: Bools) -> tuple[Ints, Ints]:
-    """A number for each row, the same for equal rows; and the first row with each number."""
-    packed = np.ascontiguousarray(np.packbits(mask, axis=1))
+def distinct_rows(table: Bools) -> tuple[Ints, Ints]:
+    """Number the distinct rows in order of appearance: each row's number, and each one's first."""
+    packed = np.ascontiguousarray(np.packbits(table, axis=1))
     keys = packed.view(f"V{packed.shape[1]}").ravel()
     _, first, number = np.unique(keys, return_index=True, return_inverse=True)
     return np.argsort(np.argsort(first))[number], np.sort(first)
 
 
-def observed_values(table: Any) -> Bools:
-    """Where a table is not NaN."""
-    check_fits(2 * table.shape[0] * table.shape[1], "The pattern of gaps", "Use fewer rows.")
-    observed = np.empty(table.shape, dtype=bool)
-    for rows in row_blocks(table):
-        observed[rows] = ~np.isnan(read_block(table, rows, slice(None)))
-    return observed
+class Pattern:
+    """The blocks and cells of a samples × features table that is true where it is observed.
 
+    Attributes
+    ----------
+    block : ndarray
+        Each row's block. The rows of a block have the same features.
+    seen : ndarray
+        K×n: the features of each block.
+    cell : ndarray
+        Each feature's cell. The features of a cell are seen by the same blocks: this is the group
+        vertex tessellation of LINFA, found by sorting and not by comparing all pairs.
+    cell_seen : ndarray
+        cells × K: the blocks that see each cell.
+    """
 
-def block_folds(table: Any, n_folds: int, rng: Seed) -> Ints:
-    """A random fold for each row, such that every block is split as evenly as it can be."""
-    block = Pattern.of(observed_values(table)).block
-    shuffled = np.lexsort((np.random.default_rng(rng).random(len(block)), block))
-    return np.argsort(shuffled) % n_folds
+    def __init__(self, observed: Bools) -> None:
+        self.block, first_rows = distinct_rows(observed)
+        self.seen = observed[first_rows]
+        self.cell, first_features = distinct_rows(self.seen.T)
+        self.cell_seen = self.seen.T[first_features]
+
+    @cached_property
+    def row_order(self) -> Ints:
+        """The rows, block by block."""
+        return np.argsort(self.block, kind="stable")
+
+    @cached_property
+    def block_start(self) -> Ints:
+        """Where each block starts in `row_order`, and where the last one ends."""
+        return np.concatenate([[0], np.cumsum(np.bincount(self.block))])
+
+    def sightings(self) -> Sightings:
+        """The shorter of each cell's two lists: the blocks that see it, or those that miss it."""
+        mostly = 2 * self.cell_seen.sum(axis=1, keepdims=True) > len(self.seen) + 1
+        signs = sparse.csr_array(np.hstack([self.cell_seen.astype(np.int8) - mostly, mostly]))
+        return Sightings(
+            signs.indptr.astype(np.int64), signs.indices.astype(np.int64), signs.data.astype(float)
+        )

@@ -7,7 +7,7 @@ import pytest
 import hier_sparse as hs
 from hier_sparse.matrices.workloads import random_covariance
 
-pytestmark = pytest.mark.filterwarnings("ignore::hier_sparse.FitWarning", "ignore:.*fork")
+pytestmark = pytest.mark.filterwarnings("ignore:.*fork")
 
 COV = random_covariance(2000, (4,), (3, 2))
 Y = COV.sample(100, rng=0)

@@ -12,9 +12,7 @@ import hier_sparse as hs
 from hier_sparse.matrices.workloads import random_covariance
 from tests.cases import assert_close
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::hier_sparse.FitWarning", "ignore::sklearn.exceptions.ConvergenceWarning"
-)
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
 COV = random_covariance(600, (3, 30), (2, 1, 1), unequal=True)
 Y = COV.sample(70, rng=0)

@@ -8,9 +8,7 @@ import hier_sparse as hs
 from hier_sparse.matrices.workloads import random_covariance
 from tests.cases import assert_close, dense_factors, on_path, random_case
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::hier_sparse.FitWarning", "ignore::sklearn.exceptions.ConvergenceWarning"
-)
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
 
 def fit(cov, Y, **options):

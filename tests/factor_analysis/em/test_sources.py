@@ -12,9 +12,7 @@ from hier_sparse.matrices.workloads import random_covariance
 from hier_sparse.support import memory
 from tests.cases import assert_close
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::hier_sparse.FitWarning", "ignore::sklearn.exceptions.ConvergenceWarning"
-)
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
 
 def fit(cov, Y, accelerate=True, **data):

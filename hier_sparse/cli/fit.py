@@ -1,0 +1,242 @@
+"""Fit a multilevel factor model to a table of samples × features. Gaps are fitted by likelihood.
+
+hier-sparse fit returns.csv --groups sectors.csv --ranks 3,2 -o model.npz
+hier-sparse fit items.csv --ranks auto --varimax --standardized --loadings loadings.csv
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+from typing import TYPE_CHECKING, Any
+
+from .figures import check_can_draw, drawing, picture_output
+from .paths import Input, output, table_output
+from .progress import note, progress
+from .result import Result
+from .tables import add_table_flags, read_data, read_grouped
+
+if TYPE_CHECKING:
+    from ..factor_analysis.estimator import MultilevelFactorAnalysis
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("data", type=Input, metavar="DATA", help="a table with a row per sample")
+    add(
+        "--groups",
+        type=Input,
+        metavar="GROUPS",
+        help="a row per feature: its name, then its groups",
+    )
+    choice = parser.add_mutually_exclusive_group(required=True).add_argument
+    choice(
+        "--ranks", type=_ranks, metavar="R,R", help="factors per level, the root's first; or auto"
+    )
+    choice("--total-rank", type=int, metavar="R", help="share R factors among the levels")
+    add("--criterion", choices=["bic", "aic", "cv"], default="bic", help="for choosing ranks")
+
+    add = parser.add_argument_group("the fit").add_argument
+    add("--covariates", type=Input, metavar="TABLE", help="regressors, with a row per sample")
+    add("--method", choices=["ml", "frobenius"], default="ml", help="likelihood or least squares")
+    add("--shrinkage", type=_shrinkage, default=0.0, metavar="X", help="auto, for few samples")
+    add("--no-intercept", action="store_true", help="take every mean to be 0")
+    add("--tol", type=float, metavar="X", help="the log-likelihood per value that may be left")
+    add("--max-iter", type=int, metavar="N", help="the most passes over the data")
+    add("--starts", type=int, default=1, metavar="N", help="keep the best of N starts")
+    add("--seed", type=int, default=0, help="for the starts and the folds")
+    add("--mmap", action="store_true", help="stream a .npy DATA from the disk, whatever its size")
+    add("--checkpoint", type=output(), metavar="MODEL", help="save there each minute, and resume")
+
+    add = parser.add_argument_group("results").add_argument
+    add("-o", "--output", type=output(), metavar="MODEL", help="save the model")
+    add("--varimax", action="store_true", help="rotate each group's factors")
+    add("--standardized", action="store_true", help="give loadings for features of variance 1")
+    add("--loadings", type=table_output, metavar="TABLE", help="write the loadings and the noise")
+    add("--scores", type=table_output, metavar="TABLE", help="write each sample's factor scores")
+    add(
+        "--explained",
+        type=table_output,
+        metavar="TABLE",
+        help="write each group's share of variance",
+    )
+    add("--imputed", type=table_output, metavar="TABLE", help="write the data with its gaps filled")
+    add("--plot", type=picture_output, metavar="FILE", help="draw the loadings and the convergence")
+    add_table_flags(parser, "numeric", groups=True)
+
+
+def _ranks(text: str) -> tuple[int, ...] | str:
+    words = text.strip("()[], ").replace(",", " ").split()
+    if words == ["auto"]:
+        return "auto"
+    if not words or not all(word.isdecimal() for word in words):
+        raise argparse.ArgumentTypeError(f"{text!r} is neither counts, such as 3,2, nor auto")
+    return tuple(map(int, words))
+
+
+def _shrinkage(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a number nor auto") from None
+
+
+def run(args: argparse.Namespace) -> Result:
+    check_can_draw(args.plot)
+    if args.seed < 0:
+        raise ValueError(f"--seed must be 0 or more, not {args.seed}")
+    Y, hierarchy = _read(args)
+    covariates = _read_covariates(args, Y)
+    model, search = _model(args, hierarchy), None
+    if isinstance(args.ranks, tuple):
+        model = _fit(args, model, Y, covariates)
+    else:
+        search = _search(args, model, Y, covariates)
+        model = search.model
+    model = model.varimax() if args.varimax else model
+    _write(args, model, Y, covariates)
+    data = {
+        "loglik": model.loglik_,
+        "mean_loglik": model.loglik_ / model.n_samples_,
+        "mean_loglik_std": model.score_std_,
+        "n_samples": round(model.n_samples_),
+        "n_features": model.n_features_in_,
+        "ranks": model.covariance_.ranks,
+        "n_parameters": model.n_parameters_,
+        **model._criteria(),
+        "converged": model.converged_,
+        "n_iter": model.n_iter_,
+        "explained_variance": model.explained_variance(),
+    }
+    if search is None:
+        return Result(model.summary(), data)
+    data["search"] = search.table.reset_index().to_dict("records")
+    return Result(f"{search!r}\n\n{model.summary()}", data)
+
+
+def _read(args: argparse.Namespace) -> tuple[Any, Any]:
+    """The data, and the hierarchy if there is a group table."""
+    import numpy as np
+
+    from ..hierarchy import Hierarchy
+
+    if not args.mmap:
+        Y, groups = read_grouped(args, args.data, args.groups)
+        return Y, None if groups is None else Hierarchy.from_labels(groups)
+    if not args.data.lower().endswith(".npy"):
+        raise ValueError(f"--mmap needs a .npy file, not {args.data}")
+    Y = np.load(os.path.expanduser(args.data), mmap_mode="r")
+    groups = args.groups and read_data(args, args.groups, "groups")
+    return Y.T if args.transpose else Y, None if args.groups is None else Hierarchy.from_labels(
+        groups
+    )
+
+
+def _read_covariates(args: argparse.Namespace, Y: Any) -> Any:
+    """The covariates, in the data's order where both tables label their rows."""
+    import pandas as pd
+
+    from ..io import read_table
+    from .tables import tell
+
+    if args.covariates is None:
+        return None
+    table = tell(read_table(args.covariates))
+    rows = getattr(Y, "index", pd.RangeIndex(0))
+    if isinstance(rows, pd.RangeIndex) or isinstance(table.index, pd.RangeIndex):
+        return table
+    if table.index.equals(rows):
+        return table
+    if not table.index.is_unique or not rows.isin(table.index).all():
+        raise ValueError(f"the rows of {args.covariates} are not labelled as those of {args.data}")
+    return table.loc[rows]
+
+
+def _model(args: argparse.Namespace, hierarchy: Any) -> MultilevelFactorAnalysis:
+    from ..factor_analysis.estimator import MultilevelFactorAnalysis
+
+    if hierarchy is None and isinstance(args.ranks, tuple) and len(args.ranks) > 1:
+        raise ValueError(f"--ranks gives {len(args.ranks)} levels, but there is no --groups")
+    limits = {name: getattr(args, name) for name in ("tol", "max_iter")}
+    return MultilevelFactorAnalysis(
+        args.ranks,
+        hierarchy,
+        fit_intercept=not args.no_intercept,
+        method=args.method,
+        shrinkage=args.shrinkage,
+        n_init=args.starts,
+        random_state=args.seed,
+        **{name: value for name, value in limits.items() if value is not None},
+    )
+
+
+def _fit(
+    args: argparse.Namespace, model: MultilevelFactorAnalysis, Y: Any, covariates: Any
+) -> MultilevelFactorAnalysis:
+    """Fit with a progress bar. After Ctrl-C the best iterate is saved, to resume from."""
+    from ..io import load, save
+    from ..io.checkpoint import Checkpoint
+
+    checkpoint = args.checkpoint and Checkpoint(args.checkpoint)
+    if checkpoint and os.path.exists(os.path.expanduser(args.checkpoint)):
+        saved = load(args.checkpoint)
+        if not isinstance(saved, type(model)):
+            raise ValueError(f"{args.checkpoint} is not a checkpoint of a factor model")
+        note(f"Resuming from {args.checkpoint}.")
+        model = saved.set_params(**model.get_params(deep=False) | {"warm_start": True})
+    with progress("Fitting", unit="pass") as bar:
+
+        def after_pass(state: Any) -> None:
+            bar.set_postfix_str(f"{state.loglik:,.8g}", refresh=False)
+            bar.update()
+            if checkpoint:
+                checkpoint(state)
+
+        try:
+            model.fit(Y, covariates=covariates, callback=after_pass)
+        except KeyboardInterrupt:
+            if model.__sklearn_is_fitted__() and checkpoint:
+                save(model, args.checkpoint)
+                note(f"Saved the best iterate to {args.checkpoint}. Run again to resume.")
+            raise
+    if checkpoint:
+        save(model, args.checkpoint)
+    return model
+
+
+def _search(args: argparse.Namespace, model: Any, Y: Any, covariates: Any) -> Any:
+    from ..factor_analysis.selection import allocate_ranks, select_ranks
+
+    if args.checkpoint:
+        raise ValueError("--checkpoint needs fixed --ranks")
+    with progress("Choosing ranks", unit="model") as bar:
+        options = {"covariates": covariates, "random_state": args.seed}
+        options["callback"] = lambda ranks: bar.update()
+        if args.total_rank is None:
+            return select_ranks(model, Y, None, args.criterion, **options)
+        return allocate_ranks(model, Y, args.total_rank, args.criterion, **options)
+
+
+def _write(
+    args: argparse.Namespace, model: MultilevelFactorAnalysis, Y: Any, covariates: Any
+) -> None:
+    import pandas as pd
+
+    from ..io import save, write_table
+
+    if args.output:
+        save(model, args.output)
+    if args.loadings:
+        write_table(model.loadings(args.standardized), args.loadings)
+    if args.explained:
+        write_table(model.explained_variance("group"), args.explained)
+    for path, make in ((args.scores, model.factor_scores), (args.imputed, model.impute)):
+        if path:
+            table = pd.DataFrame(make(Y, covariates))
+            write_table(table, path, index=not isinstance(table.index, pd.RangeIndex))
+    if args.plot:
+        from ..plot.factors import convergence, loadings
+
+        with drawing(args.plot, (11, 5), columns=2) as axes:
+            loadings(model, ax=axes[0])
+            convergence(model, ax=axes[1])

@@ -1,0 +1,179 @@
+"""A fitted model's attributes, and what it says of new rows."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import NotFittedError
+
+from ..hierarchy.names import Features
+from ..matrices import MLRCovariance
+from ..support.arrays import is_labelled
+from ..support.memory import check_fits
+from ..support.types import Floats, Ints
+from .fitting import Fit
+from .identifiability import covariance_parameters
+from .observations import as_covariates, as_table, as_weights, check_no_infinity, covariates_in
+from .posterior import Posterior
+from .table import read_block, row_blocks
+
+
+class FittedModel:
+    """The part of `MultilevelFactorAnalysis` that reads a `Fit`."""
+
+    def _adopt(self, fit: Fit) -> None:
+        self._state = fit
+        self.covariance_, self.mean_, self.coef_ = fit.covariance, fit.mean, fit.coef
+        self.loglik_, self.history_, self.n_iter_ = fit.loglik, fit.history, len(fit.history)
+        self.converged_, self.n_samples_ = fit.converged, fit.n_samples
+        self.n_features_in_ = n = len(fit.mean)
+        means = n * (fit.intercept + fit.coef.shape[1])
+        self.n_parameters_ = covariance_parameters(fit.covariance._structure) + means
+        self.score_std_ = float(np.sqrt(fit.n_cells / 2) / fit.n_samples)
+        names = fit.covariance.hierarchy.feature_names
+        vars(self).pop("feature_names_in_", None)
+        if names and all(isinstance(name, str) for name in names):
+            self.feature_names_in_ = np.array(names, dtype=object)
+
+    @property
+    def _fit(self) -> Fit:
+        if "_state" not in vars(self):
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet: call fit first")
+        return self._state
+
+    @property
+    def _covariance(self) -> MLRCovariance:
+        return self._fit.covariance
+
+    @property
+    def noise_variance_(self) -> Floats:
+        """The diagonal of D."""
+        return self._covariance.noise
+
+    @property
+    def components_(self) -> Floats:
+        """Fᵀ as a dense s×n array, as in scikit-learn. `covariance_.F` is the sparse form."""
+        size = 8 * self._covariance._structure.tree.n_factors * self._covariance.shape[0]
+        check_fits(size, "A dense F", "Use covariance_.F or loadings().")
+        return self._covariance.F.T.toarray()
+
+    def get_covariance(self) -> Floats:
+        """Σ as a dense array. It covers pairs of features that were never seen together."""
+        return self._covariance.toarray()
+
+    def get_precision(self) -> Floats:
+        """Σ⁻¹ as a dense array."""
+        return self._covariance.inverse().toarray()
+
+    def predict_mean(self, covariates: Any) -> Floats:
+        """The mean of the features for each row of covariates: `mean_ + covariates @ coef_.T`."""
+        return self._fit.mean + self._covariates(covariates, len(covariates)) @ self._fit.coef.T
+
+    def score_samples(self, Y: Any, covariates: Any = None) -> Floats:
+        """The log density of each row's observed values."""
+        posterior = Posterior(self._covariance)
+        blocks = Rows(self, Y, covariates).residuals()
+        return np.concatenate([posterior(block)[0] for block in blocks])
+
+    def score(
+        self, Y: Any, y: Any = None, sample_weight: Any = None, *, covariates: Any = None
+    ) -> float:
+        """The mean log density of the rows that are not empty. `y` is as for `fit`."""
+        loglik, count = self._total(Y, covariates_in(y, covariates), sample_weight)
+        return loglik / count
+
+    def aic(self, Y: Any, covariates: Any = None, sample_weight: Any = None) -> float:
+        """Akaike's criterion, -2 log-likelihood + 2 `n_parameters_`. Lower is better."""
+        return self._criteria(*self._total(Y, covariates, sample_weight))["aic"]
+
+    def bic(self, Y: Any, covariates: Any = None, sample_weight: Any = None) -> float:
+        """Schwarz's criterion, -2 log-likelihood + `n_parameters_` log N. Lower is better."""
+        return self._criteria(*self._total(Y, covariates, sample_weight))["bic"]
+
+    def _criteria(self, *total: float) -> dict[str, float]:
+        """AIC and BIC of a log-likelihood and a count of rows; by default, those of the fit."""
+        loglik, count = total or (self._fit.loglik, self._fit.n_samples)
+        costs = {"aic": 2.0, "bic": float(np.log(count))}
+        return {name: cost * self.n_parameters_ - 2 * loglik for name, cost in costs.items()}
+
+    def impute(self, Y: Any, covariates: Any = None, return_std: bool = False) -> Any:
+        """Y with each gap filled by its mean given the rest of its row.
+
+        With `return_std`, also the standard deviations of the filled values, and 0 for the others.
+        They take the model as true. A DataFrame comes back as one, and lists of them as one.
+        """
+        rows, posterior = Rows(self, Y, covariates), Posterior(self._covariance)
+        check_fits(24 * np.prod(rows.table.shape, dtype=float), "The filled table")
+        filled, deviations = np.empty(rows.table.shape), np.zeros(rows.table.shape)
+        for where, block, mean in rows.blocks():
+            gaps, filled[where] = np.isnan(block), block
+            if gaps.any():
+                means, variances = posterior.fill(block - mean)
+                filled[where] = np.where(gaps, mean + means, block)
+                deviations[where] = np.sqrt(variances) * gaps
+        return (rows.like(filled), rows.like(deviations)) if return_std else rows.like(filled)
+
+    def _factor_means(self, Y: Any, covariates: Any) -> Floats:
+        posterior = Posterior(self._covariance)
+        return np.vstack([posterior(block)[1] for block in Rows(self, Y, covariates).residuals()])
+
+    def _total(
+        self, Y: Any, covariates: Any, sample_weight: Any, covariance: MLRCovariance | None = None
+    ) -> tuple[float, float]:
+        """The weighted log-likelihood, and the weight of the rows that are not empty."""
+        rows = Rows(self, Y, covariates)
+        posterior = Posterior(self._covariance if covariance is None else covariance)
+        weights, loglik, count = as_weights(sample_weight, rows.table.shape[0]), 0.0, 0.0
+        for where, block, mean in rows.blocks():
+            loglik += weights[where] @ posterior(block - mean)[0]
+            count += weights[where] @ ~np.isnan(block).all(axis=1)
+        if not count:
+            raise ValueError("every value of Y is missing")
+        return float(loglik), float(count)
+
+    def _covariates(self, covariates: Any, n_rows: int) -> Floats:
+        """Covariates in the order in which they were fitted."""
+        X, names = as_covariates(covariates, n_rows)
+        fitted, count = self._fit.covariate_names, self._fit.coef.shape[1]
+        if X.shape[1] != count:
+            raise ValueError(f"the model has {count} covariate(s), but {X.shape[1]} were given")
+        if fitted is None or names is None or count == 1:
+            return X
+        positions = Features(count, fitted).match(names, "the covariates")
+        return X if positions is None else X[:, np.argsort(positions)]
+
+
+class Rows:
+    """A caller's table, read in blocks of rows with its columns in the model's order."""
+
+    def __init__(self, model: FittedModel, Y: Any, covariates: Any) -> None:
+        self._fit, features = model._fit, model._covariance.hierarchy._features
+        self.table, names = as_table(Y)
+        self._positions: Ints | None = None
+        if names is not None:
+            self._positions = features.match(names, "the columns of Y")
+        if self.table.shape[1] != features.count:
+            raise ValueError(
+                f"X has {self.table.shape[1]} features, but {type(model).__name__} is expecting "
+                f"{features.count} features as input"
+            )
+        self.covariates = model._covariates(covariates, self.table.shape[0])
+
+    def blocks(self) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Some rows, their values, and their means."""
+        columns = slice(None) if self._positions is None else np.argsort(self._positions)
+        for rows in row_blocks(self.table):
+            block = read_block(self.table, rows, slice(None))[:, columns]
+            check_no_infinity(block, rows.start, self._fit.covariance.hierarchy)
+            yield rows, block, self._fit.mean + self.covariates[rows] @ self._fit.coef.T
+
+    def residuals(self) -> Iterator[Floats]:
+        """Each block less its means."""
+        return (block - mean for _, block, mean in self.blocks())
+
+    def like(self, values: Floats) -> Any:
+        """Values in the model's order of columns, as a table like the caller's."""
+        values = values if self._positions is None else values[:, self._positions]
+        if not is_labelled(self.table):
+            return values
+        return type(self.table)(values, index=self.table.index, columns=self.table.columns)

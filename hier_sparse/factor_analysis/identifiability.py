@@ -1,0 +1,47 @@
+"""Counting parameters, and the ranks that the data cannot identify."""
+
+import numpy as np
+
+from ..hierarchy import Hierarchy, Structure
+from ..support.errors import FitWarning, warn
+from ..support.text import list_some
+from ..support.types import Ints
+
+
+def covariance_parameters(structure: Structure) -> int:
+    """The free parameters of Σ: loadings and noise, less each group's rotations."""
+    rank = np.diff(structure.first_factor)
+    return int((structure.row_width + 1).sum() - (rank * (rank - 1) // 2).sum())
+
+
+def most_factors(size: Ints) -> Ints:
+    """Ledermann's bound: the largest r with (m - r)² ≥ m + r, for m features.
+
+    With more factors, a group has more free loadings than its features have covariances.
+    """
+    return np.floor((2 * size + 1 - np.sqrt(8 * size + 1)) / 2).astype(np.int64)
+
+
+def warn_if_unidentified(hierarchy: Hierarchy, structure: Structure, spare_samples: float) -> None:
+    """Name the groups that have too many factors. `spare_samples` are those the mean leaves."""
+    layout, rank = structure.layout, np.diff(structure.first_factor)
+    crowded = rank > most_factors(layout.size)
+    for level in np.unique(layout.level[crowded]):
+        groups = np.flatnonzero(crowded & (layout.level == level))
+        warn(
+            f"Rank {structure.ranks[level]} at level {level} is more factors than these groups "
+            f"have features to identify: {list_some(map(hierarchy._describe_group, groups))} (the "
+            f"smallest has {layout.size[groups].min()}). Σ is fitted with the ranks as given, but "
+            "those loadings and noise variances are not unique.",
+            FitWarning,
+        )
+    starved = np.flatnonzero((rank > 0) & (structure.offsets[layout.level + 1] >= spare_samples))
+    if len(starved):
+        level = layout.level[starved[0]]
+        warn(
+            f"Down to level {level}, as in group {hierarchy._describe_group(starved[0])!r}, the "
+            f"ranks add up to {structure.offsets[level + 1]} factors, which the samples cannot "
+            f"identify: the mean leaves only {spare_samples:g}. The factors reproduce the data "
+            "exactly, so the noise means nothing. Lower the ranks.",
+            FitWarning,
+        )

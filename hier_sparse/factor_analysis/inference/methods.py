@@ -1,0 +1,144 @@
+"""The estimator's methods of inference. Each takes the data to which the model was fitted."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import stats
+from sklearn.utils.parallel import Parallel, delayed
+
+from ...matrices import MLRCovariance
+from ...support.arrays import as_count
+from ...support.errors import FitWarning, warn
+from ...support.types import Floats, Seed
+from ..fitted import FittedModel, Rows
+from ..fitting import aligned
+from ..identifiability import covariance_parameters
+from ..missing.pattern import distinct_rows
+from ..observations import as_weights
+from ..rotation import canonical
+from .information import Information
+from .resampling import Resampler, loadings_and_noise, strata
+from .results import Bootstrap, ConfidenceRegion, LikelihoodRatio, StandardErrors
+
+_DRAWS_PER_TASK = 10
+
+
+class Inference(FittedModel):
+    """The part of `MultilevelFactorAnalysis` that says how sure a fit is."""
+
+    def standard_errors(
+        self,
+        Y: Any,
+        covariates: Any = None,
+        sample_weight: Any = None,
+        information: str = "expected",
+    ) -> StandardErrors:
+        """Asymptotic standard errors of the `loadings`, the `noise` and the `covariance` entries.
+
+        They come from the information matrix, bordered by the constraints of the canonical
+        rotation. Models of over 5,000 parameters are refused: use `bootstrap` for those.
+
+        Parameters
+        ----------
+        Y, covariates, sample_weight
+            Those of the fit.
+        information : {"expected", "observed"}
+            Fisher's expected information is the paper's. It needs gaps that do not depend on the
+            data; the observed information is also right when they depend on observed values.
+        """
+        if information not in ("observed", "expected"):
+            raise ValueError(f'information must be "observed" or "expected", not {information!r}')
+        fit, covariance = self._fit, self._covariance
+        matrix = Information(covariance, fit.intercept + fit.coef.shape[1])
+        self._check_maximum(Y, covariates, sample_weight)
+        turned = np.abs(canonical(covariance).loadings) - np.abs(covariance.loadings)
+        if (np.abs(turned) > 1e-6 * matrix.scale[:, None]).any():
+            raise ValueError("standard errors are those of the canonical rotation, before varimax")
+        rows = Rows(self, Y, covariates)
+        X, weights = rows.covariates, as_weights(sample_weight, len(rows.covariates))
+        design = np.hstack([np.ones((len(X), 1)), X - X.mean(axis=0)]) if fit.intercept else X
+        residuals = np.vstack(list(rows.residuals()))
+        free = matrix.covariance(residuals, design, weights, information == "observed")
+        return StandardErrors._of(covariance, matrix, free)
+
+    def likelihood_ratio_test(
+        self, Y: Any, covariance: MLRCovariance, covariates: Any = None, sample_weight: Any = None
+    ) -> LikelihoodRatio:
+        """Test that Σ is `covariance`, which has the model's hierarchy and ranks.
+
+        The result has `statistic`, `df` and `pvalue`. The mean stays at its estimate.
+        """
+        self._check_maximum(Y, covariates, sample_weight)
+        own = self._covariance
+        null = aligned(covariance, own.hierarchy, own.ranks, "the covariance to test")
+        statistic = 2 * (self._fit.loglik - self._total(Y, covariates, sample_weight, null)[0])
+        df = covariance_parameters(own._structure)
+        return LikelihoodRatio(statistic, df, float(stats.chi2.sf(statistic, df)))
+
+    def confidence_region(
+        self, Y: Any, level: float = 0.95, covariates: Any = None, sample_weight: Any = None
+    ) -> ConfidenceRegion:
+        """The covariances that `likelihood_ratio_test` accepts: ask `covariance in region`."""
+        return ConfidenceRegion(
+            lambda covariance: self.likelihood_ratio_test(Y, covariance, covariates, sample_weight),
+            covariance_parameters(self._covariance._structure),
+            level,
+        )
+
+    def bootstrap(
+        self,
+        Y: Any,
+        statistic: Callable[[Any], Any] = loadings_and_noise,
+        n_samples: int = 200,
+        *,
+        parametric: bool = False,
+        covariates: Any = None,
+        n_jobs: int | None = None,
+        random_state: Seed = 0,
+    ) -> Bootstrap:
+        """Refit to resampled data. The result has `samples`, `standard_error` and `interval()`.
+
+        Parameters
+        ----------
+        Y, covariates
+            Those of the fit, which must have had no weights.
+        statistic : callable
+            Takes a fitted model and returns an array. The default is the n×R loadings beside the
+            noise. Each refit is in the canonical rotation, with signs matched to this model's.
+        n_samples : int
+        parametric : bool
+            Draw from the fitted model, and keep every gap where it is. Otherwise draw rows with
+            replacement within each block; blocks of under 10 rows are pooled.
+        n_jobs : int, optional
+            Processes, as in scikit-learn. The result does not depend on it.
+        random_state : int or numpy.random.Generator
+        """
+        self._check_data(Y, covariates, None)
+        rows = Rows(self, Y, covariates)
+        values = np.vstack([block for _, block, _ in rows.blocks()])
+        kept = ~np.isnan(values).all(axis=1)
+        stratum = None if parametric else strata(distinct_rows(np.isnan(values[kept]))[0])
+        resampler = Resampler(self, values[kept], rows.covariates[kept], stratum, statistic)
+        count = as_count(n_samples, "n_samples", least=2)
+        seeds = np.random.default_rng(random_state).integers(2**62, size=count).tolist()
+        tasks = (seeds[i : i + _DRAWS_PER_TASK] for i in range(0, count, _DRAWS_PER_TASK))
+        draws = [draw for task in Parallel(n_jobs)(map(delayed(resampler), tasks)) for draw in task]
+        if failed := sum(not converged for _, converged in draws):
+            warn(f"{failed} of {count} refits did not converge: raise max_iter", FitWarning)
+        estimate: Floats = np.asarray(statistic(self), dtype=float)
+        return Bootstrap(estimate, np.array([value for value, _ in draws]))
+
+    def _check_data(self, Y: Any, covariates: Any, sample_weight: Any) -> None:
+        loglik = self._total(Y, covariates, sample_weight)[0]
+        if abs(loglik - self._fit.loglik) > 1e-6 * self._fit.n_cells:
+            raise ValueError(
+                f"this is not the data of the fit: its log-likelihood is {loglik:,.2f}, and not "
+                f"{self._fit.loglik:,.2f}. Pass the same table, covariates and weights."
+            )
+
+    def _check_maximum(self, Y: Any, covariates: Any, sample_weight: Any) -> None:
+        history = self._fit.history
+        if not len(history) or history[-1] != self._fit.loglik:
+            raise ValueError('this needs the maximum likelihood: method="ml" and no shrinkage')
+        self._check_data(Y, covariates, sample_weight)

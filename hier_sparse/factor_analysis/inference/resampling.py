@@ -1,0 +1,73 @@
+"""The parametric and nonparametric bootstraps: Algorithms 3 and 4 of "Linked Factor Analysis"."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from threadpoolctl import threadpool_limits
+
+from ...factorization import sweeps
+from ...matrices.products import project
+from ...support.errors import FitWarning
+from ...support.types import Floats, Ints
+from ..rotation import flipped
+
+# Drawing within a smaller block would understate the spread, down to none for a single row.
+_SMALLEST_BLOCK = 10
+
+
+def loadings_and_noise(model: Any) -> Floats:
+    """The default statistic: n×(R+1)."""
+    return np.column_stack([model.covariance_.loadings, model.covariance_.noise])
+
+
+def strata(block: Ints) -> Ints:
+    """The sets within which rows are drawn: the blocks, with the small ones pooled."""
+    pooled = np.where(np.bincount(block)[block] < _SMALLEST_BLOCK, -1, block)
+    return np.unique(pooled, return_inverse=True)[1]
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """Draws data like a model's own, refits it, and takes a statistic."""
+
+    model: Any
+    values: Floats  #: N×n, with NaN
+    covariates: Floats
+    stratum: Ints | None  #: None to draw from the model
+    statistic: Callable[[Any], Any]
+
+    def __call__(self, seeds: list[int]) -> list[tuple[Floats, bool]]:
+        """For each seed, the statistic and whether its fit converged."""
+        # One thread rounds alike in every process, so the number of jobs changes nothing.
+        with threadpool_limits(1), warnings.catch_warnings():
+            warnings.simplefilter("ignore", FitWarning)
+            warnings.filterwarnings("ignore", "The fit has not converged")
+            fits = (self._refit(*self._draw(np.random.default_rng(seed))) for seed in seeds)
+            return [(np.asarray(self.statistic(fit), dtype=float), fit.converged_) for fit in fits]
+
+    def _draw(self, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        if self.stratum is None:
+            Y = self.model.covariance_.sample(len(self.values), rng)
+            Y += self.model.predict_mean(self.covariates)
+            Y[np.isnan(self.values)] = np.nan
+            return Y, self.covariates
+        sizes = np.bincount(self.stratum)
+        places = (np.cumsum(sizes) - sizes)[self.stratum] + rng.integers(sizes[self.stratum])
+        rows = np.argsort(self.stratum, kind="stable")[places]
+        return self.values[rows], self.covariates[rows]
+
+    def _refit(self, Y: Floats, covariates: Floats) -> Any:
+        """A fit from the model's own parameters, with each factor's sign matched to the model's."""
+        original = self.model.covariance_
+        options = {"hierarchy": original.hierarchy, "init": original, "n_init": 1}
+        fit = clone(self.model).set_params(**options).fit(Y, covariates=covariates)
+        structure, new = original._structure, fit.covariance_
+        weights = 1 / original._parts.whole_diagonal()
+        products = project(structure.tree, new._left, weights, original._left, structure.in_place)
+        opposed = sweeps.pivots(structure.tree, products) < 0
+        fit._adopt(replace(fit._fit, covariance=flipped(new, opposed)))
+        return fit

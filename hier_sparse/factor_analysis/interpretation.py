@@ -1,0 +1,147 @@
+"""A fitted model as tables, text and graphs."""
+
+import copy
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any, Self
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from ..matrices.products import project
+from ..support.arrays import is_labelled
+from ..support.text import format_table
+from . import graphs, rotation
+from .fitted import FittedModel
+from .observations import as_table
+
+
+class Interpretation(FittedModel):
+    """The part of `MultilevelFactorAnalysis` that explains a fit."""
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The factors' names, as in "root.1" and "Energy.2", in the order of the columns of F."""
+        structure, hierarchy = self._covariance._structure, self._covariance.hierarchy
+        if input_features is not None and len(input_features) != hierarchy.n_features:
+            raise ValueError(f"input_features should have length equal to {hierarchy.n_features}")
+        groups = pd.Series(map(hierarchy._describe_group, range(len(hierarchy._groups))))
+        repeat = groups.groupby(groups).cumcount()  # as for a group that is itself called "root"
+        groups = groups.where(repeat == 0, groups + "#" + (repeat + 1).astype(str)).tolist()
+        number = np.arange(len(structure.group)) - structure.first_factor[structure.group] + 1
+        names = [f"{groups[structure.group[j]]}.{number[j]}" for j in structure.f_order]
+        return np.array(names, dtype=object)
+
+    def factor_scores(self, Y: Any, covariates: Any = None) -> pd.DataFrame:
+        """`transform` as a DataFrame, with the factors' names and the rows' labels."""
+        table = as_table(Y)[0]
+        index = table.index if is_labelled(table) else None
+        return pd.DataFrame(
+            self._factor_means(table, covariates), index, self.get_feature_names_out()
+        )
+
+    def loadings(self, standardized: bool = False) -> pd.DataFrame:
+        """A row per feature: its loadings on its own groups' factors, and then its "noise".
+
+        Column "level1.2" is the second factor of the feature's group at level 1. `standardized`
+        scales every feature to variance 1: loadings become correlations, and noise uniquenesses.
+        """
+        covariance = self._covariance
+        variance = covariance.diagonal() if standardized else np.ones(covariance.shape[0])
+        names = [
+            f"level{level}.{k + 1}" for level, r in enumerate(covariance.ranks) for k in range(r)
+        ]
+        values = covariance.loadings / np.sqrt(variance)[:, None]
+        table = pd.DataFrame(values, self._feature_index(), names)
+        return table.assign(noise=covariance.noise / variance)
+
+    def explained_variance(self, by: str = "level") -> pd.Series | pd.DataFrame:
+        """The share of a feature's variance that factors explain.
+
+        Parameters
+        ----------
+        by : {"level", "group", "feature"}
+            For each level and the noise, the mean over all features; for each group that has
+            factors, the mean over its own features; or each feature's shares, by level.
+        """
+        covariance, structure = self._covariance, self._covariance._structure
+        shares = covariance._left**2 / covariance._parts.whole_diagonal()[:, None]
+        if by == "group":
+            layout, ones = structure.layout, np.ones((len(shares), 1))
+            sums = project(structure.tree, shares, ones[:, 0], ones, structure.in_place)[:, 0]
+            groups = np.unique(structure.group)
+            groups = groups[np.argsort(layout.level[groups], kind="stable")]
+            share = np.bincount(structure.group, sums)[groups] / layout.size[groups]
+            index = pd.Index(list(map(covariance.hierarchy._describe_group, groups)), name="group")
+            columns = {
+                "level": layout.level[groups],
+                "features": layout.size[groups],
+                "share": share,
+            }
+            return pd.DataFrame(columns, index)
+        if by not in ("level", "feature"):
+            raise ValueError(f'by must be "level", "group" or "feature", not {by!r}')
+        levels = range(len(covariance.ranks))
+        by_level = covariance._unsorted(shares) @ np.equal.outer(
+            covariance._parts.column_level, levels
+        )
+        table = pd.DataFrame(by_level, self._feature_index(), [f"level{level}" for level in levels])
+        table["noise"] = covariance.noise / covariance.diagonal()
+        return table if by == "feature" else table.mean().rename("share")
+
+    def varimax(self, group: Hashable = None, normalize: bool = True) -> Self:
+        """A copy of the model in which one group's factors, or every group's, are varimax rotated.
+
+        Σ and the likelihood stay as they are. `group` is a node of the hierarchy's tree, and
+        `normalize` gives every feature the same say, as Kaiser advised and R does.
+        """
+        hierarchy = self._covariance.hierarchy
+        groups = range(len(hierarchy._groups)) if group is None else [hierarchy._number_of(group)]
+        rotated = copy.copy(self)
+        rotated._adopt(
+            replace(self._fit, covariance=rotation.varimax(self._covariance, groups, normalize))
+        )
+        return rotated
+
+    def partial_correlation_graph(self, n_edges: int = 100) -> nx.Graph:
+        """The `n_edges` pairs of features that are most correlated given all other features.
+
+        Each edge has that correlation as its "weight". No n×n array is formed.
+        """
+        return graphs.partial_correlation_graph(self._covariance, n_edges)
+
+    def factor_graph(self, n_edges: int = 100) -> nx.Graph:
+        """The `n_edges` strongest correlations of a feature and a factor, given the other factors.
+
+        Features have "bipartite" 0. Factors have 1, and are the nodes ("factor", name).
+        """
+        return graphs.factor_graph(self._covariance, self.get_feature_names_out(), n_edges)
+
+    def summary(self) -> str:
+        """The fit in a few lines: its size, likelihood, convergence and variance by level."""
+        fit, covariance, count = self._fit, self._covariance, self.n_parameters_
+        n, shares = covariance.shape[0], self.explained_variance().tolist()
+        groups = np.bincount(covariance.hierarchy._layout.level, minlength=len(covariance.ranks))
+        rows = [
+            [str(level), f"{groups[level]:,}", str(rank), f"{shares[level]:.1%}"]
+            for level, rank in enumerate(covariance.ranks)
+            if rank or len(groups) <= 12
+        ]
+        gaps = 1 - fit.n_cells / (n * fit.n_samples)
+        lines = [
+            f"Multilevel factor model of {n:,} features, from {fit.n_samples:,.10g} samples"
+            + f" with {gaps:.1%} missing" * bool(gaps > 1e-12)
+            + f" and {fit.coef.shape[1]} covariate(s)" * bool(fit.coef.shape[1]),
+            f"{'Converged' if fit.converged else 'NOT converged'} after {len(fit.history):,} passes",
+            f"Log-likelihood {fit.loglik:,.2f}, or {fit.loglik / fit.n_samples:,.3f} "
+            f"± {self.score_std_:.3f} per sample",
+            f"{count:,} parameters, " + "AIC {aic:,.1f}, BIC {bic:,.1f}".format(**self._criteria()),
+        ]
+        header = ["level", "groups", "rank", "share of variance"]
+        return "\n".join(
+            [*lines, "", format_table(header, [*rows, ["noise", "", "", f"{shares[-1]:.1%}"]])]
+        )
+
+    def _feature_index(self) -> pd.Index:
+        names = self._covariance.hierarchy.feature_names or range(self._covariance.shape[0])
+        return pd.Index(names, name="feature", tupleize_cols=False)

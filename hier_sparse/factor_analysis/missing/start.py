@@ -1,0 +1,75 @@
+"""A start for blocks that overlap only in part.
+
+Fitted all at once, distant blocks each settle on their own rotation of the factors, and EM cannot
+turn one to match another: the likelihood has many such local maxima. So the fit spreads from the
+largest block, through the overlaps. Each stage's new features start with no loadings, and learn
+them from factors that the earlier features have already fixed.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ...hierarchy import Hierarchy
+from ...matrices import MLRCovariance
+from ...support.types import Bools, Floats
+from ..design import Design
+from ..em.driver import Ascent
+from ..em.problem import Estimate, Problem, revived
+from ..observations import Observations
+from .pattern import Pattern
+
+_INSIDE = 0.8  # a block belongs to a stage that has this share of its features
+_GROWTH = 1.15  # a stage has at least so many times the features of the one before
+_PASSES, _TOL = 30, 1e-6  # of each stage
+_LEAST_NOISE = 0.2  # as a share of the variance: no feature should pin a factor so early
+
+
+def spreading_start(
+    residuals: Floats,
+    weights: Floats,
+    pattern: Pattern,
+    hierarchy: Hierarchy,
+    ranks: tuple[int, ...],
+    problem_of: Callable[[Observations], Problem],
+    seed: int,
+) -> MLRCovariance | None:
+    """A covariance for N×n residuals of variance 1, or None if there is nothing to spread."""
+    n, rng, begun = hierarchy.n_features, np.random.default_rng(seed), False
+    F, noise = np.zeros((n, sum(ranks))), np.ones(n)
+    for blocks, features in stages(pattern, np.bincount(pattern.block, weights)):
+        rows = blocks[pattern.block]
+        features = features & (np.nansum(residuals[rows] ** 2, axis=0) > 0)
+        if rows.sum() <= sum(ranks) or not features.any():
+            continue
+        part = hierarchy.subset(features)
+        design = Design(np.empty((rows.sum(), 0)), (), False, weights[rows])
+        problem = problem_of(
+            Observations(residuals[np.ix_(rows, features)], part, design, True, None)
+        )
+        init = Estimate(revived(MLRCovariance(part, ranks, F[features], noise[features]), rng))
+        ascent = Ascent(problem, problem.start(init if begun else None, seed), accelerate=True)
+        ascent.run(_TOL, _PASSES, lambda *progress: None)
+        fitted, begun = problem.estimate(ascent.best).covariance, True
+        F[features], noise[features] = fitted.loadings, np.maximum(fitted.noise, _LEAST_NOISE)
+    return revived(MLRCovariance(hierarchy, ranks, F, noise), rng) if begun else None
+
+
+def stages(pattern: Pattern, weight: Floats) -> Iterator[tuple[Bools, Bools]]:
+    """Growing sets of blocks, each with its features, short of the whole table.
+
+    There are none if a single block holds most features, as with scattered gaps.
+    """
+    sizes, seen = np.bincount(pattern.cell), pattern.cell_seen.T
+    counts = np.maximum(seen @ sizes, 1)
+    reached, last = seen[np.argmax(counts * np.sqrt(weight))].copy(), 0
+    while sizes[reached].sum() < _INSIDE * sizes.sum():
+        overlap = seen @ (sizes * reached) / counts
+        inside = overlap >= _INSIDE
+        if sizes[reached].sum() >= _GROWTH * last:
+            last = sizes[reached].sum()
+            yield inside, reached[pattern.cell]
+        adds = seen[:, ~reached].any(axis=1) & ~(inside & (~inside).any())
+        if not adds.any():
+            return
+        reached |= seen[np.argmax(np.where(adds, overlap, -1))]

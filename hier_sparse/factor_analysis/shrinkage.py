@@ -1,0 +1,107 @@
+"""Empirical Bayes: from the maximum likelihood Σ to the covariance that predicts a new sample.
+
+Given the factors, each feature is a regression with R coefficients. From few samples, those are
+noisy and the residual variance is too small. Across the features there is enough to learn priors
+for both, on the scale of unit variances:
+
+    noise d_i ~ scaled inverse χ²(a, b),    loadings f_i ~ N(0, Γ), with a Γ for each finest group.
+
+A new sample then has the loadings' posterior means, and as its noise the posterior mean of d_i plus
+the loadings' posterior variances. `strength` scales every sampling variance and correction: 0 is
+maximum likelihood, and 1 is Bayes' rule. Everything fades as the samples grow.
+"""
+
+import numpy as np
+from scipy import optimize, special
+
+from ..hierarchy import Structure
+from ..matrices import MLRCovariance
+from ..matrices.products import expand, project
+from ..support.types import Floats
+from .em.sources import Summary
+from .rotation import principal_axes, with_loadings
+
+_LEAST_FREEDOM = 3.0  # an inverse χ² has no mean with 2 degrees of freedom or fewer
+_MOST_FEATURES = 20_000  # enough to estimate the two parameters of the noise's prior
+
+
+def shrink(covariance: MLRCovariance, summary: Summary, strength: float) -> MLRCovariance:
+    """The predictive covariance, from the maximum likelihood one."""
+    structure = covariance._structure
+    tree, order = structure.tree, structure.layout.order
+    variance, samples = summary.scale[order] ** 2, summary.counts[order]
+    spare = np.maximum(samples - strength * summary.coefficients.shape[1], 1.0)
+    freedom = np.maximum(spare - strength * structure.row_width, 1.0)
+
+    squares = samples * covariance._diagonal / variance
+    count, typical = _noise_prior(squares, freedom)
+    count = max(strength * count, 0.0)
+    noise = (squares + count * typical) / np.maximum(
+        freedom + count - 2 * strength, _LEAST_FREEDOM - 2
+    )
+
+    if not tree.n_factors:
+        return with_loadings(covariance, covariance._left, noise * variance)
+    F = (
+        principal_axes(covariance, 1 / variance)._left
+        * np.sqrt(samples / spare / variance)[:, None]
+    )
+    F, uncertainty = _posterior_loadings(structure, F, strength * noise / spare)
+    return with_loadings(
+        covariance, F * np.sqrt(variance)[:, None], (noise + uncertainty) * variance
+    )
+
+
+def _posterior_loadings(structure: Structure, F: Floats, error: Floats) -> tuple[Floats, Floats]:
+    """The loadings' posterior means, and each feature's sum of their posterior variances.
+
+    `error` is the sampling variance of each of a feature's loadings. Γ is the second moment of the
+    group's loadings less their mean error. A small group borrows R rows' worth of that moment from
+    the mean squares of each factor over all of its features.
+    """
+    tree, rows, ones = structure.tree, structure.in_place, np.ones(len(F))
+    width, sizes = tree.width, np.diff(structure.layout.start)
+    sizes, first_rows = sizes[sizes > 0], structure.layout.start[:-1][sizes > 0]
+    group = np.repeat(np.arange(len(sizes)), sizes)
+    squares = (
+        project(tree, F * F, ones, ones[:, None], rows)[:, 0]
+        / structure.layout.size[structure.group]
+    )
+    borrowed = np.append(squares, 0.0)[tree.paths(tree.last_factor()[first_rows])]
+
+    # A separate chain of R factors for each group turns the products into one per group.
+    factors = np.arange(len(sizes) * width)
+    chains = tree._replace(parent=np.where(factors % width, factors - 1, -1), depth=factors % width)
+    chains = chains.with_rows((group + 1) * width - 1)
+    moment = project(chains, F, ones, F, rows).reshape(-1, width, width)
+    moment += width * borrowed[:, :, None] * np.eye(width)
+    values, axes = np.linalg.eigh(moment / (sizes + width)[:, None, None])
+
+    # No variance is taken to be nearer to 0 than so many features can tell.
+    mean_error = (np.bincount(group, error) / sizes)[:, None]
+    prior = np.maximum(values - mean_error, mean_error * np.sqrt(2 / (sizes + width))[:, None])
+    kept = (prior * (values > 1e-12 * values[:, -1:]))[group]  # a short path has axes of 0
+    kept /= kept + error[:, None]
+    turned = expand(chains, F, np.ascontiguousarray(axes).reshape(-1, width), ones, rows) * kept
+    means = expand(chains, turned, np.ascontiguousarray(axes.mT).reshape(-1, width), ones, rows)
+    return means * structure.on_path(), kept.sum(axis=1) * error
+
+
+def _noise_prior(squares: Floats, freedom: Floats) -> tuple[float, float]:
+    """(a, b) of greatest marginal likelihood: squares / (freedom·b) follows F(freedom, a).
+
+    Heywood cases say nothing of the true noise, so they are raised to a tenth of the first decile.
+    """
+    step = max(len(squares) // _MOST_FEATURES, 1)
+    estimates, half = (squares / freedom)[::step], freedom[::step] / 2
+    squares = 2 * half * np.maximum(estimates, np.quantile(estimates, 0.1) / 10)
+
+    def loss(logs: Floats) -> float:
+        a, b = np.exp(logs)
+        terms = (half + a / 2) * np.log(squares + a * b) + special.betaln(half, a / 2)
+        return float(terms.mean() - a / 2 * np.log(a * b))
+
+    most = np.log(max(len(squares), 2.0))  # the prior cannot be worth more than its features
+    start = [min(1.0, most), np.log(np.median(estimates))]
+    a, b = np.exp(optimize.minimize(loss, start, bounds=[(0, most), (-20, 20)]).x)
+    return float(a), float(b)
