@@ -24,7 +24,6 @@ def allocated() -> int:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a file of 0.2 GB, not of 2.4 GB")
-    parser.add_argument("--output", help="not used: this example draws nothing")
     n, N = (50_000, 1_000) if parser.parse_args().quick else (300_000, 2_000)
 
     rng = np.random.default_rng(0)

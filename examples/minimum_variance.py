@@ -26,7 +26,6 @@ def least_variance(cov: hs.MLRCovariance) -> np.ndarray:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="use 500 assets, not 5,000")
-    parser.add_argument("--output", help="unused: this example draws nothing")
     n = 500 if parser.parse_args().quick else 5_000
 
     cov = market(n)

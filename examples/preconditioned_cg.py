@@ -13,7 +13,6 @@ import hier_sparse as hs
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="use 2,000 features, not 50,000")
-    parser.add_argument("--output", help="unused: this example draws nothing")
     n = 2_000 if parser.parse_args().quick else 50_000
 
     rng = np.random.default_rng(0)

@@ -126,10 +126,8 @@ def _read(args: argparse.Namespace) -> tuple[Any, Any]:
     if not args.data.lower().endswith(".npy"):
         raise ValueError(f"--mmap needs a .npy file, not {args.data}")
     Y = np.load(os.path.expanduser(args.data), mmap_mode="r")
-    groups = args.groups and read_data(args, args.groups, "groups")
-    return Y.T if args.transpose else Y, None if args.groups is None else Hierarchy.from_labels(
-        groups
-    )
+    Y = Y.T if args.transpose else Y
+    return Y, args.groups and Hierarchy.from_labels(read_data(args, args.groups, "groups"))
 
 
 def _read_covariates(args: argparse.Namespace, Y: Any) -> Any:

@@ -49,7 +49,7 @@ class Design:
             )
 
     def coefficients(self, along: Floats, origin: Floats | float = 0.0) -> Floats:
-        """Coefficients of the columns from coordinates in `basis`, of values less their `origin`."""
+        """The columns' coefficients, from the coordinates in `basis` of values less `origin`."""
         if along.size == 0:
             return along
         coefficients = along @ linalg.inv(self._triangle).T
@@ -66,6 +66,6 @@ class Design:
 
     @staticmethod
     def above_rounding(scale: Floats, along: Floats, origin: Floats) -> Floats:
-        """The residuals' scales, with 0 for those that are only the rounding of what was removed."""
+        """The residuals' scales, with 0 where they are only the rounding of what was removed."""
         removed = np.hypot(origin, 16 * np.hypot.reduce(along, axis=1, initial=0.0))
         return np.where(scale <= 4 * np.finfo(float).eps * removed, 0.0, scale)

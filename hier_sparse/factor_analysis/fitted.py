@@ -125,11 +125,11 @@ class FittedModel:
         posterior = Posterior(self._covariance if covariance is None else covariance)
         weights, loglik, count = as_weights(sample_weight, rows.table.shape[0]), 0.0, 0.0
         for where, block, mean in rows.blocks():
-            loglik += weights[where] @ posterior(block - mean)[0]
-            count += weights[where] @ ~np.isnan(block).all(axis=1)
+            loglik += float(weights[where] @ posterior(block - mean)[0])
+            count += float(weights[where] @ ~np.isnan(block).all(axis=1))
         if not count:
             raise ValueError("every value of Y is missing")
-        return float(loglik), float(count)
+        return loglik, count
 
     def _covariates(self, covariates: Any, n_rows: int) -> Floats:
         """Covariates in the order in which they were fitted."""

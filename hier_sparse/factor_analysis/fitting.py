@@ -135,7 +135,7 @@ class Fitting:
 
 
 def aligned(covariance: Any, hierarchy: Hierarchy, ranks: Any, what: str) -> MLRCovariance:
-    """A caller's covariance on the features of a fit, in their order. It must have its structure."""
+    """A caller's covariance in the order of a fit's features. It must have their structure."""
     if not isinstance(covariance, MLRCovariance):
         raise TypeError(f"{what} must be an MLRCovariance, not {type(covariance).__name__}")
     if covariance.hierarchy.feature_names and hierarchy.feature_names:

@@ -27,7 +27,7 @@ def warn_if_unidentified(hierarchy: Hierarchy, structure: Structure, spare_sampl
     layout, rank = structure.layout, np.diff(structure.first_factor)
     crowded = rank > most_factors(layout.size)
     for level in np.unique(layout.level[crowded]):
-        groups = np.flatnonzero(crowded & (layout.level == level))
+        groups = np.flatnonzero(crowded & (layout.level == level)).tolist()
         warn(
             f"Rank {structure.ranks[level]} at level {level} is more factors than these groups "
             f"have features to identify: {list_some(map(hierarchy._describe_group, groups))} (the "

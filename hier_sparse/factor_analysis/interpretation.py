@@ -132,7 +132,7 @@ class Interpretation(FittedModel):
             f"Multilevel factor model of {n:,} features, from {fit.n_samples:,.10g} samples"
             + f" with {gaps:.1%} missing" * bool(gaps > 1e-12)
             + f" and {fit.coef.shape[1]} covariate(s)" * bool(fit.coef.shape[1]),
-            f"{'Converged' if fit.converged else 'NOT converged'} after {len(fit.history):,} passes",
+            f"{'Converged' if fit.converged else 'NOT converged'} after {self.n_iter_:,} passes",
             f"Log-likelihood {fit.loglik:,.2f}, or {fit.loglik / fit.n_samples:,.3f} "
             f"± {self.score_std_:.3f} per sample",
             f"{count:,} parameters, " + "AIC {aic:,.1f}, BIC {bic:,.1f}".format(**self._criteria()),

@@ -69,7 +69,8 @@ def as_table(Y: Any) -> tuple[Any, Names]:
         Y = sparse.csr_array(Y)
     if 0 in Y.shape:
         raise ValueError(
-            f"Y has 0 {'feature' if Y.shape[0] else 'sample'}(s) (shape={Y.shape}) while a minimum of 1 is required."
+            f"Y has 0 {'feature' if Y.shape[0] else 'sample'}(s) (shape={Y.shape}) while a "
+            "minimum of 1 is required."
         )
     return Y, names
 

@@ -19,7 +19,7 @@ def with_loadings(
 
 
 def by_group(structure: Structure, matrix: Floats, change: Callable[[Floats], Floats]) -> Floats:
-    """Apply `change` to the stack of each level's diagonal blocks of a path matrix; the rest is 0."""
+    """Apply `change` to each level's stack of diagonal blocks of a path matrix; the rest is 0."""
     result, level = np.zeros_like(matrix), structure.level
     for number in np.unique(level):
         rank = structure.ranks[number]

@@ -96,12 +96,17 @@ def _noise_prior(squares: Floats, freedom: Floats) -> tuple[float, float]:
     estimates, half = (squares / freedom)[::step], freedom[::step] / 2
     squares = 2 * half * np.maximum(estimates, np.quantile(estimates, 0.1) / 10)
 
-    def loss(logs: Floats) -> float:
+    def loss_and_gradient(logs: Floats) -> tuple[float, list[float]]:
         a, b = np.exp(logs)
-        terms = (half + a / 2) * np.log(squares + a * b) + special.betaln(half, a / 2)
-        return float(terms.mean() - a / 2 * np.log(a * b))
+        total, ratio = half + a / 2, squares / (a * b)
+        loss = total * np.log1p(ratio) + half * np.log(a * b) + special.betaln(half, a / 2)
+        by_b = np.mean(half - total * ratio / (1 + ratio))
+        by_a = a / 2 * np.mean(np.log1p(ratio) + special.digamma(a / 2) - special.digamma(total))
+        return float(loss.mean()), [by_a + by_b, by_b]
 
     most = np.log(max(len(squares), 2.0))  # the prior cannot be worth more than its features
     start = [min(1.0, most), np.log(np.median(estimates))]
-    a, b = np.exp(optimize.minimize(loss, start, bounds=[(0, most), (-20, 20)]).x)
+    bounds = [(0, most), (-20, 20)]
+    best = optimize.minimize(loss_and_gradient, start, jac=True, bounds=bounds, tol=1e-13)
+    a, b = np.exp(best.x)
     return float(a), float(b)

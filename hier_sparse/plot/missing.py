@@ -45,7 +45,7 @@ def missingness(Y: Any, *, ax: Axes | None = None) -> Axes:
     columns, blocks = np.lexsort((pattern.cell, centre[pattern.cell])), np.sort(pattern.block)
     shown = np.ix_(*(x[:: -(-len(x) // _MOST_PIXELS)] for x in (blocks, columns)))
     colours = matplotlib("colors").ListedColormap([FAINT, BLUE])
-    style = {"vmin": 0, "vmax": 1, "aspect": "auto", "interpolation": "nearest"}
+    style: dict[str, Any] = {"vmin": 0, "vmax": 1, "aspect": "auto", "interpolation": "nearest"}
     ax.imshow(pattern.seen[shown], colours, extent=(0, n, len(blocks), 0), **style)
     if 9 * n <= size_in_points(ax)[0]:
         set_tick_labels(ax.xaxis, np.arange(n) + 0.5, map(label, columns), rotation=90, fontsize=8)
@@ -73,16 +73,8 @@ def partial_correlations(model: Any, n_edges: int = 50, *, ax: Axes | None = Non
     points = np.column_stack([np.cos(np.radians(angles)), np.sin(np.radians(angles))])
     _draw(ax, graph, dict(zip(features, points, strict=True)))
     if len(features) <= 2 * _MOST_LABELS:
-        for name, angle, point in zip(features, angles, points, strict=True):
-            left = point[0] < 0
-            style = {
-                "rotation": angle - 180 * left,
-                "ha": "right" if left else "left",
-                "va": "center",
-            }
-            ax.text(
-                *1.04 * point, plain(name, 12), rotation_mode="anchor", fontsize=8, **style, **PLAIN
-            )
+        for name, angle, (x, y) in zip(features, angles, 1.04 * points, strict=True):
+            _label(ax, x, y, plain(name, 12), leftward=x < 0, angle=angle - 180 * (x < 0))
     ax.set(xlim=(-1.35, 1.35), ylim=(-1.35, 1.35), aspect="equal")
     ax.set_title(f"The {graph.number_of_edges():,} strongest partial correlations")
     return ax
@@ -108,9 +100,8 @@ def factor_graph(model: Any, n_edges: int = 50, *, ax: Axes | None = None) -> Ax
         for place, node in enumerate(nodes):
             places[node] = np.array([side, -(place + 0.5) / len(nodes)])
             if 8 * len(nodes) <= size_in_points(ax)[1]:
-                style = {"ha": "left" if side else "right", "va": "center", "fontsize": 8}
                 name = plain(node[1] if side else node)  # type: ignore[index]
-                ax.text(1.06 * side - 0.03, places[node][1], name, **style, **PLAIN)
+                _label(ax, 1.06 * side - 0.03, places[node][1], name, leftward=not side)
     _draw(ax, graph, places)
     ax.set(xlim=(-0.35, 1.45), ylim=(-1.01, 0.01))
     ax.set_title(f"The {graph.number_of_edges():,} strongest ties of features to factors")
@@ -124,6 +115,14 @@ def _in_tree_order(model: Any, graph: nx.Graph) -> list[Hashable]:
     ]
 
 
+def _label(ax: Axes, x: float, y: float, text: str, leftward: bool, angle: float = 0.0) -> None:
+    """Text that runs away from a point."""
+    side = "right" if leftward else "left"
+    ax.text(
+        x, y, text, ha=side, va="center", rotation=angle, rotation_mode="anchor", size=8, **PLAIN
+    )
+
+
 def _draw(ax: Axes, graph: nx.Graph, places: Mapping[Hashable, np.ndarray]) -> None:
     """Edges as wide as they are strong, coloured by sign."""
     weights = np.array([weight for *_, weight in graph.edges(data="weight")])
@@ -135,7 +134,8 @@ def _draw(ax: Axes, graph: nx.Graph, places: Mapping[Hashable, np.ndarray]) -> N
         alpha=0.75,
     )
     ax.add_collection(lines)
-    ax.scatter(*np.reshape(list(places.values()), (-1, 2)).T, s=12, color=INK, zorder=3)
+    x, y = np.reshape(list(places.values()), (-1, 2)).T
+    ax.scatter(x, y, s=12, color=INK, zorder=3)
     ax.set_axis_off()
     key = {"positive": BLUE, "negative": ORANGE}
     colour_key(ax, key, title=f"widest: {strongest:.2f}", loc="upper left", bbox_to_anchor=(1, 1))

@@ -1,4 +1,4 @@
-"""Fits of the bfi personality items (R package psych), against factanal (R 4.2.2) and lavaan 0.6-14."""
+"""The bfi personality items (R package psych), against factanal (R 4.2.2) and lavaan 0.6-14."""
 
 import numpy as np
 import pytest

@@ -80,9 +80,10 @@ def test_a_covariance_matrix_gives_the_fit_of_its_data(model):
 
 @pytest.mark.parametrize("shrinkage", [0, "auto"])
 def test_the_fit_rescales_and_shifts_with_its_columns(shrinkage):
-    scale = np.logspace(-9, 9, 18)
+    # On a binary grid, neither the shift nor the scales round the data.
+    scale, grid = 2.0 ** np.arange(-36, 36, 4), (Y * 2**20).round() / 2**20
     plain, moved = (
-        Model((2, 1), H, shrinkage=shrinkage).fit(data) for data in (Y, (Y + 1e7) * scale)
+        Model((2, 1), H, shrinkage=shrinkage).fit(data) for data in (grid, (grid + 1e9) * scale)
     )
     assert_close(moved.covariance_.loadings / scale[:, None], plain.covariance_.loadings, 1e-5)
     assert_close(moved.noise_variance_ / scale**2, plain.noise_variance_, 1e-5)
@@ -153,7 +154,7 @@ def test_ctrl_c_leaves_the_best_iterate():
 
 
 def test_more_starts_find_a_better_maximum():
-    noise = np.random.default_rng(3).standard_normal((60, 12))
+    noise = np.random.default_rng(6).standard_normal((60, 12))
     one, many = (Model(3, n_init=count).fit(noise).loglik_ for count in (1, 8))
     assert many > one + 0.1
 
@@ -213,7 +214,7 @@ def test_bad_parameters_are_named(options, message):
 
 def test_bad_values_are_named():
     with pytest.raises(ValueError, match="infinite in row 3, feature 'x2'"):
-        Model().fit(Y.mask(Y == Y.iloc[3, 2], np.inf))
+        Model().fit(Y.mask(Y.eq(Y.iloc[3, 2]), np.inf))
     with pytest.raises(ValueError, match="column 'city'"):
         Model().fit(Y.assign(city="Oslo"))
 

@@ -67,10 +67,8 @@ class LocalTeam:
 
     def project(self, tree: FactorTree, loadings: Floats) -> Floats:
         """FᵀX, for loadings on any tree over the features."""
-        total = 0.0
-        for shard in self._on(tree):
-            total = total + shard.project(loadings[shard.rows], np.ones(len(shard.rows)))
-        return np.asarray(total)
+        shards = self._on(tree)
+        return np.asarray(sum(s.project(loadings[s.rows], np.ones(len(s.rows))) for s in shards))
 
     def correlate(self, tree: FactorTree, Z: Floats) -> Floats:
         """XZᵀ on the pattern of any tree over the features."""

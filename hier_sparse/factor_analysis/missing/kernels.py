@@ -20,7 +20,7 @@ def add_fronts(
     tree: FactorTree, cell: Ints, sightings: Sightings, F: Floats, scaled: Floats, sums: Floats,
     square: Floats,
 ) -> None:  # fmt: skip
-    """Add each run's Gram matrix Fᵀ `scaled`, formed once, to the fronts of the blocks seeing it."""
+    """Add each run's Gram matrix Fᵀ `scaled`, formed once, to the blocks that see it."""
     for run in range(len(tree.run_factor)):
         start, last = tree.run_start[run], tree.run_factor[run]
         width, length = path_width(tree, last), tree.run_start[run + 1] - start

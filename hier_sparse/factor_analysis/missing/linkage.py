@@ -107,7 +107,7 @@ def warn_if_unlinked(pattern: Pattern, hierarchy: Hierarchy, ranks: tuple[int, .
         if linked is None:
             continue
         features = hierarchy._layout.order[hierarchy._layout.rows(group)]
-        beyond = view[:, ~view[linked].any(axis=0)].any(axis=1)
+        beyond = np.asarray(view[:, ~view[linked].any(axis=0)].any(axis=1))
 
         def describe(chosen: Bools, view: Bools = view, features: Ints = features) -> str:
             blocks, texts = np.flatnonzero(chosen), []
@@ -134,7 +134,7 @@ def _partly_seen(seen: Bools, hierarchy: Hierarchy) -> Iterator[tuple[int, Bools
     missed = np.zeros((len(seen), seen.shape[1] + 1), dtype=np.int32)
     np.cumsum(~seen, axis=1, out=missed[:, 1:])
     whole = (missed[:, layout.start[layout.end]] == missed[:, layout.start[:-1]]).any(axis=0)
-    for group in np.flatnonzero(~whole):
+    for group in np.flatnonzero(~whole).tolist():
         yield group, seen[:, layout.rows(group)]
 
 

@@ -61,6 +61,10 @@ class Pattern:
         """Where each block starts in `row_order`, and where the last one ends."""
         return np.concatenate([[0], np.cumsum(np.bincount(self.block))])
 
+    def block_weights(self, weights: Floats) -> Floats:
+        """The total weight of each block's rows."""
+        return np.bincount(self.block, weights).astype(float)
+
     def sightings(self) -> Sightings:
         """The shorter of each cell's two lists: the blocks that see it, or those that miss it."""
         mostly = 2 * self.cell_seen.sum(axis=1, keepdims=True) > len(self.seen) + 1

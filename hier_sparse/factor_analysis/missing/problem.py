@@ -44,7 +44,7 @@ class IncompleteData:
         self._design, self._p = data.design, data.design.basis.shape[1]
         ranks = (structure.ranks[0] + self._p, *structure.ranks[1:])
         self._blocks = blocks = Blocks(Structure(structure.layout, ranks), pattern, tessellate)
-        self._weight = np.bincount(pattern.block, data.design.root_weight**2)
+        self._weight = pattern.block_weights(data.design.root_weight**2)
         self._known = np.ascontiguousarray(data.design.basis[pattern.row_order])
 
         # `_share` is the part of the total weight in which a feature is seen, and X's mean square.

@@ -22,7 +22,7 @@ def standardize_observed(
     X = blocks.arrange(table).astype(np.float64, copy=False)
     gaps, p = np.isnan(X), basis.shape[1]
 
-    def refuse(features: Bools, fault: str) -> None:
+    def refuse(features: Bools | np.bool_, fault: str) -> None:
         if features.any():
             names = map(data.hierarchy._features.label, np.sort(blocks.order[features]))
             raise ValueError(f"{fault}: {list_some(names)}. Leave them out.")

@@ -37,7 +37,7 @@ def spreading_start(
     """A covariance for N×n residuals of variance 1, or None if there is nothing to spread."""
     n, rng, begun = hierarchy.n_features, np.random.default_rng(seed), False
     F, noise = np.zeros((n, sum(ranks))), np.ones(n)
-    for blocks, features in stages(pattern, np.bincount(pattern.block, weights)):
+    for blocks, features in stages(pattern, pattern.block_weights(weights)):
         rows = blocks[pattern.block]
         features = features & (np.nansum(residuals[rows] ** 2, axis=0) > 0)
         if rows.sum() <= sum(ranks) or not features.any():

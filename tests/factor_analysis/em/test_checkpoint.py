@@ -33,7 +33,7 @@ def test_a_fit_killed_at_any_moment_resumes_from_its_checkpoint(tmp_path):
         model = hs.load(path)
         saved = model.loglik_
         assert saved == pytest.approx(model.score(Y) * len(Y))
-        assert model.fit(Y).history_[0] >= saved - 1e-6
+        assert model.set_params(tol=whole.tol).fit(Y).history_[0] >= saved - 1e-6
         assert model.loglik_ == pytest.approx(whole.loglik_, abs=0.05)
 
 

@@ -53,14 +53,17 @@ class TestOnACluster:
         [
             {"init": COV, "shrinkage": "auto"},
             {"init": COV, "accelerate": False, "max_iter": 2},
-            {"method": "frobenius", "max_iter": 2},
         ],
-        ids=["accelerated", "plain", "frobenius"],
+        ids=["accelerated", "plain"],
     )
     def test_the_fit_is_that_in_memory(self, client, options):
         spread, expected = model(**options).fit(da.from_array(Y, CHUNKS)), model(**options).fit(Y)
         assert spread.loglik_ == pytest.approx(expected.loglik_, rel=1e-9)
         assert_close(spread.covariance_.toarray(), expected.covariance_.toarray(), 1e-6)
+
+    def test_least_squares_is_refused(self, client):
+        with pytest.raises(ValueError, match="does not run on a Dask cluster"):
+            model(method="frobenius").fit(da.from_array(Y, CHUNKS))
 
     def test_a_worker_is_lost_midway(self, client):
         killed = []
