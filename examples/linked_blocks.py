@@ -82,7 +82,7 @@ def losses(rng: np.random.Generator, seen: np.ndarray) -> pd.DataFrame:
 
 
 def draw(seen: np.ndarray, table: pd.DataFrame, folder: Path) -> None:
-    figure, (left, right) = plt.subplots(1, 2, figsize=(11.5, 4), layout="constrained")
+    figure, (left, right) = plt.subplots(1, 2, figsize=(12.5, 4), layout="constrained")
     hs.plot.missingness(np.where(seen, 0.0, np.nan), ax=left)
     ratios = table.drop(columns="likelihood").div(table["likelihood"], axis=0)
     for (name, ratio), marker in zip(ratios.items(), "so^", strict=True):
@@ -91,9 +91,9 @@ def draw(seen: np.ndarray, table: pd.DataFrame, folder: Path) -> None:
     right.set(xscale="log", xlabel="squared error, in multiples of the likelihood's")
     right.invert_yaxis()
     right.grid(axis="y", alpha=0.3)
-    right.legend(title="gaps filled by", loc="lower right")
+    right.legend(title="gaps filled by", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     folder.mkdir(parents=True, exist_ok=True)
-    figure.savefig(folder / "linked-blocks.png", dpi=85)
+    figure.savefig(folder / "linked-blocks.png", dpi=80)
 
 
 def main() -> None:

@@ -20,13 +20,15 @@ FITS = {
     "MLE, 30 plain passes": {"accelerate": False, "max_iter": 30},
     "MLE with shrinkage": {"shrinkage": "auto"},
 }
+REPEATED = ("Frobenius", "MLE", "MLE with shrinkage")
 PAPER = {"Frobenius": (-20851, -24843), "MLE": (-20567, -24471), "true model": (-22031, -22068)}
 
 EXPLANATION = """
-The paper drew another model and other samples, so compare the gaps and not the levels. With 80
-samples for 24 loadings a feature, the maximum of the likelihood overfits. A fit that runs to that
-maximum is higher on its samples than the paper's, and lower on new ones. Stopping EM early, or
-shrinking, gives some of the first back for more of the second.
+The paper drew another model and other samples, so compare the gaps and not the levels. Its fits
+are lower on their samples than these, and higher on new ones. An early stop does not explain that:
+it is lower on both. The number of samples could. Regressing n features on R = 24 factors gains
+about -n/2 log(1 - R/N) on N samples, which is 1,780 at the stated N = 80 and 1,370 at N = 100. The
+paper's MLE gains 1,464. With 100 samples the table is much like the paper's:
 """
 
 
@@ -41,7 +43,7 @@ def scores(truth: hs.MLRCovariance, Y: np.ndarray, name: str, tol: float) -> tup
     return model.score(Y), hs.Gaussian(0, model.covariance_).expected_loglik(truth)
 
 
-def table_2(truth: hs.MLRCovariance, Y: np.ndarray, tol: float) -> pd.DataFrame:
+def table_2(truth: hs.MLRCovariance, Y: np.ndarray, tol: float) -> str:
     rows = {name: scores(truth, Y, name, tol) for name in FITS}
     law = hs.Gaussian(0, truth)
     rows["true model"] = law.logpdf(Y).mean(), law.expected_loglik(truth)
@@ -49,7 +51,7 @@ def table_2(truth: hs.MLRCovariance, Y: np.ndarray, tol: float) -> pd.DataFrame:
     for source, figures in (("here", rows), ("paper", PAPER)):
         table = pd.DataFrame(figures, ["samples", "expected"]).T
         tables[source] = table.assign(gap=table.expected["true model"] - table.expected)
-    return pd.concat(tables, axis=1)
+    return pd.concat(tables, axis=1).to_string(float_format="{:,.0f}".format, na_rep="")
 
 
 def draw(gains: pd.DataFrame, folder: Path) -> None:
@@ -74,16 +76,16 @@ def main() -> None:
     repeats, tol = (2, 1e-4) if args.quick else (200 if args.full else 20, 1e-6)
 
     truth, rng = hs.workload("paper").covariance, np.random.default_rng(1)
-    table = table_2(truth, truth.sample(80, rng), tol)
-    print(table.to_string(float_format="{:,.0f}".format, na_rep=""), EXPLANATION, sep="\n")
+    Y = truth.sample(100, rng)
+    print(table_2(truth, Y[:80], tol), EXPLANATION, table_2(truth, Y, tol), "", sep="\n")
 
     rows = []
     for _ in range(repeats):
         Y = truth.sample(80, rng)
-        rows.append({name: scores(truth, Y, name, tol)[1] for name in FITS})
+        rows.append({name: scores(truth, Y, name, tol)[1] for name in REPEATED})
     expected = pd.DataFrame(rows)
     gains = expected.drop(columns="Frobenius").sub(expected["Frobenius"], axis=0)
-    print(f"Expected log-likelihood less that of the Frobenius fit, over {repeats} repeats:")
+    print(f"Expected log-likelihood less that of the Frobenius fit, in {repeats} draws of 80:")
     for name, gain in gains.items():
         print(f"  {name:<22} {gain.mean():>6,.0f} ± {gain.std():.0f}, {(gain > 0).mean():.1%} > 0")
     print(f"  {'the paper, 200 repeats':<22} {371:>6} ± 136, 99.5% > 0")

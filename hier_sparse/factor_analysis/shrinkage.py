@@ -4,11 +4,14 @@ Given the factors, each feature is a regression with R coefficients. From few sa
 noisy and the residual variance is too small. Across the features there is enough to learn priors
 for both, on the scale of unit variances:
 
-    noise d_i ~ scaled inverse χ²(a, b),    loadings f_i ~ N(0, Γ), with a Γ for each finest group.
+    noise d_i ~ scaled inverse χ²(a, b),    loadings f_i ~ N(±m, Γ), with m and Γ by finest group.
 
 A new sample then has the loadings' posterior means, and as its noise the posterior mean of d_i plus
-the loadings' posterior variances. `strength` scales every sampling variance and correction: 0 is
-maximum likelihood, and 1 is Bayes' rule. Everything fades as the samples grow.
+the loadings' posterior variances. The latter count N / (N - R - 1) times: the fit whitens its own
+samples' factors, and on that scale a new sample's have the mean of an inverse Wishart.
+
+`strength` scales every sampling variance and correction: 0 is maximum likelihood, and 1 is Bayes'
+rule. Everything fades as the samples grow.
 """
 
 import numpy as np
@@ -17,7 +20,7 @@ from scipy import optimize, special
 from ..hierarchy import Structure
 from ..matrices import MLRCovariance
 from ..matrices.products import expand, project
-from ..support.types import Floats
+from ..support.types import Floats, Ints
 from .em.sources import Summary
 from .rotation import principal_axes, with_loadings
 
@@ -42,31 +45,44 @@ def shrink(covariance: MLRCovariance, summary: Summary, strength: float) -> MLRC
 
     if not tree.n_factors:
         return with_loadings(covariance, covariance._left, noise * variance)
-    F = (
-        principal_axes(covariance, 1 / variance)._left
-        * np.sqrt(samples / spare / variance)[:, None]
-    )
-    F, uncertainty = _posterior_loadings(structure, F, strength * noise / spare)
-    return with_loadings(
-        covariance, F * np.sqrt(variance)[:, None], (noise + uncertainty) * variance
-    )
+    F = principal_axes(covariance, 1 / variance)._left
+    F = F * np.sqrt(samples / spare / variance)[:, None]
+    centre = _prior_means(structure, F)
+    offset, uncertainty = _posterior_offsets(structure, F - centre, strength * noise / spare)
+    noise += uncertainty * spare / np.maximum(freedom - strength, 1.0)
+    F = (centre + offset) * np.sqrt(variance)[:, None]
+    return with_loadings(covariance, F, noise * variance)
 
 
-def _posterior_loadings(structure: Structure, F: Floats, error: Floats) -> tuple[Floats, Floats]:
-    """The loadings' posterior means, and each feature's sum of their posterior variances.
+def _finest_groups(structure: Structure) -> tuple[Ints, Ints, Ints]:
+    """The sets of features that share a path: their first rows, their sizes, and each row's set."""
+    sizes = np.diff(structure.layout.start)
+    sizes, first_rows = sizes[sizes > 0], structure.layout.start[:-1][sizes > 0]
+    return first_rows, sizes, np.repeat(np.arange(len(sizes)), sizes)
+
+
+def _prior_means(structure: Structure, F: Floats) -> Floats:
+    """For each feature, the mean loadings of the rest of its group, and of one row of zeros.
+
+    Features are first turned to load positively on their leading factor, so that reversing one
+    changes nothing else.
+    """
+    first_rows, sizes, group = _finest_groups(structure)
+    sign = np.sign(F[:, :1])
+    return (sign * np.add.reduceat(sign * F, first_rows)[group] - F) / sizes[group, None]
+
+
+def _posterior_offsets(structure: Structure, F: Floats, error: Floats) -> tuple[Floats, Floats]:
+    """The posterior means of the loadings' offsets F, and each feature's sum of their variances.
 
     `error` is the sampling variance of each of a feature's loadings. Γ is the second moment of the
-    group's loadings less their mean error. A small group borrows R rows' worth of that moment from
+    group's offsets less their mean error. A small group borrows R rows' worth of that moment from
     the mean squares of each factor over all of its features.
     """
     tree, rows, ones = structure.tree, structure.in_place, np.ones(len(F))
-    width, sizes = tree.width, np.diff(structure.layout.start)
-    sizes, first_rows = sizes[sizes > 0], structure.layout.start[:-1][sizes > 0]
-    group = np.repeat(np.arange(len(sizes)), sizes)
-    squares = (
-        project(tree, F * F, ones, ones[:, None], rows)[:, 0]
-        / structure.layout.size[structure.group]
-    )
+    width, (first_rows, sizes, group) = tree.width, _finest_groups(structure)
+    squares = project(tree, F * F, ones, ones[:, None], rows)[:, 0]
+    squares /= structure.layout.size[structure.group]
     borrowed = np.append(squares, 0.0)[tree.paths(tree.last_factor()[first_rows])]
 
     # A separate chain of R factors for each group turns the products into one per group.

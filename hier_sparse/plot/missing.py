@@ -71,7 +71,7 @@ def partial_correlations(model: Any, n_edges: int = 50, *, ax: Axes | None = Non
     features = _in_tree_order(model, graph)
     angles = np.linspace(0, 360, len(features), endpoint=False)
     points = np.column_stack([np.cos(np.radians(angles)), np.sin(np.radians(angles))])
-    _draw(ax, graph, dict(zip(features, points, strict=True)))
+    _draw(ax, graph, dict(zip(features, points, strict=True)), bend=0.6)
     if len(features) <= 2 * _MOST_LABELS:
         for name, angle, (x, y) in zip(features, angles, 1.04 * points, strict=True):
             _label(ax, x, y, plain(name, 12), leftward=x < 0, angle=angle - 180 * (x < 0))
@@ -123,12 +123,16 @@ def _label(ax: Axes, x: float, y: float, text: str, leftward: bool, angle: float
     )
 
 
-def _draw(ax: Axes, graph: nx.Graph, places: Mapping[Hashable, np.ndarray]) -> None:
-    """Edges as wide as they are strong, coloured by sign."""
+def _draw(
+    ax: Axes, graph: nx.Graph, places: Mapping[Hashable, np.ndarray], bend: float = 0.0
+) -> None:
+    """Edges as wide as they are strong, coloured by sign, that `bend` towards the origin."""
+    t = np.linspace(0, 1, 17)[:, None]
+    inward = 1 - 2 * bend * t * (1 - t)
     weights = np.array([weight for *_, weight in graph.edges(data="weight")])
     strongest = np.abs(weights).max(initial=np.finfo(float).tiny)
     lines = matplotlib("collections").LineCollection(
-        [[places[a], places[b]] for a, b in graph.edges],
+        [inward * ((1 - t) * places[a] + t * places[b]) for a, b in graph.edges],
         colors=np.where(weights > 0, BLUE, ORANGE).tolist(),
         linewidths=3.5 * np.abs(weights) / strongest,
         alpha=0.75,

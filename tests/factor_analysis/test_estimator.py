@@ -180,6 +180,12 @@ def test_shrinkage_predicts_better_from_few_samples_and_fades_with_many():
     assert 0.9 * plain < shrunk < plain
 
 
+def test_shrinkage_does_not_depend_on_the_features_signs():
+    signs = np.resize([1, -1, -1, 1, 1], 18)
+    plain, turned = (Model((2, 1), H, shrinkage="auto").fit(data) for data in (Y, Y * signs))
+    assert_close(turned.get_covariance() * np.outer(signs, signs), plain.get_covariance(), 1e-3)
+
+
 def test_frobenius_is_stationary_for_every_block():
     labels = [[i % 3, i % 2 if i % 3 else None] for i in range(18)]
     fit = Model((2, 1, 1), hs.Hierarchy.from_labels(labels), method="frobenius", tol=1e-13).fit(Y)
