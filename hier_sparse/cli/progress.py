@@ -2,16 +2,22 @@
 
 import sys
 from typing import Any
+from weakref import WeakSet
+
+_bars: WeakSet[Any] = WeakSet()
 
 
 def note(message: str, kind: str = "note") -> None:
     """Print one line, above the progress bar if there is one."""
-    from tqdm import tqdm
-
     line = " ".join(part.strip() for part in message.splitlines())
     line = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
-    with tqdm.external_write_mode(file=sys.stderr):
-        print(f"{kind}: {line}", file=sys.stderr)
+    # tqdm's own `write` would also bring out a bar that is still waiting to appear.
+    shown = [bar for bar in _bars if not bar.disable and bar.last_print_t > bar.start_t]
+    for bar in shown:
+        bar.clear()
+    print(f"{kind}: {line}", file=sys.stderr)
+    for bar in shown:
+        bar.refresh()
 
 
 def progress(description: str, total: int | None = None, unit: str = "step") -> Any:
@@ -19,7 +25,7 @@ def progress(description: str, total: int | None = None, unit: str = "step") -> 
     from tqdm import tqdm
 
     watched = sys.stderr.isatty()
-    return tqdm(
+    bar = tqdm(
         desc=description,
         total=total,
         unit=f" {unit}",
@@ -28,3 +34,5 @@ def progress(description: str, total: int | None = None, unit: str = "step") -> 
         delay=0.5 if watched else 10,
         mininterval=0.1 if watched else 10,
     )
+    _bars.add(bar)
+    return bar

@@ -9,7 +9,7 @@ from .axes import BLUE, GREY, INK, Axes, set_tick_labels, size_in_points, take_a
 _MOST_ROWS = 2_000
 
 
-def loadings(model: Any, *, ax: Axes | None = None) -> Axes:
+def loadings(model: Any, ax: Axes | None = None) -> Axes:
     """The standardized loadings as a heat map: features by group, and factors by level.
 
     Each feature's row shows its own groups' factors. Features are named if their names fit, and
@@ -59,7 +59,7 @@ def loadings(model: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def convergence(model: Any, *, ax: Axes | None = None, label: str | None = None) -> Axes:
+def convergence(model: Any, ax: Axes | None = None, *, label: str | None = None) -> Axes:
     """How far each pass was below the fit's last log-likelihood, on a logarithmic scale.
 
     To compare fits, draw each with a `label` on the same axes.

@@ -27,7 +27,7 @@ _MOST_PIXELS = 1_000
 _MOST_LABELS = 60
 
 
-def missingness(Y: Any, *, ax: Axes | None = None) -> Axes:
+def missingness(Y: Any, ax: Axes | None = None) -> Axes:
     """Which values are observed, with rows sorted into blocks and features into cells.
 
     Above 1,000 rows or features, evenly spaced ones are drawn.

@@ -1,6 +1,11 @@
 """The one way in which loops are compiled."""
 
+import inspect
+import os
+import sys
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -35,6 +40,23 @@ def lean_kernel(function: Function) -> Function:
 
 def _compile(function: Function, options: dict[str, Any]) -> Function:
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:
         return cast(Function, numba.njit(**options)(function))
+    # numba watches only the function's own file, though its cache holds the code of all it calls.
+    with suppress(AttributeError, OSError):
+        index = compiled._cache._cache_file
+        index._source_stamp = index._source_stamp, _last_change(function.__module__)
+    return cast(Function, compiled)
+
+
+@cache
+def _last_change(name: str) -> float:
+    """When a module of this library last changed, or any from which it takes compiled code."""
+    module = sys.modules[name]
+    imported = {
+        value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", "")
+        for value in vars(module).values()
+    }
+    ours = (other for other in imported - {name} if str(other).startswith("hier_sparse."))
+    return max([os.path.getmtime(str(module.__file__)), *map(_last_change, ours)])

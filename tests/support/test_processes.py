@@ -54,7 +54,7 @@ def test_workers_can_use_threads_after_their_parent_has(start):
         assert np.isclose(pool.apply_async(threaded_logdet, [cov]).get(timeout=60), expected)
 
 
-def test_an_install_that_cannot_be_written_compiles_once(tmp_path):
+def test_an_install_that_cannot_be_written_compiles_once_for_each_version(tmp_path):
     package = tmp_path / "install" / "hier_sparse"
     shutil.copytree(Path(hs.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
     for folder in list(package.glob("**/")):
@@ -67,7 +67,9 @@ def test_an_install_that_cannot_be_written_compiles_once(tmp_path):
     )
     home = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / "home"))
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | home
-    for compiled in (1, 0):
+    for changed, compiled in ((None, 1), (None, 0), ("hierarchy/factor_tree.py", 1)):
+        if changed:
+            (package / changed).touch()
         output = subprocess.check_output(
             [sys.executable, "-c", script], cwd=package.parent, env=environment, text=True
         )

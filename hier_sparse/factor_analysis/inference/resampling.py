@@ -17,6 +17,7 @@ from ..rotation import flipped
 
 # Drawing within a smaller block would understate the spread, down to none for a single row.
 _SMALLEST_BLOCK = 10
+_LEAST_NOISE = 0.2  # of a start, as a share of the variance: EM is slow to leave a small noise
 
 
 def loadings_and_noise(model: Any) -> Floats:
@@ -63,7 +64,9 @@ class Resampler:
     def _refit(self, Y: Floats, covariates: Floats) -> Any:
         """A fit from the model's own parameters, with each factor's sign matched to the model's."""
         original = self.model.covariance_
-        options = {"hierarchy": original.hierarchy, "init": original, "n_init": 1}
+        lacking = _LEAST_NOISE * original.diagonal() - original.noise
+        init = original.add_diagonal(lacking.clip(min=0))
+        options = {"hierarchy": original.hierarchy, "init": init, "n_init": 1}
         fit = clone(self.model).set_params(**options).fit(Y, covariates=covariates)
         structure, new = original._structure, fit.covariance_
         weights = 1 / original._parts.whole_diagonal()

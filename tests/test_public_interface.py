@@ -1,0 +1,62 @@
+"""The public names and signatures are pinned, so that none changes by accident.
+
+After a deliberate change, run `python -m tests.test_public_interface` and commit the difference.
+"""
+
+import functools
+import inspect
+import re
+from pathlib import Path
+
+import hier_sparse as hs
+
+PINNED = Path(__file__).with_name("public_interface.txt")
+API_PAGE = Path(__file__).parent.parent / "docs" / "api.md"
+
+
+def public_objects():
+    yield from ((name, getattr(hs, name)) for name in hs.__all__ if name != "plot")
+    yield from ((f"plot.{name}", getattr(hs.plot, name)) for name in hs.plot.__all__)
+
+
+def call(name, function):
+    """A signature without its annotations, which are no promise to callers."""
+    parameters = inspect.signature(function).parameters.values()
+    bare = [p.replace(annotation=p.empty) for p in parameters if p.name not in ("self", "cls")]
+    return name + re.sub(r" at 0x[0-9a-f]+", "", str(inspect.Signature(bare)))
+
+
+def members(name, cls):
+    """The members that this package defines; those of SciPy and scikit-learn are theirs."""
+    ours = [base for base in reversed(cls.__mro__) if base.__module__.startswith("hier_sparse")]
+    found = {key: member for base in ours for key, member in vars(base).items()}
+    yield call(name, found["__init__"]) if "__init__" in found else name
+    for key, member in sorted(found.items()):
+        function = getattr(member, "__func__", getattr(member, "fn", member))
+        if key.startswith("_"):
+            continue
+        if isinstance(member, property | functools.cached_property):
+            yield f"{name}.{key}"
+        elif inspect.isfunction(function) and function.__module__.startswith("hier_sparse"):
+            yield call(f"{name}.{key}", function)
+
+
+def interface():
+    lines = []
+    for name, thing in public_objects():
+        lines += members(name, thing) if inspect.isclass(thing) else [call(name, thing)]
+    return "\n".join(lines) + "\n"
+
+
+def test_names_and_signatures_are_as_pinned():
+    assert interface() == PINNED.read_text(encoding="utf-8")
+
+
+def test_every_public_name_is_in_the_reference():
+    listed = set(re.findall(r"^::: (\S+)", API_PAGE.read_text(encoding="utf-8"), re.MULTILINE))
+    homes = {f"{thing.__module__}.{thing.__name__}" for _, thing in public_objects()}
+    assert homes - listed == set()
+
+
+if __name__ == "__main__":
+    PINNED.write_text(interface(), encoding="utf-8")
