@@ -2,6 +2,9 @@
 
 The peers get E already assembled and in their best order, and overwrite their last factor.
 The library gets the features shuffled, and allocates a new factor each time.
+
+While a factor fits in the cache, CHOLMOD's time varies by up to 70% with where it was allocated. So
+on the smaller workloads every contestant is set up five times, and takes its best.
 """
 
 from collections.abc import Callable
@@ -68,7 +71,9 @@ def ratios(name: str, t: dict[str, float]) -> dict[str, str]:
 def main() -> None:
     milliseconds, targets = [], []
     for label, workload in chosen_workloads(__doc__):
-        times = measure(workload.covariance)
+        cov = workload.covariance
+        runs = [measure(cov) for _ in range(5 if cov.loadings.size < 2e6 else 1)]
+        times = {name: min(run[name] for run in runs) for name in runs[0]}
         milliseconds.append({"ms": label} | {k: f"{1e3 * v:.2f}" for k, v in times.items()})
         targets.append({"ratio": label} | ratios(workload.name, times))
     print(describe_machine())

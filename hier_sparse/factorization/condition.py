@@ -8,8 +8,8 @@ from ..matrices import MLRCovariance
 from ..support.types import Floats
 
 _POWER_STEPS = 20
-#: BLAS is quickest up to this size. Beyond it, it wakes threads that then hinder the sweeps'.
-FEW_ENTRIES = 8_192
+# BLAS is quickest up to this size. Beyond it, it wakes threads that then hinder the sweeps'.
+_FEW_ENTRIES = 8_192
 
 
 def largest_eigenvalue(apply: Callable[[Floats], Floats], scale: Floats) -> float:
@@ -28,7 +28,7 @@ def largest_eigenvalue(apply: Callable[[Floats], Floats], scale: Floats) -> floa
 
 def weighted_norms(weights: Floats, X: Floats) -> Floats:
     """The square root of Σ_i weights_i X_ik² for each column k."""
-    if X.size <= FEW_ENTRIES:
+    if X.size <= _FEW_ENTRIES:
         return np.sqrt(weights @ np.square(X))
     return np.sqrt(np.einsum("i,ik,ik->k", weights, X, X))
 

@@ -19,10 +19,10 @@ from ..hierarchy import FactorTree
 from ..matrices import MLRCovariance
 from ..matrices.products import path_width
 from ..support.errors import AccuracyWarning, warn
-from ..support.jit import kernel
+from ..support.jit import kernel, lean_kernel
 from ..support.types import Floats
 from .base import EPSILON, Factorization
-from .condition import FEW_ENTRIES, backward_errors, weighted_norms
+from .condition import backward_errors
 
 #: Above this loss, an error of about 2e-10, a result comes with a warning.
 MOST_SILENT_LOSS = 1e6
@@ -86,27 +86,21 @@ class NoiseFirstFactorization(Factorization):
 
     def _solve(self, B: Floats) -> Floats:
         X, Z = self._solve_once(B)
+        if self._looks_accurate(X, Z):
+            return X
         with np.errstate(all="ignore"):
-            if self._looks_accurate(X, Z):
-                return X
             X, error = self._refine(B, X)
         return X if error <= _POOR else self._poor_solve(B, X, error)
 
     @cached_property
     def _term_weights(self) -> Floats:
-        return (self._structure.tree.width * self._precisions) ** 2 / self._norm
+        allowed = max(_MOST_SOLVE_LOSS, 2 * self.covariance.shape[0] ** 0.5)
+        with np.errstate(all="ignore"):
+            return (self._structure.tree.width * self._precisions / allowed) ** 2 / self._norm
 
     def _looks_accurate(self, X: Floats, Z: Floats) -> bool:
         """Whether R ‖diag(I + A) z‖ / (‖F‖‖x‖), an estimate of the solve's loss, is small."""
-        allowed = max(_MOST_SOLVE_LOSS, 2 * len(X) ** 0.5)
-        needed = weighted_norms(self._term_weights, Z) / allowed
-        variances = self.covariance._variances
-        # A few rows of a large X are usually enough to show that it has the norm needed.
-        for step in (16, 1) if X.size > FEW_ENTRIES else (1,):
-            norms = weighted_norms(variances[::step], X[::step])
-            if (needed < norms).all():
-                return True
-        return False
+        return _outweighs(self.covariance._variances, X, self._term_weights, Z)
 
     def _refine(self, B: Floats, X: Floats) -> tuple[Floats, float]:
         """Iterative refinement against Σ: the best X that it reaches, and its backward error."""
@@ -175,6 +169,22 @@ def least_noisy(covariance: MLRCovariance) -> str:
         f"the noise of {covariance.hierarchy._features.describe(feature)} is "
         f"{noise[feature]:.3g}, beside a variance of {variances[feature]:.3g}"
     )
+
+
+@lean_kernel
+def _outweighs(x_weights: Floats, X: Floats, z_weights: Floats, Z: Floats) -> bool:
+    """Whether each column has a larger weighted norm in X than in Z. A few rows often show it."""
+    for k in range(X.shape[1]):
+        lacking = 0.0
+        for j in range(len(Z)):
+            lacking += z_weights[j] * Z[j, k] * Z[j, k]
+        for i in range(len(X)):
+            lacking -= x_weights[i] * X[i, k] * X[i, k]
+            if lacking < 0:
+                break
+        if not lacking < 0:
+            return False
+    return True
 
 
 @kernel

@@ -55,11 +55,14 @@ def expand_vector(
     parent, depth, run_start, run_factor, R = tree
     first, end = run_start[0], run_start[-1]
     v, path = np.empty(end), np.empty(R)
+    held, width = np.empty(R, np.int64), 0  # the factors whose values are in `path`
     for run in range(len(run_factor)):
         factor, last = run_factor[run], run_start[run + 1] - 1
-        width = depth[factor] + 1 if factor >= 0 else 0
+        n_held, width = width, depth[factor] + 1 if factor >= 0 else 0
         for c in range(width - 1, -1, -1):
-            path[_index(c)] = z[_index(factor), 0]
+            if c < n_held and held[_index(c)] == factor:
+                break  # the rest of the path is the last run's
+            path[_index(c)], held[_index(c)] = z[_index(factor), 0], factor
             factor = parent[_index(factor)]
         for row in range(run_start[run], last + 1, 4):
             a, b = _index(row), _index(min(row + 1, last))  # the last row stands in for any beyond
