@@ -15,10 +15,11 @@ import hier_sparse as hs
 N_GENES, N_DONORS, N_TYPES, RANKS = 500, 12, 30, (12, 8)
 
 EXPLANATION = """
-The paper's cells are real and these are not, so only the order of the rows can be compared. These
-are drawn from the model itself, which leaves least squares little to get wrong; on real counts it
-falls further behind the likelihood. The paper's shares are 68% for the root's factors in the
-multilevel model, and 62% in the flat one.
+The paper's cells are real and these are not, so the levels cannot be compared. These are drawn from
+the model itself, with mild differences in noise, which leaves least squares little to get wrong. On
+real cells the paper finds it 4,376 behind. There the root's factors explain 68% in the multilevel
+model and 62% in the flat one. Here the donors' factors are weak and independent of the root's, so
+the flat model finds the same root, and loses only theirs.
 """
 
 

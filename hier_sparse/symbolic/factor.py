@@ -28,7 +28,7 @@ def symbolic_factor(
     sizes: Sequence[int] | None = None,
     rng: Seed = 0,
 ) -> "SymbolicFactor":
-    """Find the elimination tree and the size of L in A[perm][:, perm] = L D Lᵀ, without forming L.
+    """Find the elimination tree and the size of L in `A[perm][:, perm]` = L D Lᵀ, without forming L.
 
     Once the order is known, the time is nearly linear in the entries of A, however much L fills.
 
@@ -63,7 +63,7 @@ def symbolic_factor(
 
 
 class SymbolicFactor:
-    """The shape of L in A[perm][:, perm] = L D Lᵀ. `symbolic_factor` makes one.
+    """The shape of L in `A[perm][:, perm]` = L D Lᵀ. `symbolic_factor` makes one.
 
     Arrays are read-only int64, indexed by the columns of L; column k is row `perm[k]` of A.
     Totals are Python integers, which cannot overflow. No entry is assumed to cancel.
@@ -179,7 +179,7 @@ class SymbolicFactor:
         return from_columns(starts, inverse_rows(self.parent, starts))
 
     def matrix_pattern(self) -> sparse.csc_array:
-        """The entries in the lower triangle of A[perm][:, perm]. The others of L are fill."""
+        """The entries in the lower triangle of `A[perm][:, perm]`. The others of L are fill."""
         return sparse.tril(self._matrix, format="csc")
 
     def _supernode_bounds(self) -> Ints:

@@ -11,6 +11,7 @@ from ..design import Design
 from ..table import ranges, read_block
 
 _CACHED_CELLS = 2**16  # transposed at a time, so that they stay in the cache
+_CACHED_PAGES = 512  # rows of those, so that their addresses do
 
 
 def standardize(
@@ -28,7 +29,7 @@ def standardize(
     def fill(share: slice) -> None:
         for part in ranges(share.start, share.stop, max(min(_CACHED_CELLS, X.size // 8) // N, 8)):
             chunk = slice(columns.start + part.start, columns.start + part.stop)
-            block = np.array(read_block(Y, slice(None), chunk).T, dtype=np.float64, order="C")
+            block = _transposed(read_block(Y, slice(None), chunk))
             if design.intercept:  # a shift by one of its own values is exact for a large offset
                 origin[part] = block[:, design.heaviest_row.start]
             outputs = destination[part], X, along[part], scale[part]
@@ -36,6 +37,14 @@ def standardize(
 
     map_threads(fill, list(ranges(0, count, -(-count // thread_count(8 * X.size)))))
     return X, design.coefficients(along, origin), design.above_rounding(scale, along, origin)
+
+
+def _transposed(block: np.ndarray) -> Floats:
+    """A float64 copy of the transpose. Each row of a wide table lies on a page of its own."""
+    copy = np.empty(block.shape[::-1])
+    for rows in ranges(0, len(block), _CACHED_PAGES):
+        copy[:, rows] = block[rows].T
+    return copy
 
 
 @lean_kernel
