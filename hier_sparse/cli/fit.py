@@ -23,12 +23,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("data", type=Input, metavar="DATA", help="a table with a row per sample")
-    add(
-        "--groups",
-        type=Input,
-        metavar="GROUPS",
-        help="a row per feature: its name, then its groups",
-    )
+    add("--groups", type=Input, help="a row per feature: its name, then its groups")
     choice = parser.add_mutually_exclusive_group(required=True).add_argument
     choice(
         "--ranks", type=_ranks, metavar="R,R", help="factors per level, the root's first; or auto"
@@ -54,12 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--standardized", action="store_true", help="give loadings for features of variance 1")
     add("--loadings", type=table_output, metavar="TABLE", help="write the loadings and the noise")
     add("--scores", type=table_output, metavar="TABLE", help="write each sample's factor scores")
-    add(
-        "--explained",
-        type=table_output,
-        metavar="TABLE",
-        help="write each group's share of variance",
-    )
+    add("--explained", type=table_output, metavar="TABLE", help="write the variance by group")
     add("--imputed", type=table_output, metavar="TABLE", help="write the data with its gaps filled")
     add("--plot", type=picture_output, metavar="FILE", help="draw the loadings and the convergence")
     add_table_flags(parser, "numeric", groups=True)

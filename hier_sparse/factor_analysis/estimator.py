@@ -219,11 +219,9 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
     def _start(self, likelihood: Likelihood) -> Estimate | None:
         hierarchy = likelihood.hierarchy
         if not (self.warm_start and self.__sklearn_is_fitted__()):
-            return (
-                None
-                if self.init is None
-                else Estimate(aligned(self.init, hierarchy, self.ranks, "init"))
-            )
+            if self.init is None:
+                return None
+            return Estimate(aligned(self.init, hierarchy, self.ranks, "init"))
         fit = self._fit
         covariance = aligned(fit.covariance, hierarchy, self.ranks, "the last fit (warm_start)")
         coefficients = np.hstack([fit.mean[:, None][:, : int(fit.intercept)], fit.coef])

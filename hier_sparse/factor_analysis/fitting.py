@@ -58,11 +58,8 @@ class Fitting:
 
     def __init__(self, likelihood: Likelihood, settings: Settings, covariate_names: Any) -> None:
         self._likelihood, self._settings, self._names = likelihood, settings, covariate_names
-        hierarchy, structure, summary = (
-            likelihood.hierarchy,
-            likelihood.structure,
-            likelihood.summary,
-        )
+        hierarchy, structure = likelihood.hierarchy, likelihood.structure
+        summary = likelihood.summary
         diagnostics.check_features(summary, hierarchy._features)
         spare = summary.n_samples - summary.coefficients.shape[1]
         warn_if_unidentified(hierarchy, structure, spare)
@@ -99,11 +96,8 @@ class Fitting:
         structure = self._likelihood.structure
         scale = self._likelihood.summary.scale[structure.layout.order]
         size = scale * np.sqrt(0.4 / np.maximum(structure.row_width, 1))
-        F = (
-            rng.standard_normal((len(scale), structure.tree.width))
-            * size[:, None]
-            * structure.on_path()
-        )
+        on_path = structure.on_path()
+        F = rng.standard_normal(on_path.shape) * size[:, None] * on_path
         hierarchy = self._likelihood.hierarchy
         return Estimate(MLRCovariance._from_sorted(hierarchy, structure, F, F, 0.6 * scale**2))
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
 
 from ..support.arrays import as_count
 from ..support.errors import FitWarning
@@ -27,8 +28,9 @@ _PATIENCE = 3  # ranks past the best that an open-ended search tries
 class RankSearch:
     """The ranks that a search chose, the model with those ranks, and a table of all that it tried.
 
-    The table has "loglik", "n_parameters", "aic", "bic" and, if that was the criterion, "cv":
-    -2 times the held-out log-likelihood, summed over the folds. Lower criteria are better.
+    The table has "loglik", "n_parameters", "aic", "bic", "converged" and, if that was the
+    criterion, "cv": -2 times the held-out log-likelihood, summed over the folds. Lower criteria
+    are better.
     """
 
     ranks: Ranks
@@ -171,6 +173,7 @@ class _Search:
         if ranks not in self._rows:
             with warnings.catch_warnings():  # only those of the chosen model matter
                 warnings.simplefilter("ignore", FitWarning)
+                warnings.simplefilter("ignore", ConvergenceWarning)
                 self._rows[ranks] = self._criteria(ranks)
             if self._callback is not None:
                 self._callback(ranks)
@@ -179,6 +182,7 @@ class _Search:
     def _criteria(self, ranks: Ranks) -> dict[str, float]:
         fit = self._fit(ranks, self._table, self._covariates)
         row = {"loglik": fit.loglik_, "n_parameters": fit.n_parameters_} | fit._criteria()
+        row["converged"] = fit.converged_
         if self._criterion == "cv":
             X, row["cv"] = as_covariates(self._covariates, len(self._fold))[0], 0.0
             for fold in np.unique(self._fold):

@@ -28,7 +28,7 @@ def symbolic_factor(
     sizes: Sequence[int] | None = None,
     rng: Seed = 0,
 ) -> "SymbolicFactor":
-    """Find the elimination tree and the size of L in `A[perm][:, perm]` = L D Lᵀ, without forming L.
+    """The elimination tree and the size of L in `A[perm][:, perm]` = L D Lᵀ, without forming L.
 
     Once the order is known, the time is nearly linear in the entries of A, however much L fills.
 

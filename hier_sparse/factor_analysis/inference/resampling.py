@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
 from ...factorization import sweeps
@@ -46,7 +47,7 @@ class Resampler:
         # One thread rounds alike in every process, so the number of jobs changes nothing.
         with threadpool_limits(1), warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)
-            warnings.filterwarnings("ignore", "The fit has not converged")
+            warnings.simplefilter("ignore", ConvergenceWarning)
             fits = (self._refit(*self._draw(np.random.default_rng(seed))) for seed in seeds)
             return [(np.asarray(self.statistic(fit), dtype=float), fit.converged_) for fit in fits]
 

@@ -139,10 +139,8 @@ class IncompleteData:
 
     def estimate(self, iterate: Iterate) -> Estimate:
         back, scale = np.argsort(self._blocks.order), self.summary.scale
-        F, noise = (
-            iterate.parameters.loadings[back] * scale[:, None],
-            iterate.parameters.noise[back],
-        )
+        F, noise = (array[back] for array in iterate.parameters)
+        F *= scale[:, None]
         coefficients = self.summary.coefficients + self._design.coefficients(F[:, : self._p])
         covariance = MLRCovariance(
             self.hierarchy, self.structure.ranks, F[:, self._p :], noise * scale**2
