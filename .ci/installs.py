@@ -71,7 +71,7 @@ def packages(clone, *sources):
     urls = {
         "wheel": next(clone.glob("dist/*.whl")).as_uri(),
         "sdist": next(clone.glob("dist/*.tar.gz")).as_uri(),
-        "git": f"git+{clone.as_uri()}",
+        "git": f"git+file://localhost{clone}",  # older pips refuse a URL without a host
     }
     for source in sources or urls:
         for extra in ("", "[cholmod]"):
