@@ -43,7 +43,7 @@ class QDLDL:
     """qdldl's LDLᵀ of E, in its own AMD order. Its analysis includes a first factorization."""
 
     def __init__(self, covariance: MLRCovariance) -> None:
-        solver = require("qdldl", "dev", "This comparison").Solver
+        solver = require("qdldl", "test", "This comparison").Solver
         self._upper = sparse.csc_matrix(sparse.triu(covariance.expanded(), format="csc"))
         self._solver: Any = solver(self._upper, upper=True)
 

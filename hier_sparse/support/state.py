@@ -109,7 +109,8 @@ def restore(flat: Any, arrays: list[np.ndarray]) -> Any:
 
 
 def _zone(moment: dt.datetime) -> str | None:
-    return getattr(moment.tzinfo, "key", None)
+    """The time zone's name. pandas 2 uses pytz, which has its own word for it."""
+    return getattr(moment.tzinfo, "key", None) or getattr(moment.tzinfo, "zone", None)
 
 
 def _in_zone(moment: Any, zone: str | None) -> Any:
