@@ -5,22 +5,7 @@ A table passes through three stages. `content` unpacks and decodes the file; `de
 their meaning. `reading` drives them.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from ..support.lazy import on_demand
 
-from .saving import load, save
-
-__all__ = ["load", "read_matrix", "read_table", "save", "write_table"]
-
-if TYPE_CHECKING:
-    from .matrices import read_matrix
-    from .reading import read_table
-    from .writing import write_table
-
-_NEED_PANDAS = {"read_matrix": ".matrices", "read_table": ".reading", "write_table": ".writing"}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _NEED_PANDAS:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_NEED_PANDAS[name], __name__), name)
+# Loaded on demand, so that saving and loading need no pandas.
+__all__, __getattr__ = on_demand(__name__)

@@ -65,8 +65,8 @@ def load(path: FilePath) -> Any:
     kind, state = read_archive(path)
     if kind not in KINDS:
         raise ValueError(
-            f"{path} holds a {kind!r:.40}, which load does not read. It is a checkpoint of an "
-            "unfinished fit, or comes from a newer hier_sparse."
+            f"{path} holds a {kind!r:.40}, which this version does not know. It may come from a "
+            "newer hier_sparse."
         )
     module = _module(kind)
     with reading(path):

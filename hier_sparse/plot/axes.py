@@ -15,7 +15,6 @@ else:
 BLUE, ORANGE, GREEN, PINK = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
 AMBER, SKY, YELLOW = "#e69f00", "#56b4e9", "#f0e442"
 INK, GREY, FAINT = "#222222", "#888888", "#dddddd"
-PALETTE = (BLUE, ORANGE, GREEN, PINK, AMBER, SKY, YELLOW)
 
 # Keywords for any matplotlib text that shows a user's label, so that $ and \ mean nothing in it.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}

@@ -1,0 +1,13 @@
+from .factors import convergence as convergence
+from .factors import loadings as loadings
+from .missing import factor_graph as factor_graph
+from .missing import missingness as missingness
+from .missing import partial_correlations as partial_correlations
+from .mixed import caterpillar as caterpillar
+from .pages import game as game
+from .patterns import expanded as expanded
+from .patterns import factor_matrix as factor_matrix
+from .patterns import fill as fill
+from .strategies import comparison as comparison
+from .trees import elimination_tree as elimination_tree
+from .trees import hierarchy as hierarchy
