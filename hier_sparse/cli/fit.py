@@ -14,7 +14,7 @@ from .figures import check_can_draw, drawing, picture_output
 from .paths import Input, output, table_output
 from .progress import note, progress
 from .result import Result
-from .tables import add_table_flags, read_data, read_grouped
+from .tables import add_table_flags, read_grouped, read_mapped
 
 if TYPE_CHECKING:
     from ..factor_analysis.estimator import MultilevelFactorAnalysis
@@ -106,18 +106,10 @@ def run(args: argparse.Namespace) -> Result:
 
 def _read(args: argparse.Namespace) -> tuple[Any, Any]:
     """The data, and the hierarchy if there is a group table."""
-    import numpy as np
-
     from ..hierarchy import Hierarchy
 
-    if not args.mmap:
-        Y, groups = read_grouped(args, args.data, args.groups)
-        return Y, None if groups is None else Hierarchy.from_labels(groups)
-    if not args.data.lower().endswith(".npy"):
-        raise ValueError(f"--mmap needs a .npy file, not {args.data}")
-    Y = np.load(os.path.expanduser(args.data), mmap_mode="r")
-    Y = Y.T if args.transpose else Y
-    return Y, args.groups and Hierarchy.from_labels(read_data(args, args.groups, "groups"))
+    Y, groups = (read_mapped if args.mmap else read_grouped)(args, args.data, args.groups)
+    return Y, None if groups is None else Hierarchy.from_labels(groups)
 
 
 def _read_covariates(args: argparse.Namespace, Y: Any) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 from typing import TYPE_CHECKING, Any
 
 from .progress import note
@@ -66,6 +67,31 @@ def read_grouped(
         data_path, groups_path, _given(args, "numeric"), _given(args, "groups", "groups_")
     )
     return tell(data), tell(groups)
+
+
+def read_mapped(
+    args: argparse.Namespace, data_path: str, groups_path: str | None
+) -> tuple[Any, pd.DataFrame | None]:
+    """As `read_grouped`, but the data is a .npy file that stays on the disk."""
+    import numpy as np
+
+    from ..io.grouped import read_groups_of_array
+
+    unused = [name for name, value in _given(args, "numeric").items() if value is not False]
+    if unused := [name for name in unused if name != "transpose"]:
+        raise ValueError(
+            f"--mmap takes the array as it is, without --{unused[0].replace('_', '-')}"
+        )
+    try:
+        Y = np.lib.format.open_memmap(os.path.expanduser(data_path), "r")
+    except ValueError as error:
+        raise ValueError(
+            f"--mmap needs a whole .npy file of numbers; {data_path}: {error}"
+        ) from None
+    Y = Y.T if args.transpose else Y
+    if groups_path is None or Y.ndim != 2:
+        return Y, None
+    return Y, tell(read_groups_of_array(Y.shape, groups_path, _given(args, "groups", "groups_")))
 
 
 def _given(args: argparse.Namespace, kind: str, prefix: str = "") -> dict[str, Any]:

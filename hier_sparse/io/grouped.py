@@ -4,6 +4,7 @@ import os
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..support.atomic import FilePath
@@ -33,6 +34,15 @@ def read_with_groups(
     if isinstance(data.columns, pd.RangeIndex) or isinstance(groups.index, pd.RangeIndex):
         return _match_by_position(data, groups, request)
     return data, _match_by_name(data, groups, os.fspath(data_path), request)
+
+
+def read_groups_of_array(
+    shape: tuple[int, ...], groups_path: FilePath, options: dict[str, Any]
+) -> pd.DataFrame:
+    """The group table with a row for each column of an array, which has no names."""
+    request = Request(os.fspath(groups_path), "groups", **options)
+    outline = pd.DataFrame(np.broadcast_to(0.0, shape), copy=False)
+    return _match_by_position(outline, build_table(*read_content(request), request), request)[1]
 
 
 def _mentioned(form: str, content: Any, request: Request) -> set[str]:

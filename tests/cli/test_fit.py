@@ -13,6 +13,8 @@ TRUTH = hs.MLRCovariance(H, (2, 1), np.random.default_rng(0).standard_normal((18
 Y = pd.DataFrame(TRUTH.sample(250, 1), pd.date_range("2024", periods=250, name="day"), GROUPS.index)
 FIT = "fit data.csv --groups groups.csv "
 
+pytestmark = pytest.mark.filterwarnings("ignore:The noise rests on its floor")
+
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
@@ -73,12 +75,21 @@ def test_a_mapped_file_resumes_from_its_checkpoint(run):
     assert result["loglik"] == pytest.approx(run(FIT + "--ranks 2,1")[0]["loglik"], abs=1e-3)
 
 
+def test_a_mapped_file_follows_the_numbers_in_the_group_table(run):
+    np.save("data.npy", Y.to_numpy())
+    numbered = GROUPS.reset_index(drop=True).rename_axis("feature")
+    numbered.sample(frac=1, random_state=0).to_csv("numbered.csv")
+    result = run("fit data.npy --mmap --groups numbered.csv --ranks 2,1")[0]
+    assert result["loglik"] == pytest.approx(run(FIT + "--ranks 2,1")[0]["loglik"], abs=1e-3)
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
         ("fit data.csv --ranks 2,1", "no --groups"),
         (FIT + "--ranks 2", "2 levels"),
         (FIT + "--ranks 1,1 --mmap", ".npy"),
+        (FIT + "--ranks 1,1 --mmap --missing -999", "without --missing"),
     ],
 )
 def test_errors_are_one_line(run, words, message):
