@@ -1,8 +1,11 @@
 """The strongest dependences of a covariance as graphs ("Linked Factor Analysis", §2.2)."""
 
+from collections.abc import Callable, Iterator
+
 import networkx as nx
 import numpy as np
 
+from ..factorization.ldl import LDLFactorization
 from ..matrices import MLRCovariance
 from ..matrices.algebra import block
 from ..support.arrays import as_count
@@ -15,27 +18,50 @@ _TILE = 512
 def partial_correlation_graph(covariance: MLRCovariance, n_edges: int) -> nx.Graph:
     """The largest -Θ_ij / √(Θ_ii Θ_jj), for Θ = Σ⁻¹, found a tile at a time.
 
-    An entry is at most the product of its features' lengths in Θ's factors. With the longest
-    first, the search ends at the first tile that cannot beat the edges in hand.
+    Θ = D⁻¹ - HHᵀ, so an entry is at most the product of its features' lengths in the columns of H
+    that they share. Tiles that cannot beat the edges in hand are skipped.
     """
     n_edges, inverse = as_count(n_edges, "n_edges", least=1), covariance.inverse()
     scale = inverse.diagonal() ** -0.5
-    length = scale * np.maximum(*(np.linalg.norm(x, axis=1) for x in (inverse.left, inverse.right)))
-    order = np.argsort(-length)
-    edges, weakest = np.empty((0, 3)), 0.0
-    for rows in ranges(0, len(order), _TILE):
-        for columns in ranges(rows.start, len(order), _TILE):
-            first, second = order[rows], order[columns]
-            if length[first[0]] * length[second[0]] <= weakest:
-                break
-            tile = -block(inverse._parts, first, second) * scale[first, None] * scale[second]
-            i, j = np.nonzero(np.triu(np.abs(tile) > weakest, 1 + rows.start - columns.start))
-            edges = np.vstack([edges, np.column_stack([first[i], second[j], tile[i, j]])])
-            edges = edges[_strongest(edges[:, 2], n_edges)]
-            weakest = abs(edges[-1, 2]) if len(edges) == n_edges else 0.0
+    edges = np.empty((0, 3))
+
+    def weakest() -> float:
+        return abs(edges[-1, 2]) if len(edges) == n_edges else 0.0
+
+    for first, second in _promising_tiles(covariance, scale, weakest):
+        tile = -block(inverse._parts, first, second) * scale[first, None] * scale[second]
+        strong = np.abs(tile) > weakest()
+        i, j = np.nonzero(np.triu(strong, 1) if first is second else strong)
+        edges = np.vstack([edges, np.column_stack([first[i], second[j], tile[i, j]])])
+        edges = edges[_strongest(edges[:, 2], n_edges)]
     label, graph = covariance.hierarchy._features.label, nx.Graph()
     graph.add_weighted_edges_from((label(int(i)), label(int(j)), w) for i, j, w in edges.tolist())
     return graph
+
+
+def _promising_tiles(
+    covariance: MLRCovariance, scale: Floats, threshold: Callable[[], float]
+) -> Iterator[tuple[Ints, Ints]]:
+    """Pairs of sets of features, between which a scaled entry of Θ may exceed the threshold."""
+    layout, tree = covariance._structure.layout, covariance._structure.tree
+    squares = np.cumsum(LDLFactorization(covariance)._inverse_loadings()[layout.row] ** 2, axis=1)
+    lengths = np.pad(scale[:, None] * np.sqrt(squares), [(0, 0), (1, 0)])  # in the first c columns
+    order = np.lexsort((-lengths[:, -1], layout.owner))  # by group, and the longest first
+    tiles = [order[rows] for rows in ranges(0, len(order), _TILE)]
+    yield from ((tile, tile) for tile in tiles)
+
+    # No features of two tiles share more factors than the last of one and the first of the other.
+    longest = np.array([lengths[tile].max(axis=0) for tile in tiles])
+    last_factor = tree.last_factor()[layout.row]
+    firsts, lasts = (tree.paths(last_factor[[tile[end] for tile in tiles]]) for end in (0, -1))
+    for a in np.argsort(-longest[:, -1]):
+        later = np.arange(a + 1, len(tiles))
+        shared = ((firsts[later] == lasts[a]) & (lasts[a] >= 0)).sum(axis=1)
+        bounds = longest[a, shared] * longest[later, shared]
+        for k in np.argsort(-bounds):
+            if bounds[k] <= threshold():
+                break
+            yield tiles[a], tiles[later[k]]
 
 
 def factor_graph(covariance: MLRCovariance, factor_names: np.ndarray, n_edges: int) -> nx.Graph:

@@ -6,9 +6,10 @@ from sklearn.decomposition._factor_analysis import _ortho_rotation
 
 import hier_sparse as hs
 from hier_sparse import MultilevelFactorAnalysis as Model
+from hier_sparse.factor_analysis import graphs
 from hier_sparse.factor_analysis.graphs import partial_correlation_graph
 from hier_sparse.matrices.workloads import random_covariance
-from tests.cases import assert_close
+from tests.cases import assert_close, random_case
 
 TRUTH = random_covariance(40, (4,), (3, 2))
 Y = pd.DataFrame(TRUTH.sample(400, rng=0)).add_prefix("$x").set_axis(range(10, 410))
@@ -63,6 +64,17 @@ def test_the_strongest_partial_correlations_are_the_dense_ones(n):
     edges = list(partial_correlation_graph(cov, 25).edges(data="weight"))
     assert_close([w for *_, w in edges], [dense[min(i, j), max(i, j)] for i, j, _ in edges], 1e-8)
     assert_close(sorted(abs(w) for *_, w in edges), np.sort(np.abs(dense), axis=None)[-25:], 1e-8)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_skipping_tiles_loses_no_edge_on_random_hierarchies(seed, monkeypatch):
+    monkeypatch.setattr(graphs, "_TILE", 3)
+    cov = random_case(seed, n=40).cov
+    precision = np.linalg.inv(cov.toarray())
+    sizes = np.abs(np.triu(precision / np.sqrt(np.outer(*[precision.diagonal()] * 2)), 1))
+    expected = np.sort(sizes[sizes > 1e-12])[-30:]
+    edges = partial_correlation_graph(cov, 30).edges(data="weight")
+    assert sorted(abs(w) for *_, w in edges) == pytest.approx(expected, abs=1e-9)
 
 
 def test_the_factor_graph(model):

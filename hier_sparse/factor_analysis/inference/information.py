@@ -31,6 +31,7 @@ class Information:
                 f"model has {self._size:,}. Use bootstrap instead."
             )
         self._structure, self.scale = structure, np.sqrt(covariance.diagonal())
+        self._features = covariance.hierarchy._features
         #: the factor behind each loading, or -1
         self.factor: Ints = structure.tree.paths(structure.tree.last_factor()[structure.layout.row])
         self._F = covariance.F.toarray()[:, np.argsort(structure.f_order)] / self.scale[:, None]
@@ -118,9 +119,11 @@ class Information:
         directions = np.linalg.qr(constraints.T, mode="complete")[0][:, len(constraints) :]
         values, vectors = linalg.eigh(directions.T @ matrix @ directions)
         if values[0] <= 1e-11 * values[-1]:
+            least = self._features.describe(int(self._noise.argmin()))
             raise ValueError(
                 "The information matrix is not positive definite: the parameters are not "
                 "identified, or the model is not at a maximum inside its bounds for this data. "
+                f"The least noise is {self._noise.min():.1g} of the variance, for {least}. "
                 "Lower the ranks, or use bootstrap for what is identified, such as entries of Σ."
             )
         root = directions @ (vectors / np.sqrt(values))
