@@ -1,5 +1,6 @@
 """Labels stay labels: in group tables, in tables for lmer, and in what is written."""
 
+import bz2
 import csv
 
 import numpy as np
@@ -162,3 +163,9 @@ def test_unknown_suffix_is_refused(tmp_path):
     with pytest.raises(ValueError, match=".csv"):
         write_table(TABLE, tmp_path / "out.doc")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("level", [1, 9])
+def test_bzip2_of_any_level(tmp_path, level):
+    (tmp_path / "table").write_bytes(bz2.compress(b"x,y\n0.5,2\n-1,4\n", level))
+    assert hs.read_table(tmp_path / "table").to_dict("list") == {"x": [0.5, -1], "y": [2, 4]}
