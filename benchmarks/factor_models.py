@@ -1,6 +1,5 @@
 """Whole fits: the gain from acceleration and from shrinkage, and a race with scikit-learn."""
 
-import time
 import warnings
 
 import numpy as np
@@ -58,9 +57,7 @@ def race(seed: int) -> list[str]:
     """The time of a whole fit that is cut off at the first pass to match scikit-learn's."""
     truth = random_covariance(10_000, (), (20,), seed)
     Y = truth.sample(300, rng=seed + 1)
-    start = time.perf_counter()
     theirs = FactorAnalysis(20).fit(Y)
-    print(f"scikit-learn: {theirs.n_iter_} iterations, {time.perf_counter() - start:.1f} s")
     fitted = hs.MLRCovariance(truth.hierarchy, 20, theirs.components_.T, theirs.noise_variance_)
     goal = hs.Gaussian(theirs.mean_, fitted).logpdf(Y).sum()
     history = fit(truth, Y, tol=1e-13).history_

@@ -39,7 +39,8 @@ def test_imports_point_down():
     edges = {
         (path, package, other)
         for package in HEIGHT
-        for path in (ROOT / package).rglob("*.py")
+        for pattern in ("*.py", "*.pyi")
+        for path in (ROOT / package).rglob(pattern)
         for other in imported_packages(path)
         if other != package
     }

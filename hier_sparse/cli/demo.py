@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> Result:
 def _fit(
     train: Floats, test: Floats, ranks: Any, hierarchy: Any
 ) -> tuple[MLRCovariance, dict[str, Any]]:
-    from ..factor_analysis.estimator import MultilevelFactorAnalysis
+    from ..factor_analysis import MultilevelFactorAnalysis
 
     model = MultilevelFactorAnalysis(ranks, hierarchy).fit(train)
     return model.covariance_, {

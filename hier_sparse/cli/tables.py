@@ -77,11 +77,9 @@ def read_mapped(
 
     from ..io.grouped import read_groups_of_array
 
-    unused = [name for name, value in _given(args, "numeric").items() if value is not False]
-    if unused := [name for name in unused if name != "transpose"]:
-        raise ValueError(
-            f"--mmap takes the array as it is, without --{unused[0].replace('_', '-')}"
-        )
+    for name, value in _given(args, "numeric").items():
+        if value is not False and name != "transpose":
+            raise ValueError(f"--mmap takes the array as it is, without --{name.replace('_', '-')}")
     try:
         Y = np.lib.format.open_memmap(os.path.expanduser(data_path), "r")
     except ValueError as error:

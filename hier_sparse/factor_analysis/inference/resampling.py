@@ -63,7 +63,7 @@ class Resampler:
         return self.values[rows], self.covariates[rows]
 
     def _refit(self, Y: Floats, covariates: Floats) -> Any:
-        """A fit from the model's own parameters, with each factor's sign matched to the model's."""
+        """A fit that starts near the model, with each factor's sign matched to the model's."""
         original = self.model.covariance_
         lacking = _LEAST_NOISE * original.diagonal() - original.noise
         init = original.add_diagonal(lacking.clip(min=0))
