@@ -1,4 +1,6 @@
 from . import plot as plot
+from .comparison.compare import compare as compare
+from .comparison.verification import verify as verify
 from .factor_analysis import Linkage as Linkage
 from .factor_analysis import MultilevelFactorAnalysis as MultilevelFactorAnalysis
 from .factor_analysis import allocate_ranks as allocate_ranks
@@ -9,8 +11,6 @@ from .factorization import analyze as analyze
 from .factorization import factorize as factorize
 from .factorization import register_method as register_method
 from .factorization import unregister_method as unregister_method
-from .factorization import verify as verify
-from .factorization.comparison import compare as compare
 from .gaussian import CholeskyMLE as CholeskyMLE
 from .gaussian import Gaussian as Gaussian
 from .gaussian import scipy_covariance as scipy_covariance
@@ -20,7 +20,7 @@ from .io import read_matrix as read_matrix
 from .io import read_table as read_table
 from .io import save as save
 from .io import write_table as write_table
-from .io.checkpoint import Checkpoint as Checkpoint
+from .io.saved.checkpoint import Checkpoint as Checkpoint
 from .matrices import MLRCovariance as MLRCovariance
 from .matrices import MLRMatrix as MLRMatrix
 from .matrices import workload as workload
@@ -28,13 +28,13 @@ from .mixed import MixedModelFit as MixedModelFit
 from .mixed import anova as anova
 from .mixed import lmer as lmer
 from .mixed import lmer_arrays as lmer_arrays
+from .plot.pages.game import elimination_game as elimination_game
 from .support.errors import AccuracyWarning as AccuracyWarning
 from .support.errors import FitWarning as FitWarning
 from .support.errors import TooLargeError as TooLargeError
 from .symbolic import SymbolicFactor as SymbolicFactor
 from .symbolic import bates_ordering as bates_ordering
 from .symbolic import compare_orderings as compare_orderings
-from .symbolic import elimination_game as elimination_game
 from .symbolic import symbolic_factor as symbolic_factor
 
 __version__: str

@@ -9,10 +9,12 @@ import hier_sparse
 
 LAYERS = [
     {"support"},
-    {"hierarchy"},
-    {"symbolic", "matrices"},
+    {"inputs"},
+    {"sweeps"},
+    {"hierarchy", "symbolic"},
+    {"matrices", "sparse"},
     {"factorization"},
-    {"gaussian"},
+    {"comparison", "gaussian"},
     {"factor_analysis", "mixed"},
     {"plot", "io"},
     {"cli"},

@@ -19,7 +19,7 @@ from .progress import progress
 from .result import Result
 
 if TYPE_CHECKING:
-    from ..factorization.comparison_table import Comparison
+    from ..comparison.table import Comparison
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,8 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> Result:
-    from ..factorization import verify
-    from ..factorization.comparison import checked_methods, compare, subject_covariance
+    from ..comparison.compare import checked_methods, compare, subject_covariance
+    from ..comparison.verification import verify
     from ..factorization.registry import method_names
 
     check_can_draw(args.plot)

@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> Result:
     import numpy as np
 
-    from ..factorization import verify
+    from ..comparison.verification import verify
     from ..matrices.workloads import random_covariance
     from ..support import cholmod
 

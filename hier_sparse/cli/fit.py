@@ -155,7 +155,7 @@ def _fit(
 ) -> MultilevelFactorAnalysis:
     """Fit with a progress bar. After Ctrl-C the best iterate is saved, to resume from."""
     from ..io import load, save
-    from ..io.checkpoint import Checkpoint
+    from ..io.saved.checkpoint import Checkpoint
 
     checkpoint = args.checkpoint and Checkpoint(args.checkpoint)
     if checkpoint and os.path.exists(os.path.expanduser(args.checkpoint)):

@@ -28,7 +28,7 @@ def output(*suffixes: str) -> Callable[[str], str]:
 
 def table_output(text: str) -> str:
     """The argument type of a file for `write_table`."""
-    from ..io.writing import table_writer
+    from ..io.tables.writing import table_writer
 
     try:
         table_writer(text)

@@ -59,7 +59,7 @@ def read_grouped(
     args: argparse.Namespace, data_path: str, groups_path: str | None
 ) -> tuple[pd.DataFrame, pd.DataFrame | None]:
     """Numeric data, and the group table if there is one, with a row for each column of the data."""
-    from ..io.grouped import read_with_groups
+    from ..io.tables.grouped import read_with_groups
 
     if groups_path is None:
         return read_data(args, data_path, "numeric"), None
@@ -75,7 +75,7 @@ def read_mapped(
     """As `read_grouped`, but the data is a .npy file that stays on the disk."""
     import numpy as np
 
-    from ..io.grouped import read_groups_of_array
+    from ..io.tables.grouped import read_groups_of_array
 
     for name, value in _given(args, "numeric").items():
         if value is not False and name != "transpose":

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..hierarchy.names import Features
+from ..inputs.names import Features
 from ..matrices import MLRCovariance
 from ..support.errors import FitWarning, warn
 from ..support.text import list_some

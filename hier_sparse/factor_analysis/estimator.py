@@ -9,9 +9,9 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 
 from ..hierarchy import Hierarchy
+from ..inputs.arrays import as_count
 from ..matrices import MLRCovariance
 from ..matrices.parts import sorted_diagonal
-from ..support.arrays import as_count
 from ..support.errors import warn
 from ..support.types import Floats, Seed
 from .em.complete import CompleteData

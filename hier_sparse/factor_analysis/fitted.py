@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import NotFittedError
 
-from ..hierarchy.names import Features
+from ..inputs.arrays import is_labelled
+from ..inputs.names import Features
+from ..inputs.table import read_block, row_blocks
 from ..matrices import MLRCovariance
-from ..support.arrays import is_labelled
 from ..support.memory import check_fits
 from ..support.types import Floats, Ints
 from .fitting import Fit
 from .identifiability import covariance_parameters
 from .observations import as_covariates, as_table, as_weights, check_no_infinity, covariates_in
 from .posterior import Posterior
-from .table import read_block, row_blocks
 
 
 class FittedModel:

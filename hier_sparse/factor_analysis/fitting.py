@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..hierarchy import Hierarchy
+from ..inputs.table import is_dask
 from ..matrices import MLRCovariance
 from ..support.types import Floats
 from . import diagnostics
+from .em.cluster import shard_dask_array
 from .em.complete import CompleteData
 from .em.driver import Ascent
 from .em.problem import Estimate, Problem, revived
@@ -46,7 +48,8 @@ def likelihood_of(data: Observations, settings: Settings) -> Likelihood:
     """The likelihood of a table, with gaps or without."""
     structure = data.hierarchy._structure(settings.ranks)
     if not data.has_gaps:
-        team, summary = shard_data(data.table, data.design, structure)
+        shard = shard_dask_array if is_dask(data.table) else shard_data
+        team, summary = shard(data.table, data.design, structure)
         return CompleteData(data.hierarchy, structure, team, summary, settings.accelerate)
     if settings.method == "frobenius":
         raise ValueError('method="frobenius" needs complete data, and Y has NaN: use method="ml"')

@@ -10,10 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..hierarchy import FactorTree, Structure
+from ..hierarchy import Structure
 from ..matrices import MLRCovariance
-from ..matrices.products import expand, project
 from ..support.types import Floats
+from ..sweeps.factor_tree import FactorTree
+from ..sweeps.products import expand, project
 from .em.complete import CompleteData
 from .em.problem import NOISE_FLOOR, Estimate, Iterate
 from .em.team import LocalTeam

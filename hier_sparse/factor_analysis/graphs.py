@@ -6,11 +6,11 @@ import networkx as nx
 import numpy as np
 
 from ..factorization.ldl import LDLFactorization
+from ..inputs.arrays import as_count
+from ..inputs.table import ranges
 from ..matrices import MLRCovariance
 from ..matrices.algebra import block
-from ..support.arrays import as_count
 from ..support.types import Floats, Ints
-from .table import ranges
 
 _TILE = 512
 

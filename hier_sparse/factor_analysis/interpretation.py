@@ -9,9 +9,9 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from ..matrices.products import project
-from ..support.arrays import is_labelled
+from ..inputs.arrays import is_labelled
 from ..support.text import format_table
+from ..sweeps.products import project
 from . import graphs, rotation
 from .fitted import FittedModel
 from .observations import as_table

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from ..hierarchy import Hierarchy
-from ..hierarchy.names import Features, are_positions, as_names
-from ..support.arrays import as_floats, check_finite, is_labelled
+from ..inputs.arrays import as_floats, check_finite, is_labelled
+from ..inputs.names import Features, are_positions, as_names
+from ..inputs.table import is_dask, read_block, row_blocks, take_rows
 from ..support.types import Bools, Floats
 from .design import Design
-from .table import is_dask, read_block, row_blocks, take_rows
 
 Names = tuple[Hashable, ...] | None
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..factorization import Factorization, factorize
 from ..matrices import MLRCovariance
-from ..matrices.products import expand, project
 from ..support.types import Floats
+from ..sweeps.products import expand, project
 from .missing.blocks import Blocks
 from .missing.kernels import gap_variances
 from .missing.pattern import Pattern

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..hierarchy import Structure
 from ..matrices import MLRCovariance
-from ..matrices.products import expand, project
 from ..support.types import Floats
+from ..sweeps.products import expand, project
 
 
 def with_loadings(

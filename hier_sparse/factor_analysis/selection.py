@@ -11,13 +11,13 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
-from ..support.arrays import as_count
+from ..inputs.arrays import as_count
+from ..inputs.table import take_rows
 from ..support.errors import FitWarning
 from ..support.types import Ints, Seed
 from .estimator import MultilevelFactorAnalysis
 from .missing.linkage import Linkage
 from .observations import as_covariates, as_table
-from .table import take_rows
 
 Ranks = tuple[int, ...]
 _CRITERIA = ("aic", "bic", "cv")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import as_count
+from ..inputs.arrays import as_count
 from ..support.types import Seed
 
 

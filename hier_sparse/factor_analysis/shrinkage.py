@@ -19,8 +19,8 @@ from scipy import optimize, special
 
 from ..hierarchy import Structure
 from ..matrices import MLRCovariance
-from ..matrices.products import expand, project
 from ..support.types import Floats, Ints
+from ..sweeps.products import expand, project
 from .em.sources import Summary
 from .rotation import principal_axes, with_loadings
 

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from ..hierarchy import Hierarchy
-from ..hierarchy.names import like
+from ..inputs.arrays import is_labelled
+from ..inputs.names import like
 from ..matrices import MLRCovariance
 from ..matrices.parts import structure_of
-from ..support.arrays import is_labelled
 from ..support.immutable import Immutable
 from ..support.types import Floats
 from .condition import largest_eigenvalue

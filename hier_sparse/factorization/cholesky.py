@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from ..matrices import MLRCovariance
-from ..matrices.walk import Walk
 from ..support.immutable import read_only
 from ..support.threads import map_threads, thread_count
 from ..support.types import Floats, Ints
-from . import walks
+from ..sweeps import walks
+from ..sweeps.walks import Walk
 from .base import Factorization, Plan
 from .definiteness import check_definite
 

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ..matrices import MLRCovariance
 from ..matrices.sparse_forms import expanded_matrix
+from ..sparse.inverse import diagonal_of_inverse, on_pattern
 from ..support import cholmod
 from ..support.immutable import read_only
 from ..support.memory import check_fits
@@ -21,7 +22,6 @@ from ..symbolic import SymbolicFactor, symbolic_factor
 from .base import Plan
 from .guard import NoiseFirstFactorization
 from .ldl import entries_in_tree_order
-from .sparse_factor import diagonal_of_inverse, on_pattern
 
 _BYTES_PER_ENTRY = 16  # a value and a row index of L
 _OWN_ORDERINGS = ("amd", "metis")

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import linalg
 
+from ..inputs.arrays import as_count
 from ..matrices import MLRCovariance
-from ..support.arrays import as_count
 from ..support.errors import TooLargeError
 from ..support.memory import format_bytes
 from ..support.types import Floats

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..matrices import MLRCovariance
-from ..matrices.products import expand, project
 from ..support.types import Floats
-from . import sweeps
+from ..sweeps import updown
+from ..sweeps.products import expand, project
 from .guard import NoiseFirstFactorization
 
 
@@ -17,9 +17,9 @@ class FrontalFactorization(NoiseFirstFactorization):
         tree, F = self._structure.tree, covariance._left
         self._weights = 1.0 / covariance._diagonal
         self._triangle = project(tree, F, self._weights, F, self._structure.in_place)
-        self._precisions = 1.0 + sweeps.pivots(tree, self._triangle)
-        sweeps.eliminate(tree, self._triangle)
-        self._pivots = sweeps.pivots(tree, self._triangle)
+        self._precisions = 1.0 + updown.pivots(tree, self._triangle)
+        updown.eliminate(tree, self._triangle)
+        self._pivots = updown.pivots(tree, self._triangle)
         if not 0 < self._pivots.min(initial=1.0) <= self._pivots.max(initial=1.0) < np.inf:
             raise self._breakdown()
 
@@ -30,7 +30,7 @@ class FrontalFactorization(NoiseFirstFactorization):
     def _inverse_loadings(self) -> Floats:
         """The loadings of H = D⁻¹FG, where GGᵀ = (I + FᵀD⁻¹F)⁻¹, so that Σ⁻¹ = D⁻¹ - HHᵀ."""
         tree = self._structure.tree
-        root = sweeps.posterior_root(tree, self._triangle)
+        root = updown.posterior_root(tree, self._triangle)
         return expand(tree, self.covariance._left, root, self._weights, self._structure.in_place)
 
     def _inverse_diagonal(self) -> Floats:

@@ -15,12 +15,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..hierarchy import FactorTree
 from ..matrices import MLRCovariance
-from ..matrices.products import path_width
 from ..support.errors import AccuracyWarning, warn
 from ..support.jit import kernel, lean_kernel
 from ..support.types import Floats
+from ..sweeps.factor_tree import FactorTree
+from ..sweeps.products import path_width
 from .base import EPSILON, Factorization
 from .condition import backward_errors
 

@@ -10,10 +10,10 @@ from scipy import sparse
 
 from ..hierarchy import Structure
 from ..matrices import MLRCovariance
-from ..matrices.products import expand, project
 from ..matrices.sparse_forms import csc_from_entries, path_entries
 from ..support.types import Floats, Ints
-from . import sweeps
+from ..sweeps import updown
+from ..sweeps.products import expand, project
 from .base import Plan
 from .fronts import FrontalFactorization
 
@@ -27,7 +27,7 @@ class LDLFactorization(FrontalFactorization):
         tree, order = self._structure.tree, self._structure.layout.order
         F, weights = self.covariance._left, self._weights
         factors = project(tree, F, weights, B, order)
-        sweeps.solve(tree, self._triangle, self._pivots, factors)
+        updown.solve(tree, self._triangle, self._pivots, factors)
         return expand(tree, F, -factors, weights, order, plus=(weights, B)), factors
 
     @property

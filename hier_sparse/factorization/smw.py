@@ -16,10 +16,10 @@ import numpy as np
 from scipy import sparse
 
 from ..matrices import MLRCovariance, MLRMatrix
-from ..matrices.products import expand, project
 from ..matrices.sparse_forms import factor_matrix
 from ..support.types import Floats
-from . import sweeps
+from ..sweeps import updown
+from ..sweeps.products import expand, project
 from .base import Plan
 from .fronts import FrontalFactorization
 
@@ -42,7 +42,7 @@ class SMWFactorization(FrontalFactorization):
         factors = project(tree, self._H, ones, B, order)
         X = expand(tree, self._H, -factors, ones, order, plus=(self._weights, B))
         factors /= np.sqrt(self._pivots)[:, None]
-        sweeps.solve_down(tree, self._triangle, factors)  # Z = G HᵀB
+        updown.solve_down(tree, self._triangle, factors)  # Z = G HᵀB
         return X, factors
 
     @property

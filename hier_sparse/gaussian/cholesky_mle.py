@@ -7,8 +7,8 @@ from scipy import linalg, special
 
 from ..factorization.base import EPSILON
 from ..factorization.cholesky import by_cholesky
+from ..inputs.arrays import as_count, as_floats, check_finite
 from ..matrices import MLRCovariance
-from ..support.arrays import as_count, as_floats, check_finite
 from ..support.immutable import Immutable, read_only
 from ..support.memory import check_fits
 from ..support.types import Floats

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..factorization import Factorization, factorize
 from ..factorization.base import check_covariance
-from ..hierarchy.names import Features
+from ..inputs.arrays import as_floats, check_finite, is_labelled
+from ..inputs.names import Features
 from ..matrices import MLRCovariance
 from ..matrices.algebra import trace_of_product
 from ..matrices.parts import sorted_diagonal
-from ..support.arrays import as_floats, check_finite, is_labelled
 from ..support.immutable import Immutable, read_only
 from ..support.types import Floats, Ints, Seed
 from .posterior import conditional_covariance

@@ -6,18 +6,18 @@ t_j = d + a_j² + ... + a_R², its entries are
 
     T_jj = √(t_{j+1} / t_j),    T_kj = -a_k a_j / √(t_j t_{j+1})  for k > j.
 
-None exceeds 1, even for d = 0, where `sweeps.posterior_root` would divide by zero. This is a
+None exceeds 1, even for d = 0, where `updown.posterior_root` would divide by zero. This is a
 triangular square root filter, on one path of the tree at a time.
 """
 
 import numpy as np
 
-from ..factorization.sweeps import path_diagonal
-from ..hierarchy import FactorTree
 from ..matrices import MLRCovariance
-from ..matrices.products import expand, path_width, read_path
 from ..support.jit import kernel
 from ..support.types import Bools, Floats
+from ..sweeps.factor_tree import FactorTree
+from ..sweeps.products import expand, path_width, read_path
+from ..sweeps.updown import path_diagonal
 
 
 def conditional_covariance(covariance: MLRCovariance, observed: Bools) -> MLRCovariance:

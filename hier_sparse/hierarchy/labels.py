@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from ..support.arrays import as_count, is_labelled
+from ..inputs.arrays import as_count, is_labelled
 from ..support.errors import warn
 from ..support.types import Ints
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..support.memory import check_fits
 from ..support.types import Bools, Ints
-from .factor_tree import FactorTree
+from ..sweeps.factor_tree import FactorTree
 from .layout import Layout
 
 

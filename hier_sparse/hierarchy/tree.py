@@ -7,14 +7,14 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from ..support.arrays import as_count
+from ..inputs.arrays import as_count
+from ..inputs.names import Features
 from ..support.immutable import Immutable
 from ..support.text import list_some
 from ..support.types import Ints
 from . import labels as tables
 from .graphs import rooted_tree
 from .layout import Layout
-from .names import Features
 from .structure import Structure
 
 Names = Iterable[Hashable] | None

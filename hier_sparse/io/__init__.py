@@ -1,9 +1,4 @@
-"""Files: saved objects, tables and sparse matrices.
-
-A table passes through three stages. `content` unpacks and decodes the file; `delimited` or
-`binary` cuts it into cells, with `layout` to find the header; `numeric` or `labels` gives the cells
-their meaning. `reading` drives them.
-"""
+"""Files, in three rooms: tables, matrix files and saved objects."""
 
 from ..support.lazy import on_demand
 

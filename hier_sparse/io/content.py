@@ -12,10 +12,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..support.archive import check_unpacked_size
 from ..support.errors import TooLargeError
 from ..support.memory import check_fits
 from .request import Request
+from .saved.archive import check_unpacked_size
 
 _COMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from ..support.types import Floats, Ints
+from ..sweeps.products import expand, project
 from .parts import Parts
-from .products import expand, project
 from .sparse_forms import factor_matrix
 
 

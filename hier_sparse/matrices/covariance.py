@@ -8,12 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from ..hierarchy import Hierarchy
-from ..support.arrays import as_count
+from ..inputs.arrays import as_count
 from ..support.memory import check_fits
 from ..support.types import Floats, Seed
+from ..sweeps.products import expand
 from .mlr import MLRMatrix
 from .parts import Parts, sorted_diagonal, sorted_loadings, structure_of
-from .products import expand
 from .sparse_forms import expanded_matrix, factor_matrix
 
 

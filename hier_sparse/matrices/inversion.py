@@ -15,9 +15,9 @@ from ..hierarchy import Structure
 from ..support.errors import AccuracyWarning, warn
 from ..support.memory import check_fits
 from ..support.types import Bools, Floats
+from ..sweeps.products import expand, project
 from .algebra import add
 from .parts import Parts
-from .products import expand, project
 
 _MOST_LIFTED = 256  # each costs a column of the loadings
 _TINY = 1e-9  # a d_i below this share of its row is lifted at once

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from ..hierarchy import Hierarchy, Structure
-from ..hierarchy.names import like
-from ..support.arrays import as_floats, is_labelled
+from ..inputs.arrays import as_floats, is_labelled
+from ..inputs.names import like
 from ..support.immutable import Immutable, read_only
 from ..support.memory import check_fits
 from ..support.types import Floats, Ints

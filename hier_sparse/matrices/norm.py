@@ -9,8 +9,8 @@ from scipy import linalg
 
 from ..support.jit import kernel
 from ..support.types import Floats
+from ..sweeps.walks import Walk
 from .parts import Parts
-from .walk import Walk
 
 
 def frobenius_norm(a: Parts) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from ..hierarchy import Hierarchy, Structure
 from ..support.errors import warn
 from ..support.types import Floats, Ints
-from .products import expand, project
+from ..sweeps.products import expand, project
 
 
 class Parts(NamedTuple):

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from ..hierarchy import FactorTree, Structure
+from ..hierarchy import Structure
 from ..support.types import Floats, Ints
+from ..sweeps.factor_tree import FactorTree
 
 
 def path_entries(tree: FactorTree, last_factor: Ints, values: Floats) -> tuple[Floats, Ints, Ints]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..support.arrays import is_labelled
+from ..inputs.arrays import is_labelled
 from ..support.types import Bools, Floats
 from .design import Design, make_design
 from .estimation import estimate, roots_of

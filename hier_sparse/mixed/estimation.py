@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support.arrays import as_floats
+from ..inputs.arrays import as_floats
 from ..support.errors import FitWarning, warn
 from ..support.types import Floats
 from .criterion import Criterion, Point

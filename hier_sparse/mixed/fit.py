@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
+from ..inputs.arrays import as_count
 from ..matrices import MLRCovariance
-from ..support.arrays import as_count
 from ..support.errors import FitWarning, warn
 from ..support.memory import check_fits
 from ..support.text import list_some
@@ -50,7 +50,7 @@ class MixedModelFit(Results):
 
     def summary(self) -> str:
         """The criterion, the variance components and the fixed effects, as text to print."""
-        return summarize(self)
+        return summarize(self, self.confint().to_numpy())
 
     def __repr__(self) -> str:
         flags = ", singular" * self.is_singular + ", not converged" * (not self.converged)

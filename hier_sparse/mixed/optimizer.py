@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..support.arrays import as_count
+from ..inputs.arrays import as_count
 from ..support.types import Floats
 from .cone import Cone, square_root, symmetric_basis
 from .criterion import Criterion, Point, Slope

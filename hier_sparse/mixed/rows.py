@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..support.arrays import as_floats, is_labelled
+from ..inputs.arrays import as_floats, is_labelled
 from ..support.types import Bools, Floats
 
 INTERCEPT = "(Intercept)"

@@ -1,22 +1,19 @@
 """A fit as text."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..support.text import format_table, list_some
+from ..support.types import Floats
+from .results import Results
 from .tables import correlations
 
-if TYPE_CHECKING:
-    from .fit import MixedModelFit
 
-
-def summarize(fit: "MixedModelFit") -> str:
-    sections = [_heading(fit), _random(fit), _fixed(fit), _remarks(fit)]
+def summarize(fit: Results, intervals: Floats) -> str:
+    sections = [_heading(fit), _random(fit), _fixed(fit, intervals), _remarks(fit)]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
-def _heading(fit: "MixedModelFit") -> list[str]:
+def _heading(fit: Results) -> list[str]:
     method, name = ("REML", "REML criterion") if fit.reml else ("maximum likelihood", "Deviance")
     dropped = f" ({fit.n_dropped:,} dropped for missing values)" if fit.n_dropped else ""
     groups = ", ".join(f"{group} {count:,}" for group, count in fit.n_groups.items())
@@ -31,7 +28,7 @@ def _heading(fit: "MixedModelFit") -> list[str]:
     ]
 
 
-def _random(fit: "MixedModelFit") -> list[str]:
+def _random(fit: Results) -> list[str]:
     terms = fit.random_covariances
     width = max(map(len, terms.values())) - 1
     rows = []
@@ -45,8 +42,8 @@ def _random(fit: "MixedModelFit") -> list[str]:
     return ["Random effects:", format_table(header, rows, left=2)]
 
 
-def _fixed(fit: "MixedModelFit") -> list[str]:
-    columns = fit.fixed_effects.items(), fit.standard_errors, fit.confint().to_numpy()
+def _fixed(fit: Results, intervals: Floats) -> list[str]:
+    columns = fit.fixed_effects.items(), fit.standard_errors, intervals
     rows = [
         [str(name), f"{beta:.6g}", f"{se:.5g}", f"{beta / se:.2f}", f"{low:.5g}", f"{high:.5g}"]
         for (name, beta), se, (low, high) in zip(*columns, strict=True)
@@ -55,7 +52,7 @@ def _fixed(fit: "MixedModelFit") -> list[str]:
     return ["Fixed effects:", format_table(header, rows)] if rows else ["No fixed effects."]
 
 
-def _remarks(fit: "MixedModelFit") -> list[str]:
+def _remarks(fit: Results) -> list[str]:
     remarks = []
     if fit.dropped_columns:
         remarks.append(f"Dropped as collinear: {list_some(fit.dropped_columns)}.")

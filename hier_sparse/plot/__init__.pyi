@@ -4,7 +4,7 @@ from .missing import factor_graph as factor_graph
 from .missing import missingness as missingness
 from .missing import partial_correlations as partial_correlations
 from .mixed import caterpillar as caterpillar
-from .pages import game as game
+from .pages.writing import game as game
 from .patterns import expanded as expanded
 from .patterns import factor_matrix as factor_matrix
 from .patterns import fill as fill

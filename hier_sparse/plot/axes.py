@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from ..support.extras import require
-from ..symbolic.layout import short_name
+from .layout import short_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..factorization.comparison_table import Comparison
+from ..comparison.table import Comparison
 from .axes import (
     AMBER,
     BLUE,

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..matrices import MLRCovariance
 from ..support.types import Ints
-from ..symbolic import EliminationGame, SymbolicFactor, symbolic_factor
+from ..symbolic import SymbolicFactor, symbolic_factor
 from .axes import AMBER, BLUE, GREEN, GREY, PINK, SKY, YELLOW
+from .pages.game import EliminationGame
 
 FEATURE_COLOUR = GREY
 _LEVEL_COLOURS = (BLUE, GREEN, PINK, AMBER, SKY, YELLOW)  # orange always means fill

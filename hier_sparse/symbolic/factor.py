@@ -11,8 +11,8 @@ from scipy import sparse
 
 from ..support.memory import check_fits
 from ..support.types import Ints, Seed
-from .choice import Ordering, choose_permutation, ordering_name
 from .counts import column_counts
+from .orderings.choice import Ordering, choose_permutation, ordering_name
 from .pattern import Labels, from_columns, permuted, read_pattern
 from .structure import factor_rows, inverse_rows
 from .tree import elimination_tree, path_lengths, postorder

@@ -1,6 +1,8 @@
 """Elimination on a graph, as one does it on paper, and the minimum degree rule."""
 
 import heapq
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +11,24 @@ from ..support.memory import check_fits
 from ..support.types import Ints
 
 BYTES_PER_EDGE = 200  # in two Python sets, and in whatever keeps track of it
+
+
+class Step(NamedTuple):
+    """One elimination. Nodes are named by label, or by row of A, and listed in elimination order.
+
+    Attributes
+    ----------
+    pivot
+        The node that is removed.
+    neighbours : tuple
+        The nodes joined to it at that time: the entries below the diagonal in its column of L.
+    fill : tuple of pairs
+        The edges added to join all those neighbours.
+    """
+
+    pivot: Hashable
+    neighbours: tuple[Hashable, ...]
+    fill: tuple[tuple[Hashable, Hashable], ...]
 
 
 class EliminationGraph:

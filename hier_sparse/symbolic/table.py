@@ -7,8 +7,8 @@ from ..support import cholmod
 from ..support.errors import TooLargeError
 from ..support.text import format_table
 from ..support.types import Seed
-from .choice import NAMES, Ordering, choose_permutation, ordering_name
 from .factor import SymbolicFactor
+from .orderings.choice import NAMES, Ordering, choose_permutation, ordering_name
 from .pattern import read_pattern
 
 Orderings = Iterable[Ordering] | Mapping[str, Ordering]

@@ -13,8 +13,8 @@ import pytest
 
 import hier_sparse as hs
 from hier_sparse.io import read_matrix
-from hier_sparse.io.kinds import KINDS
-from hier_sparse.support.archive import read_archive, write_archive
+from hier_sparse.io.saved.archive import read_archive, write_archive
+from hier_sparse.io.saved.kinds import KINDS
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 
 import hier_sparse as hs
 from hier_sparse.io import write_table
-from hier_sparse.io.grouped import read_with_groups
+from hier_sparse.io.tables.grouped import read_with_groups
 
 pytestmark = pytest.mark.filterwarnings("error")
 

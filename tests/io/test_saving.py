@@ -11,8 +11,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import hier_sparse as hs
-from hier_sparse.io.kinds import KINDS
-from hier_sparse.support.archive import read_archive, write_archive
+from hier_sparse.io.saved.archive import read_archive, write_archive
+from hier_sparse.io.saved.kinds import KINDS
 from hier_sparse.support.atomic import atomic_write
 
 SAVED = Path(__file__).parent / "saved"

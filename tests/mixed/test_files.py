@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import hier_sparse as hs
 from hier_sparse.cli import main
-from hier_sparse.support.archive import read_archive, write_archive
+from hier_sparse.io.saved.archive import read_archive, write_archive
 from tests.mixed.models import SLEEP, simulated, sleepstudy
 
 VERSION_1 = Path(__file__).parents[1] / "io" / "saved" / "mixed.npz"

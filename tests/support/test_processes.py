@@ -61,13 +61,13 @@ def test_an_install_that_cannot_be_written_compiles_once_for_each_version(tmp_pa
         (folder / "__pycache__").touch()  # a file in the cache's place stops even root
     script = (
         "import numpy as np, hier_sparse as hs\n"
-        "from hier_sparse.factorization.sweeps import eliminate\n"
+        "from hier_sparse.sweeps.updown import eliminate\n"
         "eliminate(hs.Hierarchy.flat(1)._structure(1).tree, np.ones((1, 1)))\n"
         "print(hs.__file__, len(eliminate.stats.cache_misses))"
     )
     home = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / "home"))
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | home
-    for changed, compiled in ((None, 1), (None, 0), ("hierarchy/factor_tree.py", 1)):
+    for changed, compiled in ((None, 1), (None, 0), ("sweeps/factor_tree.py", 1)):
         if changed:
             (package / changed).touch()
         output = subprocess.check_output(

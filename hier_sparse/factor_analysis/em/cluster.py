@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from ...hierarchy import FactorTree, Structure
+from ...hierarchy import Structure
 from ...support.extras import require
 from ...support.types import Floats, Ints
+from ...sweeps.factor_tree import FactorTree
 from ..design import Design
 from .shards import DenseShard, Message, Parameters, Shard
 from .sources import Summary, dense_shard, place, working_memory

@@ -16,11 +16,12 @@ from typing import Any
 
 import numpy as np
 
-from ...factorization import sweeps
-from ...hierarchy import FactorTree, Hierarchy, Structure
+from ...hierarchy import Hierarchy, Structure
 from ...matrices import MLRCovariance
-from ...matrices.products import expand
 from ...support.types import Floats
+from ...sweeps import updown
+from ...sweeps.factor_tree import FactorTree
+from ...sweeps.products import expand
 from .problem import NOISE_FLOOR, Estimate, Iterate, leaping_noise, starting_floor
 from .shards import Message, Parameters, Shard
 from .sources import Summary
@@ -54,24 +55,24 @@ class CompleteData:
         tree = self._tree
         posterior = point.reshape(tree.n_factors, -1 if tree.n_factors else tree.width + 1)
         Z = posterior[:, tree.width :].copy()
-        mix = np.empty((0, tree.width)) if self.expand else sweeps.path_diagonal(tree, 1.0)
+        mix = np.empty((0, tree.width)) if self.expand else updown.path_diagonal(tree, 1.0)
         second_moment = np.zeros((tree.n_factors, tree.width))
-        sweeps.add_outer(tree, posterior, second_moment)
+        updown.add_outer(tree, posterior, second_moment)
         whiten(tree, second_moment, Z, mix)
         return self._expect(*self.team.run(_refit, floor, by_factor=[Z, mix]))
 
     def _expect(self, parameters: list[Any], message: Message) -> Iterate:
         """The E step, from the sums over all features."""
         tree, triangle, B = self._tree, message.front, message.projection
-        sweeps.eliminate(tree, triangle)
-        pivots = sweeps.pivots(tree, triangle)
-        sweeps.solve_up(tree, triangle, B)
+        updown.eliminate(tree, triangle)
+        pivots = updown.pivots(tree, triangle)
+        updown.solve_up(tree, triangle, B)
         explained = np.einsum("jt,jt->j", B, B) @ (1 / pivots)
         deviance = self._constant + message.noise_terms + np.log(pivots).sum() - explained
 
         B /= pivots[:, None]
-        posterior = np.hstack([sweeps.path_diagonal(tree, pivots**-0.5), B])
-        sweeps.solve_down(tree, triangle, posterior)
+        posterior = np.hstack([updown.path_diagonal(tree, pivots**-0.5), B])
+        updown.solve_down(tree, triangle, posterior)
         loglik = float(-self.summary.n_samples / 2 * deviance)
         return Iterate(loglik, parameters, message.least_noise, posterior.ravel())
 
@@ -101,7 +102,7 @@ class CompleteData:
         for _ in range(int(np.clip(_START_WORK / work, 3, 200))):
             message = self.team.run(_refit, 1.0, by_factor=[Z, no_mix])[1]
             Z = orthonormal(tree, message.projection)
-            before, explained = explained, sweeps.pivots(tree, message.front).sum()
+            before, explained = explained, updown.pivots(tree, message.front).sum()
             if abs(explained - before) <= 1e-9 * explained:
                 break
         return Z
@@ -123,18 +124,18 @@ class CompleteData:
 
 def whiten(tree: FactorTree, W: Floats, *arrays: Floats) -> None:
     """Multiply each array that has rows by C⁻¹, where W = CCᵀ along every path. W is used up."""
-    sweeps.factor_down(tree, W)
-    scale = sweeps.pivots(tree, W)[:, None] ** -0.5
+    updown.factor_down(tree, W)
+    scale = updown.pivots(tree, W)[:, None] ** -0.5
     for array in filter(len, arrays):
-        sweeps.solve_down(tree, W, array)
+        updown.solve_down(tree, W, array)
         array *= scale
 
 
 def orthonormal(tree: FactorTree, Z: Floats) -> Floats:
     """Z with the rows of every path orthonormal, root first. A dependent row becomes about 0."""
     Z /= np.sqrt(np.einsum("jt,jt->j", Z, Z) + np.finfo(float).tiny)[:, None]
-    gram = sweeps.path_diagonal(tree, 1e-10)
-    sweeps.add_outer(tree, Z, gram)
+    gram = updown.path_diagonal(tree, 1e-10)
+    updown.add_outer(tree, Z, gram)
     whiten(tree, gram, Z)
     return Z
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...hierarchy import FactorTree
-from ...matrices.products import add_to_path, path_width, read_path
 from ...support.blas import AS_IS, TRANSPOSED, gemm
 from ...support.jit import kernel, lean_kernel
 from ...support.types import Floats, Ints
+from ...sweeps.factor_tree import FactorTree
+from ...sweeps.products import add_to_path, path_width, read_path
 
 
 @lean_kernel

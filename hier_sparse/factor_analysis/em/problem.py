@@ -7,8 +7,8 @@ import numpy as np
 
 from ...hierarchy import Structure
 from ...matrices import MLRCovariance
-from ...matrices.products import project
 from ...support.types import Floats
+from ...sweeps.products import project
 
 #: No noise variance falls below this share of its feature's variance.
 NOISE_FLOOR = 1e-6

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...hierarchy import FactorTree
-from ...matrices.products import expand, project, workspace
 from ...support.threads import map_threads
 from ...support.types import Floats, Ints
+from ...sweeps.factor_tree import FactorTree
+from ...sweeps.products import expand, project, workspace
 from .kernels import refit_runs, sparse_product
 
 

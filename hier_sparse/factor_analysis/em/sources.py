@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from ...hierarchy import FactorTree, Structure
+from ...hierarchy import Structure
+from ...inputs.table import ranges, read_block, row_blocks, stored_bytes
 from ...support.memory import check_fits, memory_limit
 from ...support.types import Floats, Ints
+from ...sweeps.factor_tree import FactorTree
 from ..design import Design
-from ..table import is_dask, ranges, read_block, row_blocks, stored_bytes
 from .shards import DenseShard, Shard, SparseShard
 from .standardize import standardize
 from .team import LocalTeam, Team
@@ -42,12 +43,8 @@ class Summary:
 
 
 def shard_data(Y: Any, design: Design, structure: Structure) -> tuple[Team, Summary]:
-    """Choose how a pass reads Y: on a cluster, as a covariance, sparse, copied or streamed."""
+    """Choose how a pass reads Y: as a covariance, sparse, copied or streamed."""
     (N, n), tree, row = Y.shape, structure.tree, structure.layout.row
-    if is_dask(Y):
-        from .cluster import shard_dask_array
-
-        return shard_dask_array(Y, design, structure)
     if n <= N // 16 and n <= 200 * max(tree.width, 1):  # then n×n is small, and soon repaid
         return shard_covariance(*_covariance(Y, design), design.total_weight, structure)
     spare = memory_limit() - working_memory(tree, n, N)

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from ...inputs.table import ranges, read_block
 from ...support.jit import lean_kernel
 from ...support.threads import map_threads, thread_count
 from ...support.types import Floats, Ints
 from ..design import Design
-from ..table import ranges, read_block
 
 _CACHED_CELLS = 2**16  # transposed at a time, so that they stay in the cache
 _CACHED_PAGES = 512  # rows of those, so that their addresses do

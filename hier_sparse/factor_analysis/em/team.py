@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ...hierarchy import FactorTree
 from ...support.types import Floats
+from ...sweeps.factor_tree import FactorTree
 from .shards import Message, Parameters, Shard
 
 #: Takes a shard, its entry of each `own` list, the `by_factor` arrays, then the shared arguments.

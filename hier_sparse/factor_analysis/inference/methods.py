@@ -7,8 +7,8 @@ import numpy as np
 from scipy import stats
 from sklearn.utils.parallel import Parallel, delayed
 
+from ...inputs.arrays import as_count
 from ...matrices import MLRCovariance
-from ...support.arrays import as_count
 from ...support.errors import FitWarning, warn
 from ...support.types import Floats, Seed
 from ..fitted import FittedModel, Rows

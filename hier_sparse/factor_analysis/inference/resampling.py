@@ -10,10 +10,10 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
-from ...factorization import sweeps
-from ...matrices.products import project
 from ...support.errors import FitWarning
 from ...support.types import Floats, Ints
+from ...sweeps import updown
+from ...sweeps.products import project
 from ..rotation import flipped
 
 # Drawing within a smaller block would understate the spread, down to none for a single row.
@@ -72,6 +72,6 @@ class Resampler:
         structure, new = original._structure, fit.covariance_
         weights = 1 / original._parts.whole_diagonal()
         products = project(structure.tree, new._left, weights, original._left, structure.in_place)
-        opposed = sweeps.pivots(structure.tree, products) < 0
+        opposed = updown.pivots(structure.tree, products) < 0
         fit._adopt(replace(fit._fit, covariance=flipped(new, opposed)))
         return fit

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...hierarchy import FactorTree, Structure
-from ...matrices.products import project
+from ...hierarchy import Structure
 from ...support.memory import check_fits
 from ...support.threads import map_threads, thread_count
 from ...support.types import Floats
+from ...sweeps.factor_tree import FactorTree
+from ...sweeps.products import project
 from . import kernels
 from .pattern import Pattern
 

@@ -6,12 +6,12 @@
 
 import numpy as np
 
-from ...factorization import sweeps
-from ...hierarchy.factor_tree import FactorTree
-from ...matrices.products import path_width, read_path
 from ...support.blas import AS_IS, TRANSPOSED, gemm
 from ...support.jit import kernel, lean_kernel
 from ...support.types import Bools, Floats, Ints
+from ...sweeps import updown
+from ...sweeps.factor_tree import FactorTree
+from ...sweeps.products import path_width, read_path
 from .pattern import Sightings
 
 
@@ -54,8 +54,8 @@ def sweep_blocks(
                 triangle[j, c] = sums[k, j, c] + sums[-1, j, c]
             for t in range(count):
                 both[j, t] = Z[j, first + t]
-        sweeps.eliminate(tree, triangle)
-        sweeps.solve_up(tree, triangle, both)
+        updown.eliminate(tree, triangle)
+        updown.solve_up(tree, triangle, both)
         for j in range(s):
             pivot = triangle[j, tree.depth[j]]
             for t in range(count):
@@ -71,14 +71,14 @@ def sweep_blocks(
             if j >= p:
                 both[j, count + tree.depth[j]] = np.sqrt(weight[k] / pivot)
                 logdet[k] += np.log(pivot)
-        sweeps.solve_down(tree, triangle, both)
+        updown.solve_down(tree, triangle, both)
         for j in range(s):
             for t in range(count):
                 Z[j, first + t] = both[j, t]
             for c in range(R):
                 sums[k, j, c] = 0.0 if moments else both[j, count + c]
         if moments:
-            sweeps.add_outer(tree, both, sums[k])
+            updown.add_outer(tree, both, sums[k])
 
 
 @lean_kernel
@@ -113,13 +113,13 @@ def solve_cells(
                 rows[a, i] = F[start + i, a]
 
         chain = FactorTree(links[:width], links[1 : width + 1], links, links, width)  # the path
-        sweeps.factor_down(chain, W)
-        sweeps.solve_down(chain, W, rows)
+        updown.factor_down(chain, W)
+        updown.solve_down(chain, W, rows)
         for a in range(width):
             for i in range(length):
                 explained[start + i] += rows[a, i] ** 2 / W[a, a]
                 rows[a, i] /= W[a, a]
-        sweeps.solve_up(chain, W, rows)
+        updown.solve_up(chain, W, rows)
         for a in range(width):
             for i in range(length):
                 F[start + i, a] = rows[a, i]

@@ -7,13 +7,13 @@ import networkx as nx
 import numpy as np
 
 from ...hierarchy import Hierarchy
+from ...inputs.table import ranges, read_block, row_blocks
 from ...support.errors import FitWarning, warn
 from ...support.memory import check_fits
 from ...support.text import list_some
 from ...support.types import Bools, Ints
 from ..identifiability import most_factors
 from ..observations import as_table, hierarchy_of_columns
-from ..table import ranges, read_block, row_blocks
 from .pattern import Pattern, distinct_rows
 
 _MOST_CELLS_PAIRED = 3_000

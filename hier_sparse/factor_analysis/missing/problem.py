@@ -7,20 +7,21 @@ coefficients and its loadings. A point is those, and then the logarithms of the 
 
 import numpy as np
 
-from ...factorization import sweeps
 from ...factorization.ldl import LDLFactorization
-from ...hierarchy import FactorTree, Structure
+from ...hierarchy import Structure
+from ...inputs.table import read_block
 from ...matrices import MLRCovariance
-from ...matrices.products import expand
 from ...support.memory import check_fits
 from ...support.threads import map_threads
 from ...support.types import Floats
+from ...sweeps import updown
+from ...sweeps.factor_tree import FactorTree
+from ...sweeps.products import expand
 from ..em.complete import CompleteData
 from ..em.problem import NOISE_FLOOR, Estimate, Iterate, leaping_noise
 from ..em.shards import DenseShard, Parameters
 from ..em.team import LocalTeam
 from ..observations import Observations
-from ..table import read_block
 from . import kernels
 from .blocks import Blocks
 from .pattern import Pattern
@@ -150,8 +151,8 @@ class IncompleteData:
 
 def _root(tree: FactorTree, W: Floats) -> Floats:
     """The path matrix C with W = CCᵀ along every path, root first. W is used up."""
-    sweeps.factor_down(tree, W)
-    pivots = sweeps.pivots(tree, W)
+    updown.factor_down(tree, W)
+    pivots = updown.pivots(tree, W)
     W[np.arange(tree.n_factors), tree.depth] = 1.0
     paths = tree.paths(np.arange(tree.n_factors))
     return np.where(paths >= 0, W * np.sqrt(pivots)[paths], 0.0)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...factorization import sweeps
-from ...hierarchy import FactorTree
 from ...support.types import Floats
+from ...sweeps import updown
+from ...sweeps.factor_tree import FactorTree
 from ..gram import Gram
 
 
@@ -34,18 +34,18 @@ class NestedFactor:
         self._solver, tree = solver, solver.tree
         self._triangle = np.zeros((tree.n_factors, tree.width))
         self._triangle.ravel()[solver.places] = values
-        sweeps.eliminate(tree, self._triangle)
-        self._pivots = sweeps.pivots(tree, self._triangle)
+        updown.eliminate(tree, self._triangle)
+        self._pivots = updown.pivots(tree, self._triangle)
         if not np.all(self._pivots > 0):
             raise np.linalg.LinAlgError("Rounding has left a pivot that is not positive.")
         self.logdet = float(np.log(self._pivots).sum())
 
     def solve(self, b: Floats) -> Floats:
         x = b.take(self._solver.order, axis=0)
-        sweeps.solve(self._solver.tree, self._triangle, self._pivots, x)
+        updown.solve(self._solver.tree, self._triangle, self._pivots, x)
         return x.take(self._solver.position, axis=0)
 
     def inverse(self) -> Floats:
         tree, inverse = self._solver.tree, np.zeros_like(self._triangle)
-        sweeps.add_outer(tree, sweeps.posterior_root(tree, self._triangle), inverse)
+        updown.add_outer(tree, updown.posterior_root(tree, self._triangle), inverse)
         return inverse.ravel()[self._solver.places]

@@ -1,0 +1,1 @@
+"""Saved objects: the archive, and what each kind of object puts in it."""

@@ -1,0 +1,111 @@
+"""The file that holds a saved object: an .npz of plain arrays, with no pickle in it.
+
+Its members are `version`, an integer; `manifest`, UTF-8 JSON with the object's kind and state;
+and `array0`, `array1`, ..., to which the state refers. The zip format's checksums cover them all.
+"""
+
+import json
+import math
+import os
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+import numpy as np
+
+from ...support.atomic import FilePath, atomic_write
+from ...support.errors import TooLargeError
+from ...support.memory import check_fits
+from .state import flatten, restore
+
+VERSION = 1
+
+_MOST_COMPRESSION = 200  # we store arrays as they are; someone may have compressed the file since
+
+
+class _Refusal(ValueError):
+    """An error whose message is already meant for the user."""
+
+
+def write_archive(path: FilePath, kind: str, state: Any) -> None:
+    """Write `state`, which is anything that `flatten` takes, to exactly `path`, atomically."""
+    arrays: list[np.ndarray] = []
+    manifest = json.dumps({"kind": kind, "state": flatten(state, arrays)}, separators=(",", ":"))
+    members: dict[str, Any] = {
+        "version": np.array(VERSION),
+        "manifest": np.frombuffer(manifest.encode(), dtype=np.uint8),
+        **{f"array{number}": array for number, array in enumerate(arrays)},
+    }
+    with atomic_write(path) as stream:
+        np.savez(stream, **members)
+
+
+def read_archive(path: FilePath) -> tuple[str, Any]:
+    """The kind and the state in a file. Any fault in its content raises one ValueError."""
+    with open(os.path.expanduser(path), "rb") as stream, reading(path):
+        if not b"PK".startswith(stream.read(2)):
+            raise _Refusal(f"{path} was not written by hier_sparse.save: it is no .npz file.")
+        with zipfile.ZipFile(stream) as archive:
+            _check_version(archive, path)
+            check_unpacked_size(archive, os.fstat(stream.fileno()).st_size, f"Reading {path}")
+            manifest = json.loads(_member(archive, "manifest").tobytes())
+            count = len(archive.namelist()) - 2
+            arrays = [_member(archive, f"array{number}") for number in range(count)]
+        return str(manifest["kind"]), restore(manifest["state"], arrays)
+
+
+@contextmanager
+def reading(path: FilePath) -> Iterator[None]:
+    """Report whatever goes wrong in this block as damage to the file at `path`."""
+    try:
+        yield
+    except (_Refusal, ImportError, TooLargeError):
+        raise
+    except Exception as error:
+        detail = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+        raise _Refusal(
+            f"{path} is damaged or truncated ({detail}). Copy or save it again."
+        ) from error
+
+
+def read_npy(stream: IO[bytes], size: int) -> np.ndarray:
+    """The array in an .npy stream of `size` bytes. Its header is checked before it is believed."""
+    npy = np.lib.format
+    old = npy.read_magic(stream) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
+    if dtype.hasobject:
+        raise ValueError("the array holds pickled Python objects, which are never loaded")
+    held = size - stream.tell()
+    if math.prod(shape) * max(dtype.itemsize, 1) != held or max(shape, default=0) > 2**31 + held:
+        raise ValueError(f"an array of shape {shape} has {held:,} bytes")
+    stream.seek(0)
+    return npy.read_array(stream, allow_pickle=False)
+
+
+def check_unpacked_size(archive: zipfile.ZipFile, size: int, what: str) -> None:
+    """Refuse a zip file of `size` bytes that claims to hold far more than it plausibly can."""
+    total = sum(member.file_size for member in archive.infolist())
+    if total > 2**24 + _MOST_COMPRESSION * size:
+        raise ValueError(f"its {size:,} bytes claim to hold {total:,}")
+    check_fits(total, what)
+
+
+def _check_version(archive: zipfile.ZipFile, path: FilePath) -> None:
+    names = archive.namelist()
+    if "version.npy" in names and archive.getinfo("version.npy").file_size < 1000:
+        version = _member(archive, "version").item()
+        if isinstance(version, int) and version > VERSION:
+            raise _Refusal(
+                f"{path} was saved by a newer hier_sparse, in format version {version}; this one "
+                f"reads up to version {VERSION}. Upgrade hier_sparse to load it."
+            )
+        if version == VERSION and "manifest.npy" in names:
+            return
+    raise _Refusal(f"{path} was not written by hier_sparse.save, or is damaged.")
+
+
+def _member(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    member = archive.getinfo(f"{name}.npy")
+    with archive.open(member) as stream:
+        return read_npy(stream, member.file_size)

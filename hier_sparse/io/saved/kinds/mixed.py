@@ -1,0 +1,137 @@
+"""A fitted mixed model: its rows, its estimates, and what its formula has learnt.
+
+The formula is stored as text. Reading it runs no code: see `mixed.formula.expressions`.
+"""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ....mixed import MixedModelFit
+from ....mixed.design import Columns, Design, RandomTerm
+from ....mixed.estimation import Estimates
+from ....mixed.formula.recipe import Recipe
+from ....mixed.labels import Grouping
+from ....mixed.optimizer import Settings
+from ....mixed.source import Source
+from ....support.types import Floats
+
+
+def encode(fit: MixedModelFit) -> dict[str, Any]:
+    design, recipe = fit._design, fit._source.recipe
+    return {
+        "recipe": None if recipe is None else _encode_recipe(recipe),
+        "offset_argument": fit._source.offset,
+        "settings": asdict(fit._settings),
+        "estimates": vars(fit._estimates),
+        "y": design.y,
+        "X": vars(design.X),
+        "weights": design.weights,
+        "offset": design.offset,
+        "kept": design.kept,
+        "index": _encode_index(design.index),
+        "groupings": {
+            g.name: {"codes": g.codes, "keys": [_encode_index(key) for key in g.keys]}
+            for g in design.groupings
+        },
+        "terms": [(term.name, term.grouping.name, vars(term.Z)) for term in design.terms],
+    }
+
+
+def decode(state: dict[str, Any]) -> MixedModelFit:
+    design = _decode_design(state)
+    recipe = None if state["recipe"] is None else _decode_recipe(**state["recipe"])
+    source = Source(recipe, state["offset_argument"])
+    estimates = _decode_estimates(design, **state["estimates"])
+    return MixedModelFit(source, design, Settings(**state["settings"]), estimates)
+
+
+def _encode_recipe(recipe: Recipe) -> dict[str, Any]:
+    levels = {text: None if x is None else _encode_index(x) for text, x in recipe.levels.items()}
+    return {
+        "formula": recipe.formula,
+        "levels": levels,
+        "states": recipe.states,
+        "constants": recipe.constants,
+    }
+
+
+def _decode_recipe(formula: str, levels: dict, states: dict, constants: list) -> Recipe:
+    recipe = Recipe(formula)
+    recipe.levels = {text: None if x is None else _decode_index(**x) for text, x in levels.items()}
+    recipe.states, recipe.constants = dict(states), list(constants)
+    return recipe
+
+
+def _encode_index(index: pd.Index) -> dict[str, Any]:
+    if isinstance(index, pd.RangeIndex):
+        values: Any = (index.start, index.stop, index.step)
+    elif isinstance(index.dtype, np.dtype) and index.dtype != object:
+        values = index.to_numpy()
+    else:
+        values = index.tolist()
+    return {"values": values, "names": list(index.names)}
+
+
+def _decode_index(values: Any, names: list) -> pd.Index:
+    if isinstance(values, tuple):
+        return pd.RangeIndex(*values, name=names[0])
+    if len(names) > 1:
+        return pd.MultiIndex.from_tuples(values, names=names)
+    return pd.Index(values, name=names[0], tupleize_cols=False)
+
+
+def _decode_design(state: dict[str, Any]) -> Design:
+    kept, index = np.asarray(state["kept"], dtype=bool), _decode_index(**state["index"])
+    n = int(kept.sum())
+    y, weights, offset = (_floats(state[name], n) for name in ("y", "weights", "offset"))
+    groupings = {name: _decode_grouping(name, n, **g) for name, g in state["groupings"].items()}
+    terms = [RandomTerm(name, groupings[g], _columns(n, **Z)) for name, g, Z in state["terms"]]
+    design = Design(y, _columns(n, **state["X"]), terms, weights, offset, kept, index)
+    sizes = [grouping.n_levels for grouping in design.groupings]
+    _expect(kept.shape == (len(index),) and bool(np.all(weights > 0)), "rows")
+    _expect(bool(terms) and all(term.Z.positions for term in terms), "random terms")
+    _expect(sizes == sorted(sizes, reverse=True), "grouping factors")
+    return design
+
+
+def _decode_grouping(name: str, n: int, codes: Any, keys: list) -> Grouping:
+    """Compiled loops index by these codes, so each must be a level, and each level must occur."""
+    codes, keys = np.asarray(codes, dtype=np.int64), [_decode_index(**key) for key in keys]
+    m = len(keys[0])
+    _expect(codes.shape == (n,) and all(len(key) == m <= n for key in keys), "groups")
+    _expect(np.array_equal(np.unique(codes), np.arange(m)), "groups")
+    return Grouping(name, codes, keys)
+
+
+def _columns(n: int, values: Any, offered: list, positions: list) -> Columns:
+    _expect(len(positions) < n and all(0 <= j < len(offered) for j in positions), "columns")
+    return Columns(_floats(values, n, len(positions)), list(offered), list(positions))
+
+
+def _decode_estimates(design: Design, **saved: Any) -> Estimates:
+    p = len(design.X.positions)
+    shapes = [(term.grouping.n_levels, len(term.Z.positions)) for term in design.terms]
+    _expect(len(saved["history"]) > 0 and saved["sigma"] > 0, "estimates")
+    return Estimates(
+        sigma=float(saved["sigma"]),
+        beta=_floats(saved["beta"], p),
+        beta_covariance=_floats(saved["beta_covariance"], p, p),
+        roots=[_floats(x, q, q) for x, (_, q) in zip(saved["roots"], shapes, strict=True)],
+        modes=[_floats(x, *shape) for x, shape in zip(saved["modes"], shapes, strict=True)],
+        history=[float(value) for value in saved["history"]],
+        **{flag: bool(saved[flag]) for flag in ("reml", "converged", "is_singular")},
+    )
+
+
+def _floats(value: Any, *shape: int) -> Floats:
+    array = np.array(value, dtype=np.float64)
+    _expect(array.shape == shape and bool(np.isfinite(array).all()), "arrays")
+    return array
+
+
+def _expect(condition: bool, what: str) -> None:
+    if not condition:
+        raise ValueError(f"the mixed model's {what} are inconsistent")

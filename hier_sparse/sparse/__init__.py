@@ -1,0 +1,1 @@
+"""Numeric kernels for a symmetric matrix of any pattern."""

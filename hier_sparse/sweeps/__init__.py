@@ -1,0 +1,1 @@
+"""The `FactorTree`, and the kernels on it that every solver and model shares."""

@@ -1,0 +1,130 @@
+"""Products with F, straight from the n×R loadings.
+
+Loadings, weights and scales are in tree order. The operand X and the result may be in any order:
+row i of the loadings goes with their row `rows[i]`. Everything is C-contiguous float64.
+"""
+
+import numpy as np
+
+from ..support.blas import AS_IS, TRANSPOSED, gemm
+from ..support.jit import lean_kernel
+from ..support.threads import map_threads
+from ..support.types import Floats, Ints
+from .factor_tree import RUN_LENGTH, FactorTree
+from .vector_products import expand_vector, project_vector
+
+
+def project(tree: FactorTree, loadings: Floats, weights: Floats, X: Floats, rows: Ints) -> Floats:
+    """Fᵀ diag(weights) X: a row per factor.
+
+    With the loadings as X, this is the path matrix of Fᵀ diag(weights) F. Entries to the right of
+    a factor's own column then mean nothing, and the sweeps do not read them.
+    """
+    k = X.shape[1]
+
+    def project_part(part: FactorTree) -> Floats:
+        total = np.zeros((len(tree.parent), k))
+        if k == 1:
+            project_vector(part, loadings, weights, X, rows, total)
+        elif total.size:
+            _project_runs(part, loadings, weights, X, rows, total, *workspace(tree, k))
+        return total
+
+    total, *others = map_threads(project_part, tree.split(k))
+    for other in others:
+        total += other
+    return total
+
+
+def expand(
+    tree: FactorTree,
+    loadings: Floats,
+    Z: Floats,
+    scale: Floats,
+    rows: Ints,
+    plus: tuple[Floats, Floats] | None = None,
+) -> Floats:
+    """diag(scale) F Z, for Z with a row per factor; `plus` = (weights, X) adds diag(weights) X.
+
+    With a path matrix as Z, the result is the loadings of the product.
+    """
+    k = Z.shape[1]
+    out = np.empty((len(loadings), k))
+    weights, X = plus or (scale[:0], out)
+
+    def expand_part(part: FactorTree) -> None:
+        if k == 1:
+            expand_vector(part, loadings, Z, scale, weights, X, rows, out)
+        elif out.size:
+            _expand_runs(part, loadings, Z, scale, weights, X, rows, out, *workspace(tree, k))
+
+    map_threads(expand_part, tree.split(k))
+    return out
+
+
+def workspace(tree: FactorTree, columns: int) -> tuple[Floats, Floats]:
+    """One thread's room for a path's rows of some matrix, and for a run's."""
+    return np.empty((tree.width, columns)), np.empty((min(RUN_LENGTH, tree.run_start[-1]), columns))
+
+
+@lean_kernel
+def path_width(tree: FactorTree, factor: int) -> int:
+    """The number of factors on the path that ends at `factor`."""
+    return tree.depth[factor] + 1 if factor >= 0 else 0
+
+
+@lean_kernel
+def read_path(tree: FactorTree, factor: int, values: Floats, block: Floats) -> None:
+    """Copy the rows of `values` on the path to `factor` into `block`, root first."""
+    while factor >= 0:
+        depth = tree.depth[factor]
+        for c in range(values.shape[1]):
+            block[depth, c] = values[factor, c]
+        factor = tree.parent[factor]
+
+
+@lean_kernel
+def add_to_path(tree: FactorTree, factor: int, block: Floats, total: Floats) -> None:
+    """Add the rows of `block`, root first, to the rows of `total` on the path to `factor`."""
+    while factor >= 0:
+        depth = tree.depth[factor]
+        for c in range(total.shape[1]):
+            total[factor, c] += block[depth, c]
+        factor = tree.parent[factor]
+
+
+@lean_kernel
+def _project_runs(
+    tree: FactorTree, loadings: Floats, weights: Floats, X: Floats, rows: Ints, total: Floats,
+    path: Floats, block: Floats,
+) -> None:  # fmt: skip
+    k = X.shape[1]
+    for run in range(len(tree.run_factor)):
+        start, factor = tree.run_start[run], tree.run_factor[run]
+        length = tree.run_start[run + 1] - start
+        for i in range(length):
+            row, weight = rows[start + i], weights[start + i]
+            for c in range(k):
+                block[i, c] = weight * X[row, c]
+        gemm(TRANSPOSED, AS_IS, path_width(tree, factor), k, length, loadings[start:], block, path)
+        add_to_path(tree, factor, path, total)
+
+
+@lean_kernel
+def _expand_runs(
+    tree: FactorTree, loadings: Floats, Z: Floats, scale: Floats, weights: Floats, X: Floats,
+    rows: Ints, out: Floats, path: Floats, block: Floats,
+) -> None:  # fmt: skip
+    k = Z.shape[1]
+    for run in range(len(tree.run_factor)):
+        start, factor = tree.run_start[run], tree.run_factor[run]
+        length = tree.run_start[run + 1] - start
+        if factor >= 0:
+            read_path(tree, factor, Z, path)
+            gemm(AS_IS, AS_IS, length, k, path_width(tree, factor), loadings[start:], path, block)
+        for i in range(length):
+            row, multiple = rows[start + i], scale[start + i]
+            weight = weights[start + i] if len(weights) else 0.0
+            for c in range(k):
+                product = multiple * block[i, c] if factor >= 0 else 0.0
+                out[row, c] = product + weight * X[row, c] if len(weights) else product

@@ -1,0 +1,85 @@
+"""From a caller's `ordering` argument to a permutation."""
+
+from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from ...support.text import list_some
+from ...support.types import Ints, Seed
+from ..pattern import Labels
+from .bates import order_factors
+from .general import ORDERINGS
+
+Ordering = str | Iterable[Hashable]
+
+NAMES = ("natural", "reverse", "random", "rcm", "minimum_degree", "mmd", "amd", "metis", "bates")
+_SYNONYMS = {"reverse_cuthill_mckee": "rcm", "min_degree": "minimum_degree"}
+
+
+def ordering_name(ordering: Ordering) -> str:
+    """The standard spelling of a named ordering, or "given" for a permutation."""
+    if not isinstance(ordering, str):
+        return "given"
+    name = ordering.lower().replace("-", "_").replace(" ", "_")
+    if (name := _SYNONYMS.get(name, name)) not in NAMES:
+        raise ValueError(
+            f"Unknown ordering {ordering!r}. Give a permutation, or one of {', '.join(NAMES)}."
+        )
+    return name
+
+
+def choose_permutation(
+    pattern: sparse.csc_array,
+    labels: Labels,
+    ordering: Ordering,
+    sizes: Sequence[int] | None,
+    rng: Seed,
+) -> Ints:
+    """A new array that lists the rows in the order of their elimination."""
+    match ordering_name(ordering):
+        case "given":
+            return _checked_permutation(ordering, labels)
+        case "random":
+            return np.random.default_rng(rng).permutation(len(labels))
+        case "bates":
+            return order_factors(pattern, sizes, "auto")
+        case name:
+            return ORDERINGS[name](pattern) if labels else np.arange(0)
+
+
+def _checked_permutation(ordering: Ordering, labels: Labels) -> Ints:
+    if not isinstance(ordering, Iterable) or isinstance(ordering, set | frozenset):
+        raise TypeError(f"ordering must be a name or a sequence, not {type(ordering).__name__}.")
+    n = len(labels)
+    if isinstance(ordering, np.ndarray) and isinstance(labels, range):
+        perm = ordering
+    else:
+        perm = _row_numbers(list(ordering), labels)
+    if perm.shape != (n,):
+        raise ValueError(
+            f"The ordering must list each of the {n:,} rows once, but its shape is {perm.shape}."
+        )
+    if n > 0 and perm.dtype.kind not in "iu":
+        raise ValueError(
+            f"The ordering must hold row numbers, which are integers, not {perm.dtype}."
+        )
+    if len(absent := np.flatnonzero(~np.isin(np.arange(n), perm))):
+        raise ValueError(
+            f"The ordering must be a permutation of the {n:,} rows, which are numbered from 0, "
+            f"but it leaves out {list_some(labels[i] for i in absent.tolist())}."
+        )
+    return perm.astype(np.int64)
+
+
+def _row_numbers(items: list[Hashable], labels: Labels) -> Ints:
+    """Read `items` as labels if all of them are, and otherwise as row numbers."""
+    if isinstance(labels, range):
+        return np.array(items)
+    row = {label: i for i, label in enumerate(labels)}
+    unknown = [x for x in items if not isinstance(x, Hashable) or x not in row]
+    if not unknown:
+        return np.array([row[x] for x in items], np.int64)
+    if all(isinstance(x, int | np.integer) and 0 <= x < len(labels) for x in items):
+        return np.array(items)
+    raise ValueError(f"The ordering names nodes that do not exist: {list_some(unknown)}.")
