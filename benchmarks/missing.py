@@ -11,6 +11,7 @@ from hier_sparse.factor_analysis.fitting import likelihood_of
 from hier_sparse.factor_analysis.missing.problem import IncompleteData
 from hier_sparse.factor_analysis.observations import observe
 from hier_sparse.factor_analysis.settings import Settings
+from hier_sparse.matrices import parts_of
 from hier_sparse.support.text import format_table
 from hier_sparse.support.threads import single_threaded_blas
 
@@ -25,7 +26,7 @@ def one_pass(cov: hs.MLRCovariance, Y: np.ndarray, tessellate: bool = True) -> C
     if tessellate:
         problem = likelihood_of(data, Settings.of(hs.MultilevelFactorAnalysis(cov.ranks)))
     else:
-        problem = IncompleteData(data, cov._structure, expand=True, tessellate=False)
+        problem = IncompleteData(data, parts_of(cov).structure, expand=True, tessellate=False)
     return partial(problem.advance, problem.start(Estimate(cov), 0).update, NOISE_FLOOR)
 
 

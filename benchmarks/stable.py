@@ -7,6 +7,8 @@ import numpy as np
 from scipy import sparse
 
 import hier_sparse as hs
+from hier_sparse.matrices import parts_of
+from hier_sparse.matrices.covariance import with_loadings
 from hier_sparse.support.text import format_table
 
 from .factorizations import bare_cholmod
@@ -21,7 +23,7 @@ def measure(cov: hs.MLRCovariance) -> dict[str, float]:
     calls = {"CHOLMOD": numeric}
     for method in ("ldl", "auto", "cholesky"):
         plan = hs.analyze(cov.hierarchy, cov.ranks, method)
-        calls[method] = lambda plan=plan: plan.factorize(cov._from_sorted(*cov._parts))
+        calls[method] = lambda plan=plan: plan.factorize(with_loadings(cov, parts_of(cov).left))
     times = best_times(calls, seconds=0.15, rounds=2)
     for method in ("auto", "cholesky"):
         f = hs.factorize(cov, method)

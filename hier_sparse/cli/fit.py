@@ -72,6 +72,8 @@ def _shrinkage(text: str) -> float | str:
 
 
 def run(args: argparse.Namespace) -> Result:
+    from ..factor_analysis.fitted import fit_of
+
     check_can_draw(args.plot)
     if args.seed < 0:
         raise ValueError(f"--seed must be 0 or more, not {args.seed}")
@@ -93,7 +95,7 @@ def run(args: argparse.Namespace) -> Result:
         "n_features": model.n_features_in_,
         "ranks": model.covariance_.ranks,
         "n_parameters": model.n_parameters_,
-        **model._criteria(),
+        **fit_of(model).criteria(),
         "converged": model.converged_,
         "n_iter": model.n_iter_,
         "explained_variance": model.explained_variance(),

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..factorization.base import Factorization
 from ..factorization.registry import analyze
-from ..matrices import MLRCovariance
+from ..matrices import MLRCovariance, parts_of
 from ..support.errors import AccuracyWarning
 from ..support.types import Floats
 
@@ -45,7 +45,7 @@ class Trial:
 
     def differences(self, other: "Trial") -> dict[str, float]:
         """How far this trial is from `other`, in each quantity that both have."""
-        scale = np.sqrt(other.factorization.covariance._variances)[:, None]
+        scale = np.sqrt(parts_of(other.factorization.covariance).variances)[:, None]
         measures: dict[str, Callable[[Any, Any], Any]] = {
             "solve": lambda x, y: _norms(scale * (x - y)) / _norms(scale * y),
             "logdet": lambda x, y: x - y,

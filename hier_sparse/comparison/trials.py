@@ -11,7 +11,7 @@ import numpy as np
 
 from ..factorization.registry import analyze, method_names
 from ..hierarchy import Structure
-from ..matrices import MLRCovariance
+from ..matrices import MLRCovariance, parts_of
 from ..support.errors import TooLargeError
 from ..support.memory import check_fits
 from ..support.types import Ints, Seed
@@ -58,7 +58,7 @@ class Trials:
         self._orders: dict[str, _Order] = {}
         self._orderings = {title: self._checked(ordering) for title, ordering in orderings.items()}
         # A hierarchy keeps its `Structure`, so no analysis below would pay for it.
-        structure = covariance._structure
+        structure = parts_of(covariance).structure
         _, self._shared_seconds = self._timed(partial(Structure, structure.layout, structure.ranks))
         self._matrix_nnz = int((structure.row_width + 1).sum()) + structure.tree.n_factors
 
@@ -131,7 +131,7 @@ class Trials:
 
     def _permutation(self, ordering: Ordering) -> Ints:
         if isinstance(ordering, str) and ordering == "tree":
-            return self._cov._structure.elimination_order
+            return parts_of(self._cov).structure.elimination_order
         rows = range(self._pattern.shape[0])
         return choose_permutation(self._pattern, rows, ordering, None, self._seed)
 

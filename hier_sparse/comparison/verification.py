@@ -7,9 +7,9 @@ import numpy as np
 
 from ..factorization.base import EPSILON, Factorization, check_covariance
 from ..factorization.condition import backward_errors, largest_eigenvalue
-from ..factorization.guard import MOST_SILENT_LOSS, NoiseFirstFactorization, least_noisy
+from ..factorization.guard import MOST_SILENT_LOSS, column_sums, least_noisy
 from ..factorization.registry import check_method, method_names
-from ..matrices import MLRCovariance
+from ..matrices import MLRCovariance, parts_of
 from ..support.errors import TooLargeError
 from ..support.types import Floats, Seed
 from .answers import QUANTITIES, Trial, factor_differences, largest
@@ -85,11 +85,12 @@ def verify(
 def backward_error(covariance: MLRCovariance, x: Floats, b: Floats) -> float:
     """The largest ‖b - Σx‖ / (‖Σ‖‖x‖ + ‖b‖) of any column, with Σ scaled to a unit diagonal."""
     X, B = x.reshape(len(x), -1), b.reshape(len(b), -1)
-    return largest(backward_errors(covariance, _norm(covariance), B, X, B - covariance @ X))
+    variances, norm = parts_of(covariance).variances, _norm(covariance)
+    return largest(backward_errors(variances, norm, B, X, B - covariance @ X))
 
 
 def _norm(covariance: MLRCovariance) -> float:
-    return largest_eigenvalue(covariance._matmat, covariance._variances**-0.5)
+    return largest_eigenvalue(parts_of(covariance).times, parts_of(covariance).variances ** -0.5)
 
 
 def _labelled(methods: Method | Iterable[Method]) -> dict[str, Method]:
@@ -105,14 +106,14 @@ def _labelled(methods: Method | Iterable[Method]) -> dict[str, Method]:
 
 def _right_hand_sides(covariance: MLRCovariance, rng: Seed) -> Floats:
     """Two random columns, and one with a random solution, which is harder on most methods."""
-    scale = np.sqrt(covariance._variances)[:, None]
+    scale = np.sqrt(parts_of(covariance).variances)[:, None]
     B = np.random.default_rng(rng).standard_normal((len(scale), 3))
     return np.hstack([scale * B[:, :2], covariance @ (B[:, 2:] / np.where(scale > 0, scale, 1))])
 
 
 def _tolerances(reference: Trial, condition: float) -> dict[str, float]:
     covariance = reference.factorization.covariance
-    variances = covariance._variances
+    variances = parts_of(covariance).variances
     # Dividing by the noise may cost a method this much without a warning.
     division = min((variances / covariance.noise).max(), MOST_SILENT_LOSS)
     forward = 100 * EPSILON * max(condition, division, 10)
@@ -138,14 +139,14 @@ def _judge(
     covariance = reference.factorization.covariance
     condition = reference.factorization.condition(scaled=True)
     tolerances = _tolerances(reference, condition)
-    norm = _norm(covariance)
+    variances, norm = parts_of(covariance).variances, _norm(covariance)
     if reference.warning:
         problems.append(reference.warning)
 
     backward, sound = {}, {id(reference): reference}
     for label, trial in trials.items():
         X = trial.answers["solve"]
-        backward[label] = largest(backward_errors(covariance, norm, B, X, B - covariance @ X))
+        backward[label] = largest(backward_errors(variances, norm, B, X, B - covariance @ X))
         figures = {"backward_error": backward[label]} | trial.differences(reference)
         if faults := {name: x for name, x in figures.items() if x > tolerances[name]}:
             problems.append(_explain(label, trial, faults, tolerances))
@@ -187,7 +188,9 @@ def _explain(label: str, trial: Trial, faults: dict[str, float], limits: dict[st
     f = trial.factorization
     if trial.warning:
         cause = f"It warned: {trial.warning}"
-    elif isinstance(f, NoiseFirstFactorization) and EPSILON * f._most_signal > min(faults.values()):
+    elif f.method in ("smw", "ldl", "cholmod") and _signal_error(f.covariance) > min(
+        faults.values()
+    ):
         cause = f"It divides by the noise, and {least_noisy(f.covariance)}."
     else:
         cause = (
@@ -195,3 +198,8 @@ def _explain(label: str, trial: Trial, faults: dict[str, float], limits: dict[st
             "inexact, damaged, or of another matrix."
         )
     return f"{label} is off: {figures}. {cause}"
+
+
+def _signal_error(covariance: MLRCovariance) -> float:
+    """The most that dividing by the noise can cost: ε times the largest entry of I + FᵀD⁻¹F."""
+    return EPSILON * (1 + column_sums(parts_of(covariance))[0].max(initial=0.0))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..inputs.names import Features
-from ..matrices import MLRCovariance
+from ..matrices import MLRCovariance, parts_of
 from ..support.errors import FitWarning, warn
 from ..support.text import list_some
 from .em.problem import NOISE_FLOOR
@@ -43,7 +43,7 @@ def warn_if_on_floor(covariance: MLRCovariance, summary: Summary) -> None:
     if len(resting):
         warn(
             f"The noise rests on its floor, {NOISE_FLOOR:g} of the variance, for these features: "
-            f"{list_some(map(covariance.hierarchy._features.label, resting))}. The factors "
+            f"{list_some(map(parts_of(covariance).features.label, resting))}. The factors "
             'reproduce them (a Heywood case). Try lower ranks or shrinkage="auto".',
             FitWarning,
         )

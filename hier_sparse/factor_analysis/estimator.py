@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 
-from ..hierarchy import Hierarchy
+from ..hierarchy import Hierarchy, skeleton_of
 from ..inputs.arrays import as_count
 from ..matrices import MLRCovariance
 from ..matrices.parts import sorted_diagonal
@@ -17,6 +17,7 @@ from ..support.types import Floats, Seed
 from .em.complete import CompleteData
 from .em.problem import Estimate
 from .em.sources import shard_covariance
+from .fitted import adopt
 from .fitting import Fitting, Likelihood, aligned, likelihood_of
 from .inference.methods import Inference
 from .interpretation import Interpretation
@@ -175,7 +176,7 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         """
         settings, (matrix, names) = Settings.of(self), as_covariance(covariance)
         hierarchy = hierarchy_of_columns(self.hierarchy, names, len(matrix))
-        structure = hierarchy._structure(settings.ranks)
+        structure = skeleton_of(hierarchy).structure(settings.ranks)
         means = sorted_diagonal(hierarchy, mean, "mean")[structure.layout.row, None]
         if means.any() and not settings.intercept:
             raise ValueError("a mean was given, but fit_intercept is False")
@@ -193,9 +194,7 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         fitting = Fitting(likelihood, settings, covariate_names)
 
         def snapshot() -> "MultilevelFactorAnalysis":
-            model = type(self)(**self.get_params(deep=False))
-            model._adopt(fitting.fit())
-            return model
+            return adopt(type(self)(**self.get_params(deep=False)), fitting.fit())
 
         def on_pass(n_iter: int, loglik: float) -> None:
             if callback is not None:
@@ -239,7 +238,8 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         self, Y: Any, y: Any = None, *, covariates: Any = None, **options: Any
     ) -> Floats:
         """`fit` and then `transform`. `y` is always ignored, as a pipeline needs."""
-        return self.fit(Y, covariates=covariates, **options)._factor_means(Y, covariates)
+        self.fit(Y, covariates=covariates, **options)
+        return self._factor_means(Y, covariates)
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_state" in vars(self)

@@ -1,7 +1,7 @@
 """A fitted model's attributes, and what it says of new rows."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.exceptions import NotFittedError
@@ -9,13 +9,14 @@ from sklearn.exceptions import NotFittedError
 from ..inputs.arrays import is_labelled
 from ..inputs.names import Features
 from ..inputs.table import read_block, row_blocks
-from ..matrices import MLRCovariance
+from ..matrices import MLRCovariance, parts_of
 from ..support.memory import check_fits
 from ..support.types import Floats, Ints
 from .fitting import Fit
-from .identifiability import covariance_parameters
 from .observations import as_covariates, as_table, as_weights, check_no_infinity, covariates_in
 from .posterior import Posterior
+
+Model = TypeVar("Model", bound="FittedModel")
 
 
 class FittedModel:
@@ -26,9 +27,7 @@ class FittedModel:
         self.covariance_, self.mean_, self.coef_ = fit.covariance, fit.mean, fit.coef
         self.loglik_, self.history_, self.n_iter_ = fit.loglik, fit.history, len(fit.history)
         self.converged_, self.n_samples_ = fit.converged, fit.n_samples
-        self.n_features_in_ = n = len(fit.mean)
-        means = n * (fit.intercept + fit.coef.shape[1])
-        self.n_parameters_ = covariance_parameters(fit.covariance._structure) + means
+        self.n_features_in_, self.n_parameters_ = len(fit.mean), fit.n_parameters
         self.score_std_ = float(np.sqrt(fit.n_cells / 2) / fit.n_samples)
         names = fit.covariance.hierarchy.feature_names
         vars(self).pop("feature_names_in_", None)
@@ -53,7 +52,7 @@ class FittedModel:
     @property
     def components_(self) -> Floats:
         """Fᵀ as a dense s×n array, as in scikit-learn. `covariance_.F` is the sparse form."""
-        size = 8 * self._covariance._structure.tree.n_factors * self._covariance.shape[0]
+        size = 8 * parts_of(self._covariance).structure.tree.n_factors * self._covariance.shape[0]
         check_fits(size, "A dense F", "Use covariance_.F or loadings().")
         return self._covariance.F.T.toarray()
 
@@ -67,7 +66,9 @@ class FittedModel:
 
     def predict_mean(self, covariates: Any) -> Floats:
         """The mean of the features for each row of covariates: `mean_ + covariates @ coef_.T`."""
-        return self._fit.mean + self._covariates(covariates, len(covariates)) @ self._fit.coef.T
+        return (
+            self._fit.mean + _covariates(self._fit, covariates, len(covariates)) @ self._fit.coef.T
+        )
 
     def score_samples(self, Y: Any, covariates: Any = None) -> Floats:
         """The log density of each row's observed values."""
@@ -84,17 +85,11 @@ class FittedModel:
 
     def aic(self, Y: Any, covariates: Any = None, sample_weight: Any = None) -> float:
         """Akaike's criterion, -2 log-likelihood + 2 `n_parameters_`. Lower is better."""
-        return self._criteria(*self._total(Y, covariates, sample_weight))["aic"]
+        return self._fit.criteria(*self._total(Y, covariates, sample_weight))["aic"]
 
     def bic(self, Y: Any, covariates: Any = None, sample_weight: Any = None) -> float:
         """Schwarz's criterion, -2 log-likelihood + `n_parameters_` log N. Lower is better."""
-        return self._criteria(*self._total(Y, covariates, sample_weight))["bic"]
-
-    def _criteria(self, *total: float) -> dict[str, float]:
-        """AIC and BIC of a log-likelihood and a count of rows; by default, those of the fit."""
-        loglik, count = total or (self._fit.loglik, self._fit.n_samples)
-        costs = {"aic": 2.0, "bic": float(np.log(count))}
-        return {name: cost * self.n_parameters_ - 2 * loglik for name, cost in costs.items()}
+        return self._fit.criteria(*self._total(Y, covariates, sample_weight))["bic"]
 
     def impute(self, Y: Any, covariates: Any = None, return_std: bool = False) -> Any:
         """Y with each gap filled by its mean given the rest of its row.
@@ -131,23 +126,36 @@ class FittedModel:
             raise ValueError("every value of Y is missing")
         return loglik, count
 
-    def _covariates(self, covariates: Any, n_rows: int) -> Floats:
-        """Covariates in the order in which they were fitted."""
-        X, names = as_covariates(covariates, n_rows)
-        fitted, count = self._fit.covariate_names, self._fit.coef.shape[1]
-        if X.shape[1] != count:
-            raise ValueError(f"the model has {count} covariate(s), but {X.shape[1]} were given")
-        if fitted is None or names is None or count == 1:
-            return X
-        positions = Features(count, fitted).match(names, "the covariates")
-        return X if positions is None else X[:, np.argsort(positions)]
+
+def fit_of(model: FittedModel) -> Fit:
+    """All that a model has learnt, for the library's own code."""
+    return model._fit  # noqa: SLF001
+
+
+def adopt(model: Model, fit: Fit) -> Model:
+    """`model`, with its fitted attributes set from `fit`."""
+    model._adopt(fit)  # noqa: SLF001
+    return model
+
+
+def _covariates(fit: Fit, covariates: Any, n_rows: int) -> Floats:
+    """Covariates in the order in which they were fitted."""
+    X, names = as_covariates(covariates, n_rows)
+    fitted, count = fit.covariate_names, fit.coef.shape[1]
+    if X.shape[1] != count:
+        raise ValueError(f"the model has {count} covariate(s), but {X.shape[1]} were given")
+    if fitted is None or names is None or count == 1:
+        return X
+    positions = Features(count, fitted).match(names, "the covariates")
+    return X if positions is None else X[:, np.argsort(positions)]
 
 
 class Rows:
     """A caller's table, read in blocks of rows with its columns in the model's order."""
 
     def __init__(self, model: FittedModel, Y: Any, covariates: Any) -> None:
-        self._fit, features = model._fit, model._covariance.hierarchy._features
+        self._fit = fit_of(model)
+        features = parts_of(self._fit.covariance).features
         self.table, names = as_table(Y)
         self._positions: Ints | None = None
         if names is not None:
@@ -157,7 +165,7 @@ class Rows:
                 f"X has {self.table.shape[1]} features, but {type(model).__name__} is expecting "
                 f"{features.count} features as input"
             )
-        self.covariates = model._covariates(covariates, self.table.shape[0])
+        self.covariates = _covariates(self._fit, covariates, self.table.shape[0])
 
     def blocks(self) -> Iterator[tuple[slice, Floats, Floats]]:
         """Some rows, their values, and their means."""

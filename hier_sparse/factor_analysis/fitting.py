@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..hierarchy import Hierarchy
+from ..hierarchy import Hierarchy, skeleton_of
 from ..inputs.table import is_dask
-from ..matrices import MLRCovariance
+from ..matrices import MLRCovariance, parts_of
+from ..matrices.covariance import covariance_of, marginal_of
 from ..support.types import Floats
 from . import diagnostics
 from .em.cluster import shard_dask_array
@@ -17,7 +18,7 @@ from .em.driver import Ascent
 from .em.problem import Estimate, Problem, revived
 from .em.sources import shard_data
 from .frobenius import FrobeniusFit
-from .identifiability import warn_if_unidentified
+from .identifiability import covariance_parameters, warn_if_unidentified
 from .missing.linkage import warn_if_unlinked
 from .missing.problem import IncompleteData
 from .observations import Observations
@@ -43,10 +44,22 @@ class Fit:
     n_samples: float
     n_cells: float
 
+    @property
+    def n_parameters(self) -> int:
+        """The free parameters of Σ and of the mean."""
+        means = len(self.mean) * (self.intercept + self.coef.shape[1])
+        return covariance_parameters(parts_of(self.covariance).structure) + means
+
+    def criteria(self, *total: float) -> dict[str, float]:
+        """AIC and BIC of a log-likelihood and a count of rows; by default, those of the fit."""
+        loglik, count = total or (self.loglik, self.n_samples)
+        costs = {"aic": 2.0, "bic": float(np.log(count))}
+        return {name: cost * self.n_parameters - 2 * loglik for name, cost in costs.items()}
+
 
 def likelihood_of(data: Observations, settings: Settings) -> Likelihood:
     """The likelihood of a table, with gaps or without."""
-    structure = data.hierarchy._structure(settings.ranks)
+    structure = skeleton_of(data.hierarchy).structure(settings.ranks)
     if not data.has_gaps:
         shard = shard_dask_array if is_dask(data.table) else shard_data
         team, summary = shard(data.table, data.design, structure)
@@ -63,7 +76,7 @@ class Fitting:
         self._likelihood, self._settings, self._names = likelihood, settings, covariate_names
         hierarchy, structure = likelihood.hierarchy, likelihood.structure
         summary = likelihood.summary
-        diagnostics.check_features(summary, hierarchy._features)
+        diagnostics.check_features(summary, skeleton_of(hierarchy).features)
         spare = summary.n_samples - summary.coefficients.shape[1]
         warn_if_unidentified(hierarchy, structure, spare)
         if isinstance(likelihood, IncompleteData):
@@ -102,7 +115,7 @@ class Fitting:
         on_path = structure.on_path()
         F = rng.standard_normal(on_path.shape) * size[:, None] * on_path
         hierarchy = self._likelihood.hierarchy
-        return Estimate(MLRCovariance._from_sorted(hierarchy, structure, F, F, 0.6 * scale**2))
+        return Estimate(covariance_of(hierarchy, structure, F, 0.6 * scale**2))
 
     def fit(self, final: bool = False) -> Fit:
         """The best iterate so far, shrunk and rotated. If it is `final`, its faults are named."""
@@ -136,13 +149,12 @@ def aligned(covariance: Any, hierarchy: Hierarchy, ranks: Any, what: str) -> MLR
     if not isinstance(covariance, MLRCovariance):
         raise TypeError(f"{what} must be an MLRCovariance, not {type(covariance).__name__}")
     if covariance.hierarchy.feature_names and hierarchy.feature_names:
-        positions = covariance.hierarchy._features.match(hierarchy.feature_names, "the data")
+        positions = parts_of(covariance).features.match(hierarchy.feature_names, "the data")
         if positions is not None and (positions != np.arange(len(positions))).any():
-            covariance = covariance._take(positions)
-    structure = hierarchy._structure(ranks)
+            covariance = marginal_of(covariance, positions)
+    parts, structure = parts_of(covariance), skeleton_of(hierarchy).structure(ranks)
     if covariance.ranks != structure.ranks:
         raise ValueError(f"{what} has ranks {covariance.ranks}, and the model {structure.ranks}")
-    if not covariance.hierarchy._layout.same_grouping(hierarchy._layout):
+    if not parts.structure.layout.same_grouping(structure.layout):
         raise ValueError(f"{what} is on another hierarchy than the model's {hierarchy!r}")
-    F = covariance._left
-    return MLRCovariance._from_sorted(hierarchy, structure, F, F, covariance._diagonal)
+    return covariance_of(hierarchy, structure, parts.left, parts.diagonal)

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..hierarchy import Structure
-from ..matrices import MLRCovariance
+from ..matrices import MLRCovariance, parts_of
+from ..matrices.covariance import covariance_of
 from ..support.types import Floats
 from ..sweeps.factor_tree import FactorTree
 from ..sweeps.products import expand, project
@@ -60,7 +61,7 @@ class FrobeniusFit:
 
     def start(self, init: Estimate | None, seed: int) -> Iterate:
         init = init or self._data.estimate(self._data.start(None, seed))
-        F = init.covariance._left / self._unit
+        F = parts_of(init.covariance).left / self._unit
         self._size = self._covariance(F, 1.0).frobenius_norm() ** 2
         return self.advance(F.ravel(), NOISE_FLOOR)
 
@@ -68,7 +69,7 @@ class FrobeniusFit:
         F, scale = point.reshape(len(self._scale), -1), self._scale
         covariance = self._covariance(F, 1.0)
         projection = self._team.project(self.structure.tree, F * scale[:, None])
-        agreement = np.sum(projection**2) + covariance._diagonal @ scale**2
+        agreement = np.sum(projection**2) + parts_of(covariance).diagonal @ scale**2
         objective = (2 * agreement - covariance.frobenius_norm() ** 2) / self._size
         new = F.copy()
         for level in self._levels:
@@ -89,9 +90,7 @@ class FrobeniusFit:
 
     def _covariance(self, F: Floats, unit: float) -> MLRCovariance:
         loadings, noise = unit * F, unit**2 * self._noise(F)
-        return MLRCovariance._from_sorted(
-            self._data.hierarchy, self.structure, loadings, loadings, noise
-        )
+        return covariance_of(self._data.hierarchy, self.structure, loadings, noise)
 
     def _refit(self, level: _Level, F: Floats) -> Floats:
         """The level's new loadings, by Rayleigh-Ritz in every group at once."""

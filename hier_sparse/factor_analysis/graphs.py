@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 import networkx as nx
 import numpy as np
 
-from ..factorization.ldl import LDLFactorization
+from ..factorization.fronts import Fronts
 from ..inputs.arrays import as_count
 from ..inputs.table import ranges
-from ..matrices import MLRCovariance
+from ..matrices import MLRCovariance, parts_of
 from ..matrices.algebra import block
 from ..support.types import Floats, Ints
 
@@ -29,12 +29,12 @@ def partial_correlation_graph(covariance: MLRCovariance, n_edges: int) -> nx.Gra
         return abs(edges[-1, 2]) if len(edges) == n_edges else 0.0
 
     for first, second in _promising_tiles(covariance, scale, weakest):
-        tile = -block(inverse._parts, first, second) * scale[first, None] * scale[second]
+        tile = -block(parts_of(inverse), first, second) * scale[first, None] * scale[second]
         strong = np.abs(tile) > weakest()
         i, j = np.nonzero(np.triu(strong, 1) if first is second else strong)
         edges = np.vstack([edges, np.column_stack([first[i], second[j], tile[i, j]])])
         edges = edges[_strongest(edges[:, 2], n_edges)]
-    label, graph = covariance.hierarchy._features.label, nx.Graph()
+    label, graph = parts_of(covariance).features.label, nx.Graph()
     graph.add_weighted_edges_from((label(int(i)), label(int(j)), w) for i, j, w in edges.tolist())
     return graph
 
@@ -43,8 +43,8 @@ def _promising_tiles(
     covariance: MLRCovariance, scale: Floats, threshold: Callable[[], float]
 ) -> Iterator[tuple[Ints, Ints]]:
     """Pairs of sets of features, between which a scaled entry of Θ may exceed the threshold."""
-    layout, tree = covariance._structure.layout, covariance._structure.tree
-    squares = np.cumsum(LDLFactorization(covariance)._inverse_loadings()[layout.row] ** 2, axis=1)
+    layout, tree = parts_of(covariance).structure.layout, parts_of(covariance).structure.tree
+    squares = np.cumsum(Fronts(covariance).inverse_loadings()[layout.row] ** 2, axis=1)
     lengths = np.pad(scale[:, None] * np.sqrt(squares), [(0, 0), (1, 0)])  # in the first c columns
     order = np.lexsort((-lengths[:, -1], layout.owner))  # by group, and the longest first
     tiles = [order[rows] for rows in ranges(0, len(order), _TILE)]
@@ -69,7 +69,7 @@ def factor_graph(covariance: MLRCovariance, factor_names: np.ndarray, n_edges: i
     F, graph = covariance.F.tocoo(), nx.Graph()
     correlations = F.data / np.sqrt(F.data**2 + covariance.noise[F.row])
     for entry in _strongest(correlations, as_count(n_edges, "n_edges", least=1)):
-        feature = covariance.hierarchy._features.label(F.row[entry])
+        feature = parts_of(covariance).features.label(F.row[entry])
         factor = ("factor", factor_names[F.col[entry]])
         graph.add_nodes_from([(feature, {"bipartite": 0}), (factor, {"bipartite": 1})])
         graph.add_edge(feature, factor, weight=float(correlations[entry]))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..hierarchy import Hierarchy, Structure
+from ..hierarchy import Hierarchy, Structure, skeleton_of
 from ..support.errors import FitWarning, warn
 from ..support.text import list_some
 from ..support.types import Ints
@@ -25,12 +25,13 @@ def most_factors(size: Ints) -> Ints:
 def warn_if_unidentified(hierarchy: Hierarchy, structure: Structure, spare_samples: float) -> None:
     """Name the groups that have too many factors. `spare_samples` are those the mean leaves."""
     layout, rank = structure.layout, np.diff(structure.first_factor)
+    describe = skeleton_of(hierarchy).describe_group
     crowded = rank > most_factors(layout.size)
     for level in np.unique(layout.level[crowded]):
         groups = np.flatnonzero(crowded & (layout.level == level)).tolist()
         warn(
             f"Rank {structure.ranks[level]} at level {level} is more factors than these groups "
-            f"have features to identify: {list_some(map(hierarchy._describe_group, groups))} (the "
+            f"have features to identify: {list_some(map(describe, groups))} (the "
             f"smallest has {layout.size[groups].min()}). Σ is fitted with the ranks as given, but "
             "those loadings and noise variances are not unique.",
             FitWarning,
@@ -39,7 +40,7 @@ def warn_if_unidentified(hierarchy: Hierarchy, structure: Structure, spare_sampl
     if len(starved):
         level = layout.level[starved[0]]
         warn(
-            f"Down to level {level}, as in group {hierarchy._describe_group(starved[0])!r}, the "
+            f"Down to level {level}, as in group {describe(starved[0])!r}, the "
             f"ranks add up to {structure.offsets[level + 1]} factors, which the samples cannot "
             f"identify: the mean leaves only {spare_samples:g}. The factors reproduce the data "
             "exactly, so the noise means nothing. Lower the ranks.",

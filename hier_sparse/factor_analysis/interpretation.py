@@ -9,11 +9,13 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from ..hierarchy import skeleton_of
 from ..inputs.arrays import is_labelled
+from ..matrices import parts_of
 from ..support.text import format_table
 from ..sweeps.products import project
 from . import graphs, rotation
-from .fitted import FittedModel
+from .fitted import FittedModel, adopt
 from .observations import as_table
 
 
@@ -22,10 +24,11 @@ class Interpretation(FittedModel):
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """The factors' names, as in "root.1" and "Energy.2", in the order of the columns of F."""
-        structure, hierarchy = self._covariance._structure, self._covariance.hierarchy
+        structure, hierarchy = parts_of(self._covariance).structure, self._covariance.hierarchy
+        skeleton = skeleton_of(hierarchy)
         if input_features is not None and len(input_features) != hierarchy.n_features:
             raise ValueError(f"input_features should have length equal to {hierarchy.n_features}")
-        groups = pd.Series(map(hierarchy._describe_group, range(len(hierarchy._groups))))
+        groups = pd.Series(map(skeleton.describe_group, range(len(skeleton.groups))))
         repeat = groups.groupby(groups).cumcount()  # as for a group that is itself called "root"
         groups = groups.where(repeat == 0, groups + "#" + (repeat + 1).astype(str)).tolist()
         number = np.arange(len(structure.group)) - structure.first_factor[structure.group] + 1
@@ -64,15 +67,17 @@ class Interpretation(FittedModel):
             For each level and the noise, the mean over all features; for each group that has
             factors, the mean over its own features; or each feature's shares, by level.
         """
-        covariance, structure = self._covariance, self._covariance._structure
-        shares = covariance._left**2 / covariance._parts.whole_diagonal()[:, None]
+        covariance, parts = self._covariance, parts_of(self._covariance)
+        structure, shares = parts.structure, parts.left**2 / parts.whole_diagonal()[:, None]
         if by == "group":
             layout, ones = structure.layout, np.ones((len(shares), 1))
             sums = project(structure.tree, shares, ones[:, 0], ones, structure.in_place)[:, 0]
             groups = np.unique(structure.group)
             groups = groups[np.argsort(layout.level[groups], kind="stable")]
             share = np.bincount(structure.group, sums)[groups] / layout.size[groups]
-            index = pd.Index(list(map(covariance.hierarchy._describe_group, groups)), name="group")
+            index = pd.Index(
+                list(map(skeleton_of(covariance.hierarchy).describe_group, groups)), name="group"
+            )
             columns = {
                 "level": layout.level[groups],
                 "features": layout.size[groups],
@@ -82,9 +87,7 @@ class Interpretation(FittedModel):
         if by not in ("level", "feature"):
             raise ValueError(f'by must be "level", "group" or "feature", not {by!r}')
         levels = range(len(covariance.ranks))
-        by_level = covariance._unsorted(shares) @ np.equal.outer(
-            covariance._parts.column_level, levels
-        )
+        by_level = parts.unsorted(shares) @ np.equal.outer(parts.column_level, levels)
         table = pd.DataFrame(by_level, self._feature_index(), [f"level{level}" for level in levels])
         table["noise"] = covariance.noise / covariance.diagonal()
         return table if by == "feature" else table.mean().rename("share")
@@ -95,13 +98,10 @@ class Interpretation(FittedModel):
         Σ and the likelihood stay as they are. `group` is a node of the hierarchy's tree, and
         `normalize` gives every feature the same say, as Kaiser advised and R does.
         """
-        hierarchy = self._covariance.hierarchy
-        groups = range(len(hierarchy._groups)) if group is None else [hierarchy._number_of(group)]
-        rotated = copy.copy(self)
-        rotated._adopt(
-            replace(self._fit, covariance=rotation.varimax(self._covariance, groups, normalize))
-        )
-        return rotated
+        skeleton = skeleton_of(self._covariance.hierarchy)
+        groups = range(len(skeleton.groups)) if group is None else [skeleton.number_of(group)]
+        rotated = rotation.varimax(self._covariance, groups, normalize)
+        return adopt(copy.copy(self), replace(self._fit, covariance=rotated))
 
     def partial_correlation_graph(self, n_edges: int = 100) -> nx.Graph:
         """The `n_edges` pairs of features that are most correlated given all other features.
@@ -121,7 +121,9 @@ class Interpretation(FittedModel):
         """The fit in a few lines: its size, likelihood, convergence and variance by level."""
         fit, covariance, count = self._fit, self._covariance, self.n_parameters_
         n, shares = covariance.shape[0], self.explained_variance().tolist()
-        groups = np.bincount(covariance.hierarchy._layout.level, minlength=len(covariance.ranks))
+        groups = np.bincount(
+            skeleton_of(covariance.hierarchy).layout.level, minlength=len(covariance.ranks)
+        )
         rows = [
             [str(level), f"{groups[level]:,}", str(rank), f"{shares[level]:.1%}"]
             for level, rank in enumerate(covariance.ranks)
@@ -135,7 +137,7 @@ class Interpretation(FittedModel):
             f"{'Converged' if fit.converged else 'NOT converged'} after {self.n_iter_:,} passes",
             f"Log-likelihood {fit.loglik:,.2f}, or {fit.loglik / fit.n_samples:,.3f} "
             f"± {self.score_std_:.3f} per sample",
-            f"{count:,} parameters, " + "AIC {aic:,.1f}, BIC {bic:,.1f}".format(**self._criteria()),
+            f"{count:,} parameters, " + "AIC {aic:,.1f}, BIC {bic:,.1f}".format(**fit.criteria()),
         ]
         header = ["level", "groups", "rank", "share of variance"]
         return "\n".join(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..hierarchy import Hierarchy
+from ..hierarchy import Hierarchy, skeleton_of
 from ..inputs.arrays import as_floats, check_finite, is_labelled
 from ..inputs.names import Features, are_positions, as_names
 from ..inputs.table import is_dask, read_block, row_blocks, take_rows
@@ -123,7 +123,9 @@ def hierarchy_of_columns(hierarchy: Hierarchy | None, names: Names, count: int) 
             f"hierarchy must be a Hierarchy or None, not {type(hierarchy).__name__}: "
             "see Hierarchy.from_labels"
         )
-    positions = None if names is None else hierarchy._features.match(names, "the columns of Y")
+    positions = (
+        None if names is None else skeleton_of(hierarchy).features.match(names, "the columns of Y")
+    )
     if count != hierarchy.n_features:
         raise ValueError(
             f"Y has {count} features (columns), but the hierarchy has {hierarchy.n_features}"
@@ -132,7 +134,11 @@ def hierarchy_of_columns(hierarchy: Hierarchy | None, names: Names, count: int) 
         return hierarchy
     if positions is None and are_positions(names):
         return hierarchy
-    return hierarchy._with_features(np.arange(count) if positions is None else positions, names)
+    return Hierarchy(
+        skeleton_of(hierarchy).with_features(
+            np.arange(count) if positions is None else positions, names
+        )
+    )
 
 
 def as_covariates(covariates: Any, n_rows: int) -> tuple[Floats, Names]:
@@ -191,7 +197,7 @@ def check_no_infinity(block: np.ndarray, first_row: int, hierarchy: Hierarchy) -
     if np.isinf(block).any():
         row, column = np.argwhere(np.isinf(block))[0]
         raise ValueError(
-            f"Y is infinite in row {first_row + row}, {hierarchy._features.describe(column)}. "
+            f"Y is infinite in row {first_row + row}, {skeleton_of(hierarchy).features.describe(column)}. "
             "Use NaN, not inf, for a missing value."
         )
 

@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from ..factorization import Factorization, factorize
-from ..matrices import MLRCovariance
+from ..factorization.base import solve_checked
+from ..matrices import MLRCovariance, parts_of
 from ..support.types import Floats
 from ..sweeps.products import expand, project
 from .missing.blocks import Blocks
@@ -19,7 +20,7 @@ class Posterior:
     """The factors' distribution given rows of residuals, N×n with NaN for gaps."""
 
     def __init__(self, covariance: MLRCovariance) -> None:
-        self._covariance, self._structure = covariance, covariance._structure
+        self._covariance, self._structure = covariance, parts_of(covariance).structure
 
     @cached_property
     def _factorization(self) -> Factorization:
@@ -32,8 +33,8 @@ class Posterior:
             rows = _RowsWithGaps(self._covariance, residuals)
             return rows.log_densities(), rows.scores()[:, structure.f_order]
         X = np.array(residuals.T, order="C")
-        solved = self._factorization._solve(X)
-        F, ones = self._covariance._left, np.ones(len(X))
+        solved = solve_checked(self._factorization, X)
+        F, ones = parts_of(self._covariance).left, np.ones(len(X))
         Z = project(structure.tree, F, ones, solved, structure.layout.order)
         distances = np.einsum("it,it->t", X, solved)
         densities = -(len(X) * _LOG_2PI + self._factorization.logdet() + distances) / 2
@@ -50,7 +51,7 @@ class _RowsWithGaps:
 
     def __init__(self, covariance: MLRCovariance, residuals: Floats) -> None:
         self._pattern = pattern = Pattern(~np.isnan(residuals))
-        self._blocks = blocks = Blocks(covariance._structure, pattern)
+        self._blocks = blocks = Blocks(parts_of(covariance).structure, pattern)
         self._F, self._noise = covariance.loadings[blocks.order], covariance.noise[blocks.order]
         self._X, self._seen = blocks.arrange(residuals), pattern.seen[:, blocks.order].copy("C")
         ones, no_design = np.ones(len(pattern.seen)), np.empty((len(residuals), 0))

@@ -5,17 +5,10 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from ..hierarchy import Structure
-from ..matrices import MLRCovariance
+from ..matrices import MLRCovariance, parts_of
+from ..matrices.covariance import with_loadings
 from ..support.types import Floats
 from ..sweeps.products import expand, project
-
-
-def with_loadings(
-    covariance: MLRCovariance, F: Floats, noise: Floats | None = None
-) -> MLRCovariance:
-    """Other loadings, and perhaps other noise, both in tree order."""
-    noise = covariance._diagonal if noise is None else noise
-    return MLRCovariance._from_sorted(covariance.hierarchy, covariance._structure, F, F, noise)
 
 
 def by_group(structure: Structure, matrix: Floats, change: Callable[[Floats], Floats]) -> Floats:
@@ -33,7 +26,7 @@ def principal_axes(covariance: MLRCovariance, weights: Floats) -> MLRCovariance:
 
     Each factor's sign makes the sum of its standardized loadings positive.
     """
-    structure, F = covariance._structure, covariance._left
+    structure, F = parts_of(covariance).structure, parts_of(covariance).left
     tree, rows = structure.tree, structure.in_place
     gram = project(tree, F, weights, F, rows)
     axes = by_group(structure, gram, lambda blocks: np.linalg.eigh(blocks)[1][:, :, ::-1])
@@ -42,30 +35,29 @@ def principal_axes(covariance: MLRCovariance, weights: Floats) -> MLRCovariance:
 
 def canonical(covariance: MLRCovariance) -> MLRCovariance:
     """The rotation of maximum likelihood factor analysis, which does not depend on units."""
-    return principal_axes(covariance, 1 / covariance._diagonal)
+    return principal_axes(covariance, 1 / parts_of(covariance).diagonal)
 
 
 def _signed(covariance: MLRCovariance) -> MLRCovariance:
-    structure, F = covariance._structure, covariance._left
-    weights = covariance._parts.whole_diagonal() ** -0.5
+    parts = parts_of(covariance)
+    structure, F, weights = parts.structure, parts.left, parts.whole_diagonal() ** -0.5
     sums = project(structure.tree, F, weights, np.ones((len(F), 1)), structure.in_place)
     return flipped(covariance, sums[:, 0] < 0)
 
 
 def flipped(covariance: MLRCovariance, factors: np.ndarray) -> MLRCovariance:
     """The covariance with the signs of some factors changed, given as a mask."""
-    structure, F = covariance._structure, covariance._left
+    structure, F = parts_of(covariance).structure, parts_of(covariance).left
     signs = np.zeros((len(factors), F.shape[1]))
     signs[np.arange(len(factors)), structure.tree.depth] = np.where(factors, -1.0, 1.0)
-    return with_loadings(
-        covariance, expand(structure.tree, F, signs, np.ones(len(F)), structure.in_place)
-    )
+    F = expand(structure.tree, F, signs, np.ones(len(F)), structure.in_place)
+    return with_loadings(covariance, F)
 
 
 def varimax(covariance: MLRCovariance, groups: Iterable[int], normalize: bool) -> MLRCovariance:
     """Kaiser's varimax of the standardized loadings, in each of these groups of the layout."""
-    structure, F = covariance._structure, covariance._left.copy()
-    deviation = np.sqrt(covariance._parts.whole_diagonal())
+    parts = parts_of(covariance)
+    structure, F, deviation = parts.structure, parts.left.copy(), np.sqrt(parts.whole_diagonal())
     for group in groups:
         level, rows = structure.layout.level[group], structure.layout.rows(group)
         block = F[rows, slice(*structure.offsets[level : level + 2])]

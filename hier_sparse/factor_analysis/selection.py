@@ -11,13 +11,15 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
+from ..hierarchy import skeleton_of
 from ..inputs.arrays import as_count
 from ..inputs.table import take_rows
 from ..support.errors import FitWarning
 from ..support.types import Ints, Seed
 from .estimator import MultilevelFactorAnalysis
+from .fitted import fit_of
 from .missing.linkage import Linkage
-from .observations import as_covariates, as_table
+from .observations import as_covariates, as_table, hierarchy_of_columns
 
 Ranks = tuple[int, ...]
 _CRITERIA = ("aic", "bic", "cv")
@@ -154,13 +156,13 @@ class _Search:
         self._table, self._covariates, self._criterion = as_table(Y)[0], covariates, criterion
         self._callback = callback
         linkage = Linkage(self._table, model.hierarchy)
-        self._hierarchy = linkage._hierarchy
+        self._hierarchy = hierarchy_of_columns(model.hierarchy, None, self._table.shape[1])
         self._rows: dict[Ranks, dict[str, float]] = {}
         self.most = linkage.max_ranks()
         self._fold = _folds(linkage.block_of_row, as_count(cv, "cv", least=2), random_state)
 
     def normal(self, ranks: Any) -> Ranks:
-        return self._hierarchy._structure(ranks).ranks
+        return skeleton_of(self._hierarchy).structure(ranks).ranks
 
     def allows(self, ranks: Ranks) -> bool:
         return all(0 <= rank <= most for rank, most in zip(ranks, self.most, strict=True))
@@ -181,7 +183,7 @@ class _Search:
 
     def _criteria(self, ranks: Ranks) -> dict[str, float]:
         fit = self._fit(ranks, self._table, self._covariates)
-        row = {"loglik": fit.loglik_, "n_parameters": fit.n_parameters_} | fit._criteria()
+        row = {"loglik": fit.loglik_, "n_parameters": fit.n_parameters_} | fit_of(fit).criteria()
         row["converged"] = fit.converged_
         if self._criterion == "cv":
             X, row["cv"] = as_covariates(self._covariates, len(self._fold))[0], 0.0

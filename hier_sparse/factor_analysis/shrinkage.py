@@ -18,11 +18,12 @@ import numpy as np
 from scipy import optimize, special
 
 from ..hierarchy import Structure
-from ..matrices import MLRCovariance
+from ..matrices import MLRCovariance, parts_of
+from ..matrices.covariance import with_loadings
 from ..support.types import Floats, Ints
 from ..sweeps.products import expand, project
 from .em.sources import Summary
-from .rotation import principal_axes, with_loadings
+from .rotation import principal_axes
 
 _LEAST_FREEDOM = 3.0  # an inverse χ² has no mean with 2 degrees of freedom or fewer
 _MOST_FEATURES = 20_000  # enough to estimate the two parameters of the noise's prior
@@ -30,13 +31,13 @@ _MOST_FEATURES = 20_000  # enough to estimate the two parameters of the noise's 
 
 def shrink(covariance: MLRCovariance, summary: Summary, strength: float) -> MLRCovariance:
     """The predictive covariance, from the maximum likelihood one."""
-    structure = covariance._structure
+    structure = parts_of(covariance).structure
     tree, order = structure.tree, structure.layout.order
     variance, samples = summary.scale[order] ** 2, summary.counts[order]
     spare = np.maximum(samples - strength * summary.coefficients.shape[1], 1.0)
     freedom = np.maximum(spare - strength * structure.row_width, 1.0)
 
-    squares = samples * covariance._diagonal / variance
+    squares = samples * parts_of(covariance).diagonal / variance
     count, typical = _noise_prior(squares, freedom)
     count = max(strength * count, 0.0)
     noise = (squares + count * typical) / np.maximum(
@@ -44,8 +45,8 @@ def shrink(covariance: MLRCovariance, summary: Summary, strength: float) -> MLRC
     )
 
     if not tree.n_factors:
-        return with_loadings(covariance, covariance._left, noise * variance)
-    F = principal_axes(covariance, 1 / variance)._left
+        return with_loadings(covariance, parts_of(covariance).left, noise * variance)
+    F = parts_of(principal_axes(covariance, 1 / variance)).left
     F = F * np.sqrt(samples / spare / variance)[:, None]
     centre = _prior_means(structure, F)
     offset, uncertainty = _posterior_offsets(structure, F - centre, strength * noise / spare)

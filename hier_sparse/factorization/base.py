@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ..hierarchy import Hierarchy
+from ..hierarchy import Hierarchy, skeleton_of
 from ..inputs.arrays import is_labelled
 from ..inputs.names import like
-from ..matrices import MLRCovariance
-from ..matrices.parts import structure_of
+from ..matrices import MLRCovariance, parts_of
 from ..support.immutable import Immutable
 from ..support.types import Floats
 from .condition import largest_eigenvalue
@@ -42,7 +41,7 @@ class Plan(Immutable, ABC):
     method: str
 
     def __init__(self, hierarchy: Hierarchy, ranks: int | Iterable[int], **options: Any) -> None:
-        self._structure = structure_of(hierarchy, ranks)
+        self._structure = skeleton_of(hierarchy).structure(ranks)
         self.hierarchy, self.ranks = hierarchy, self._structure.ranks
         self._analyze(**options)
         self._seal()
@@ -63,7 +62,7 @@ class Plan(Immutable, ABC):
             raise ValueError(
                 f"this plan is for ranks {self.ranks}, not {covariance.ranks}: call analyze again"
             )
-        if not covariance.hierarchy._layout.same_grouping(self.hierarchy._layout):
+        if not parts_of(covariance).structure.layout.same_grouping(self._structure.layout):
             raise ValueError(
                 f"this plan is for another hierarchy ({self.hierarchy!r}), which groups the "
                 "features differently from the matrix's: call analyze again"
@@ -74,9 +73,7 @@ class Plan(Immutable, ABC):
                 "this plan is for a hierarchy with other feature names, or with the same in "
                 "another order: call analyze again"
             )
-        factorization = self._factorize(covariance)
-        factorization._seal()
-        return factorization
+        return self._factorize(covariance)
 
     def __repr__(self) -> str:
         return (
@@ -105,8 +102,9 @@ class Factorization(Immutable, ABC):
     method: str
 
     def __init__(self, covariance: MLRCovariance) -> None:
-        self.covariance = covariance
-        self._structure = covariance._structure
+        self.covariance, self._parts = covariance, parts_of(covariance)
+        self._structure = self._parts.structure
+        self._seal()
 
     def solve(self, b: Any) -> Any:
         """Σ⁻¹b, for b of shape (n,) or (n, k). A Series or DataFrame is aligned by name."""
@@ -118,7 +116,7 @@ class Factorization(Immutable, ABC):
             parts = [b.apply(part) if is_labelled(b) else part(b) for part in (np.real, np.imag)]
             real, imaginary = (self._by_columns(operation, part, what) for part in parts)
             return real + 1j * imaginary
-        array, positions = self.covariance.hierarchy._features.by_feature(b, what)
+        array, positions = self._parts.features.by_feature(b, what)
         x = operation(array.reshape(len(array), -1)) if array.size else np.empty(array.shape)
         return like(x.reshape(array.shape), b, positions)
 
@@ -145,9 +143,8 @@ class Factorization(Immutable, ABC):
         With `scaled`, Σ is first scaled to a unit diagonal. That figure does not depend on the
         features' units, and it is the one that limits the accuracy of results.
         """
-        covariance = self.covariance
-        scale = np.sqrt(covariance._variances) if scaled else np.ones(covariance.shape[0])
-        largest = largest_eigenvalue(covariance._matmat, 1 / scale)
+        scale = np.sqrt(self._parts.variances) if scaled else np.ones(self.covariance.shape[0])
+        largest = largest_eigenvalue(self._parts.times, 1 / scale)
         return largest * largest_eigenvalue(self._solve, scale)
 
     def as_operator(self) -> LinearOperator:
@@ -163,3 +160,8 @@ def check_covariance(covariance: object) -> None:
     """Raise a TypeError unless `covariance` is an MLRCovariance."""
     if not isinstance(covariance, MLRCovariance):
         raise TypeError(f"expected an MLRCovariance, not {type(covariance).__name__}")
+
+
+def solve_checked(factorization: Factorization, B: Floats) -> Floats:
+    """`solve`, for a finite and C-contiguous n×k array that needs no second look."""
+    return factorization._solve(B)  # noqa: SLF001

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..matrices import MLRCovariance
+from ..matrices import MLRCovariance, parts_of
 from ..support.immutable import read_only
 from ..support.threads import map_threads, thread_count
 from ..support.types import Floats, Ints
@@ -21,7 +21,7 @@ class CholeskyFactorization(Factorization):
 
     def __init__(self, covariance: MLRCovariance, walk: Walk) -> None:
         super().__init__(covariance)
-        F, noise = covariance._left, covariance._diagonal
+        F, noise = self._parts.left, self._parts.diagonal
         self._walk, self._V, pivots = walk, np.zeros(F.shape), np.empty(len(F))
         walks.factor(walk, F, noise, self._V, pivots)
         self._root = np.sqrt(pivots.clip(min=0))
@@ -29,14 +29,14 @@ class CholeskyFactorization(Factorization):
 
     def _apply(self, X: Floats, solve: bool, steps: tuple[int, ...] = (1,)) -> Floats:
         """X times C (a step of 1) or Cᵀ (-1) for each step in turn, or times their inverses."""
-        F, V = self.covariance._left, self._V
+        F, V = self._parts.left, self._V
 
         def apply_to(columns: Floats) -> Floats:
             Y = np.ascontiguousarray(columns[self.perm])
             for step in steps:
                 left, right = (F, V) if step > 0 else (V, F)
                 walks.apply_triangle(self._walk, left, right, self._root, Y, solve, step)
-            return self.covariance._unsorted(Y)
+            return self._parts.unsorted(Y)
 
         # A walk cannot be shared among threads, but the columns can.
         count = min(X.shape[1], thread_count(V.size * X.shape[1]))
@@ -60,8 +60,8 @@ class CholeskyFactorization(Factorization):
 
     def inverse_diagonal(self) -> Floats:
         diagonal = np.empty(len(self._root))
-        walks.inverse_diagonal(self._walk, self.covariance._left, self._V, self._root, diagonal)
-        return self.covariance._unsorted(diagonal)
+        walks.inverse_diagonal(self._walk, self._parts.left, self._V, self._root, diagonal)
+        return self._parts.unsorted(diagonal)
 
     @property
     def perm(self) -> Ints:
@@ -88,6 +88,4 @@ class CholeskyPlan(Plan):
 
 def by_cholesky(covariance: MLRCovariance) -> CholeskyFactorization:
     """`factorize(covariance, "cholesky")`, for the library's own callers."""
-    factorization = CholeskyFactorization(covariance, Walk.of(covariance._structure.tree))
-    factorization._seal()
-    return factorization
+    return CholeskyFactorization(covariance, Walk.of(parts_of(covariance).structure.tree))

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..matrices import MLRCovariance
 from ..support.types import Floats
 
 _POWER_STEPS = 20
@@ -34,10 +33,9 @@ def weighted_norms(weights: Floats, X: Floats) -> Floats:
 
 
 def backward_errors(
-    covariance: MLRCovariance, norm: float, B: Floats, X: Floats, residual: Floats
+    variances: Floats, norm: float, B: Floats, X: Floats, residual: Floats
 ) -> Floats:
     """‖b - Σx‖ / (‖Σ‖‖x‖ + ‖b‖) by columns, for Σ scaled to a unit diagonal and of that `norm`."""
-    variances = covariance._variances
     peak = np.abs(B).max(axis=0)  # so that no square overflows or vanishes
     peak[peak == 0] = 1.0
     size = norm * weighted_norms(variances, X / peak) + weighted_norms(1 / variances, B / peak)

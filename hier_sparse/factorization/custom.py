@@ -42,10 +42,10 @@ class CustomFactorization(Factorization):
     """Passes each operation on to `result`. One that it lacks raises NotImplementedError."""
 
     def __init__(self, covariance: MLRCovariance, method: str, result: Any) -> None:
-        super().__init__(covariance)
         if not hasattr(result, "solve"):
             raise TypeError(f"method {method!r} gave a {type(result).__name__}, which has no solve")
         self.method, self.result = method, result
+        super().__init__(covariance)
 
     def _offered(self, name: str) -> Any:
         if not hasattr(self.result, name):

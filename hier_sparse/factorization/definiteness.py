@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..matrices import parts_of
 from ..support.errors import AccuracyWarning, warn
 from ..support.types import Floats, Ints
 from .base import EPSILON, Factorization
@@ -19,7 +20,7 @@ def check_definite(factorization: Factorization, pivots: Floats, order: Ints) ->
     `pivots[k]` is the variance of feature `order[k]` given those before it.
     """
     covariance = factorization.covariance
-    variances = covariance._variances
+    variances = parts_of(covariance).variances
     with np.errstate(invalid="ignore", divide="ignore"):
         share = pivots / variances[order]
     if share.min() > _SUSPECT_PIVOT:
@@ -30,7 +31,7 @@ def check_definite(factorization: Factorization, pivots: Floats, order: Ints) ->
     # Pivots after the first that is mere rounding mean nothing.
     rounding = ~(share > 1e3 * EPSILON)
     feature = order[rounding.argmax() if rounding.any() else share.argmin()]
-    name, noise = covariance.hierarchy._features.describe(feature), covariance.noise[feature]
+    name, noise = parts_of(covariance).features.describe(feature), covariance.noise[feature]
     remedy = "Give it more noise, or leave it out with `marginal`."
     if lost.any() or noise <= EPSILON * variances[feature]:
         cause = "other features determine it" if variances[feature] else "it has no variance"

@@ -2,37 +2,42 @@
 
 import numpy as np
 
-from ..matrices import MLRCovariance
+from ..matrices import MLRCovariance, parts_of
 from ..support.types import Floats
 from ..sweeps import updown
 from ..sweeps.products import expand, project
-from .guard import NoiseFirstFactorization
+from .guard import breakdown, check_noise
 
 
-class FrontalFactorization(NoiseFirstFactorization):
-    """The triangle of I + FᵀD⁻¹F = Kᵀ Δ K, in O(nR²) time and O(sR) memory."""
+class Fronts:
+    """The `triangle` of I + FᵀD⁻¹F = Kᵀ Δ K, in O(nR²) time and O(sR) memory.
 
-    def __init__(self, covariance: MLRCovariance) -> None:
-        super().__init__(covariance)
-        tree, F = self._structure.tree, covariance._left
-        self._weights = 1.0 / covariance._diagonal
-        self._triangle = project(tree, F, self._weights, F, self._structure.in_place)
-        self._precisions = 1.0 + updown.pivots(tree, self._triangle)
-        updown.eliminate(tree, self._triangle)
-        self._pivots = updown.pivots(tree, self._triangle)
-        if not 0 < self._pivots.min(initial=1.0) <= self._pivots.max(initial=1.0) < np.inf:
-            raise self._breakdown()
+    `weights` is D⁻¹, `precisions` the diagonal of I + FᵀD⁻¹F, and `pivots` Δ.
+    """
+
+    def __init__(self, covariance: MLRCovariance, method: str = "ldl") -> None:
+        check_noise(method, covariance)
+        self._parts = parts = parts_of(covariance)
+        tree, F = parts.structure.tree, parts.left
+        self.weights = 1.0 / parts.diagonal
+        self.triangle = project(tree, F, self.weights, F, parts.structure.in_place)
+        self.precisions = 1.0 + updown.pivots(tree, self.triangle)
+        updown.eliminate(tree, self.triangle)
+        self.pivots = updown.pivots(tree, self.triangle)
+        if not 0 < self.pivots.min(initial=1.0) <= self.pivots.max(initial=1.0) < np.inf:
+            raise breakdown(method, covariance)
 
     def logdet(self) -> float:
-        self._check_pivots()
-        return float(np.log(self.covariance._diagonal).sum() + np.log(self._pivots).sum())
+        """log det Σ, unchecked."""
+        return float(np.log(self._parts.diagonal).sum() + np.log(self.pivots).sum())
 
-    def _inverse_loadings(self) -> Floats:
+    def inverse_loadings(self) -> Floats:
         """The loadings of H = D⁻¹FG, where GGᵀ = (I + FᵀD⁻¹F)⁻¹, so that Σ⁻¹ = D⁻¹ - HHᵀ."""
-        tree = self._structure.tree
-        root = updown.posterior_root(tree, self._triangle)
-        return expand(tree, self.covariance._left, root, self._weights, self._structure.in_place)
+        structure = self._parts.structure
+        root = updown.posterior_root(structure.tree, self.triangle)
+        return expand(structure.tree, self._parts.left, root, self.weights, structure.in_place)
 
-    def _inverse_diagonal(self) -> Floats:
-        H = self._inverse_loadings()
-        return self.covariance._unsorted(self._weights - np.einsum("ic,ic->i", H, H))
+    def inverse_diagonal(self, H: Floats | None = None) -> Floats:
+        """The diagonal of Σ⁻¹, unchecked."""
+        H = self.inverse_loadings() if H is None else H
+        return self._parts.unsorted(self.weights - np.einsum("ic,ic->i", H, H))

@@ -10,18 +10,19 @@ result shows in its own way what cancellation has cost it, so the tests are near
 A *loss* is the ratio of such terms to their remainder: the error in units of machine epsilon.
 """
 
-from abc import abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from ..matrices import MLRCovariance
+from ..matrices import MLRCovariance, parts_of
+from ..matrices.parts import Parts
 from ..support.errors import AccuracyWarning, warn
 from ..support.jit import kernel, lean_kernel
 from ..support.types import Floats
 from ..sweeps.factor_tree import FactorTree
 from ..sweeps.products import path_width
-from .base import EPSILON, Factorization
+from .base import EPSILON, Factorization, solve_checked
 from .condition import backward_errors
 
 #: Above this loss, an error of about 2e-10, a result comes with a warning.
@@ -33,140 +34,167 @@ MOST_ENTRY_LOSS = 5e4
 
 # Above this loss, and above what any sum of n terms may lose, a solve is checked against Σ.
 _MOST_SOLVE_LOSS = 64
+# A step of refinement gains six digits while the entries of A stay below this.
+_MOST_SIGNAL = 1e9
+# Up to this many features a product takes next to no time, so "auto" checks every solve by one.
+_FEW_FEATURES = 4_000
 _MOST_REFINEMENTS = 12
 _MOST_REPAIRED = 16  # entries of the inverse's diagonal
 _GOOD, _POOR = 2 * EPSILON, 100 * EPSILON  # backward errors
 
 
-class NoiseFirstFactorization(Factorization):
-    """Refines the results that have lost digits where it can, and warns of the others."""
+Solver = Callable[[Floats], tuple[Floats, Floats]]  # B to X = Σ⁻¹B, and to Z = FᵀX as it was found
 
-    _pivots: Floats  # those of the factors, in the tree's order and positive
 
-    def __init__(self, covariance: MLRCovariance) -> None:
-        super().__init__(covariance)
-        if covariance._diagonal.min() < np.finfo(float).tiny:
-            raise self._breakdown()
+class Guard:
+    """Refines the results that have lost digits where it can, and warns of the others.
 
-    @abstractmethod
-    def _solve_once(self, B: Floats) -> tuple[Floats, Floats]:
-        """X = Σ⁻¹B without refinement, and Z = FᵀX as the method found it."""
+    `pivots` are those of the factors, in the tree's order and positive, and `precisions` is the
+    diagonal of I + A. With `stable`, a way to factor Σ that never divides by the noise, a result
+    that is short of digits is taken from there, and there is no warning.
+    """
 
-    @abstractmethod
-    def _inverse_diagonal(self) -> Floats:
-        """The diagonal of Σ⁻¹, unchecked."""
+    def __init__(
+        self,
+        method: str,
+        covariance: MLRCovariance,
+        pivots: Floats,
+        precisions: Floats | None = None,
+        stable: Callable[[MLRCovariance], Factorization] | None = None,
+    ) -> None:
+        self._method, self._covariance, self._parts = method, covariance, parts_of(covariance)
+        self._pivots, self._factor_stably, self._n = pivots, stable, covariance.shape[0]
+        if precisions is not None:
+            self._precisions = precisions
+
+    def is_safe(self) -> bool:
+        """Whether the pivots have kept their digits, and refinement will converge quickly."""
+        small = self._precisions.max(initial=1.0) <= _MOST_SIGNAL
+        return small and self._pivot_losses.sum() <= MOST_LOSS_PER_FEATURE * self._n
+
+    def solve(self, solve_once: Solver, B: Floats) -> Floats:
+        """Σ⁻¹B, refined unless R ‖diag(I + A) z‖ / (‖F‖‖x‖), an estimate of its loss, is small."""
+        X, Z = solve_once(B)
+        always_checked = self._factor_stably and self._n <= _FEW_FEATURES
+        if not always_checked and _outweighs(self._parts.variances, X, self._term_weights, Z):
+            return X
+        with np.errstate(all="ignore"):
+            X, error = self._refine(solve_once, B, X)
+        if error <= _POOR:
+            return X
+        if self._stable is not None:
+            return solve_checked(self._stable, B)
+        self._warn(f"refinement left this solve with a backward error of {error:.0e}")
+        return X
+
+    def inverse_diagonal(self, solve_once: Solver, diagonal: Floats) -> Floats:
+        """The diagonal of Σ⁻¹, from the one that the method found."""
+        losses = self._entry_losses(diagonal)
+        worst = np.flatnonzero(losses > MOST_ENTRY_LOSS)
+        if 0 < len(worst) <= _MOST_REPAIRED:  # a refined solve gives each of them anew
+            columns, B = np.arange(len(worst)), np.zeros((len(diagonal), len(worst)))
+            B[worst, columns] = 1.0
+            diagonal[worst], losses[worst] = self.solve(solve_once, B)[worst, columns], 1.0
+        loss = self._pivot_losses.max(initial=losses.max())
+        if not loss <= MOST_ENTRY_LOSS and self._stable is not None:
+            return self._stable.inverse_diagonal()
+        self._check_loss("the inverse", loss, MOST_SILENT_LOSS)
+        return diagonal
+
+    def check_inverse(self, diagonal: Floats) -> None:
+        """Warn if an inverse that has this diagonal has lost digits."""
+        loss = self._pivot_losses.max(initial=self._entry_losses(diagonal).max())
+        self._check_loss("the inverse", loss, MOST_SILENT_LOSS)
+
+    def check_pivots(self) -> None:
+        """Warn if the pivots, and so the log determinant, have lost digits."""
+        limit = max(MOST_SILENT_LOSS, MOST_LOSS_PER_FEATURE * self._n)
+        self._check_loss("the pivots and log det Σ", self._pivot_losses.sum(), limit)
+
+    def _refine(self, solve_once: Solver, B: Floats, X: Floats) -> tuple[Floats, float]:
+        """Iterative refinement against Σ: the best X that it reaches, and its backward error."""
+        best, least = X, np.inf
+        for _ in range(_MOST_REFINEMENTS):
+            residual = B - self._parts.times(X)
+            error = backward_errors(self._parts.variances, self._norm, B, X, residual).max()
+            if not error < least / 2:
+                break
+            best, least = X, error
+            if error <= _GOOD:
+                break
+            X = X + solve_once(residual)[0]
+        return best, least
+
+    @cached_property
+    def _stable(self) -> Factorization | None:
+        return self._factor_stably(self._covariance) if self._factor_stably else None
 
     @cached_property
     def _column_sums(self) -> Floats:
-        """For each factor, its squared loadings summed over the noise and over the variances."""
-        covariance, tree = self.covariance, self._structure.tree
-        sums = np.zeros((2, tree.n_factors))
-        variances = covariance._variances[self._structure.layout.order]
-        _sum_squares(tree, covariance._left, covariance._diagonal, variances, sums)
-        return sums
+        return column_sums(self._parts)
 
     @cached_property
     def _precisions(self) -> Floats:
-        """The diagonal of I + A."""
         return 1.0 + self._column_sums[0]
+
+    @property
+    def _pivot_losses(self) -> Floats:
+        return self._precisions / self._pivots
 
     @cached_property
     def _norm(self) -> float:
         """A lower bound on the norm of Σ scaled to a unit diagonal."""
         return float(self._column_sums[1].max(initial=1.0))
 
-    @property
-    def _most_signal(self) -> float:
-        """The largest entry of I + A, which bounds every loss."""
-        return float(self._precisions.max(initial=1.0))
-
-    @property
-    def _pivot_losses(self) -> Floats:
-        return self._precisions / self._pivots
-
-    def _solve(self, B: Floats) -> Floats:
-        X, Z = self._solve_once(B)
-        if self._looks_accurate(X, Z):
-            return X
-        with np.errstate(all="ignore"):
-            X, error = self._refine(B, X)
-        return X if error <= _POOR else self._poor_solve(B, X, error)
-
     @cached_property
     def _term_weights(self) -> Floats:
-        allowed = max(_MOST_SOLVE_LOSS, 2 * self.covariance.shape[0] ** 0.5)
+        allowed = max(_MOST_SOLVE_LOSS, 2 * self._n**0.5)
         with np.errstate(all="ignore"):
-            return (self._structure.tree.width * self._precisions / allowed) ** 2 / self._norm
-
-    def _looks_accurate(self, X: Floats, Z: Floats) -> bool:
-        """Whether R ‖diag(I + A) z‖ / (‖F‖‖x‖), an estimate of the solve's loss, is small."""
-        return _outweighs(self.covariance._variances, X, self._term_weights, Z)
-
-    def _refine(self, B: Floats, X: Floats) -> tuple[Floats, float]:
-        """Iterative refinement against Σ: the best X that it reaches, and its backward error."""
-        best, least = X, np.inf
-        for _ in range(_MOST_REFINEMENTS):
-            residual = B - self.covariance._matmat(X)
-            error = backward_errors(self.covariance, self._norm, B, X, residual).max()
-            if not error < least / 2:
-                break
-            best, least = X, error
-            if error <= _GOOD:
-                break
-            X = X + self._solve_once(residual)[0]
-        return best, least
-
-    def _poor_solve(self, B: Floats, X: Floats, error: float) -> Floats:
-        """What to return when refinement has failed."""
-        self._warn(f"refinement left this solve with a backward error of {error:.0e}")
-        return X
-
-    def inverse_diagonal(self) -> Floats:
-        diagonal = self._inverse_diagonal()
-        losses = self._entry_losses(diagonal)
-        worst = np.flatnonzero(losses > MOST_ENTRY_LOSS)
-        if 0 < len(worst) <= _MOST_REPAIRED:  # a refined solve gives each of them anew
-            columns, B = np.arange(len(worst)), np.zeros((len(diagonal), len(worst)))
-            B[worst, columns] = 1.0
-            diagonal[worst], losses[worst] = self._solve(B)[worst, columns], 1.0
-        return self._checked_diagonal(diagonal, losses.max())
+            return (self._parts.structure.tree.width * self._precisions / allowed) ** 2 / self._norm
 
     def _entry_losses(self, diagonal: Floats) -> Floats:
-        return 1 / np.fmax(diagonal * self.covariance.noise, EPSILON)
-
-    def _checked_diagonal(self, diagonal: Floats, loss: float) -> Floats:
-        """What to return for the inverse's diagonal, given the largest loss of an entry."""
-        self._check_loss("the inverse", self._pivot_losses.max(initial=loss), MOST_SILENT_LOSS)
-        return diagonal
-
-    def _check_pivots(self) -> None:
-        """Warn if the pivots, and so the log determinant, have lost digits."""
-        limit = max(MOST_SILENT_LOSS, MOST_LOSS_PER_FEATURE * self.covariance.shape[0])
-        self._check_loss("the pivots and log det Σ", self._pivot_losses.sum(), limit)
+        return 1 / np.fmax(diagonal * self._covariance.noise, EPSILON)
 
     def _check_loss(self, what: str, loss: float, limit: float) -> None:
         if not loss <= limit:
             self._warn(f"{what} may have lost {min(np.log10(loss), 16):.0f} of 16 digits")
 
     def _warn(self, what: str) -> None:
-        warn(self._message(what), AccuracyWarning)
+        warn(_message(self._method, self._covariance, what), AccuracyWarning)
 
-    def _breakdown(self) -> np.linalg.LinAlgError:
-        return np.linalg.LinAlgError(self._message("it broke down"))
 
-    def _message(self, what: str) -> str:
-        return (
-            f"method {self.method!r} divides by the noise, and {what}: "
-            f'{least_noisy(self.covariance)}. Use method="cholesky", or "auto".'
-        )
+def check_noise(method: str, covariance: MLRCovariance) -> None:
+    """Raise LinAlgError if there is a noise that cannot be divided by."""
+    if parts_of(covariance).diagonal.min() < np.finfo(float).tiny:
+        raise breakdown(method, covariance)
+
+
+def breakdown(method: str, covariance: MLRCovariance) -> np.linalg.LinAlgError:
+    """The error for pivots that are infinite, or have the wrong sign."""
+    return np.linalg.LinAlgError(_message(method, covariance, "it broke down"))
+
+
+def _message(method: str, covariance: MLRCovariance, what: str) -> str:
+    return (
+        f"method {method!r} divides by the noise, and {what}: "
+        f'{least_noisy(covariance)}. Use method="cholesky", or "auto".'
+    )
+
+
+def column_sums(parts: Parts) -> Floats:
+    """For each factor, its squared loadings summed over the noise and over the variances."""
+    tree, order = parts.structure.tree, parts.structure.layout.order
+    sums = np.zeros((2, tree.n_factors))
+    _sum_squares(tree, parts.left, parts.diagonal, parts.variances[order], sums)
+    return sums
 
 
 def least_noisy(covariance: MLRCovariance) -> str:
     """A clause about the feature whose noise is the smallest share of its variance."""
-    noise, variances = covariance.noise, covariance._variances
+    noise, variances = covariance.noise, parts_of(covariance).variances
     feature = int(np.argmin(noise / np.where(variances > 0, variances, 1.0)))
     return (
-        f"the noise of {covariance.hierarchy._features.describe(feature)} is "
+        f"the noise of {parts_of(covariance).features.describe(feature)} is "
         f"{noise[feature]:.3g}, beside a variance of {variances[feature]:.3g}"
     )
 

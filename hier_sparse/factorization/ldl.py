@@ -14,21 +14,36 @@ from ..matrices.sparse_forms import csc_from_entries, path_entries
 from ..support.types import Floats, Ints
 from ..sweeps import updown
 from ..sweeps.products import expand, project
-from .base import Plan
-from .fronts import FrontalFactorization
+from .base import Factorization, Plan
+from .fronts import Fronts
+from .guard import Guard
 
 
-class LDLFactorization(FrontalFactorization):
+class LDLFactorization(Factorization):
     """E[perm][:, perm] = L diag(D) Lᵀ. The sparse L is assembled only when it is asked for."""
 
     method = "ldl"
 
+    def __init__(self, covariance: MLRCovariance, fronts: Fronts, guard: Guard) -> None:
+        super().__init__(covariance)
+        self._fronts, self._guard = fronts, guard
+
     def _solve_once(self, B: Floats) -> tuple[Floats, Floats]:
         tree, order = self._structure.tree, self._structure.layout.order
-        F, weights = self.covariance._left, self._weights
+        F, weights = self._parts.left, self._fronts.weights
         factors = project(tree, F, weights, B, order)
-        updown.solve(tree, self._triangle, self._pivots, factors)
+        updown.solve(tree, self._fronts.triangle, self._fronts.pivots, factors)
         return expand(tree, F, -factors, weights, order, plus=(weights, B)), factors
+
+    def _solve(self, B: Floats) -> Floats:
+        return self._guard.solve(self._solve_once, B)
+
+    def logdet(self) -> float:
+        self._guard.check_pivots()
+        return self._fronts.logdet()
+
+    def inverse_diagonal(self) -> Floats:
+        return self._guard.inverse_diagonal(self._solve_once, self._fronts.inverse_diagonal())
 
     @property
     def perm(self) -> Ints:
@@ -38,20 +53,20 @@ class LDLFactorization(FrontalFactorization):
     @property
     def D(self) -> Floats:
         """The pivots: n positive, then s negative."""
-        self._check_pivots()
-        return np.concatenate([self.covariance._diagonal, -self._pivots[::-1]])
+        self._guard.check_pivots()
+        return np.concatenate([self._parts.diagonal, -self._fronts.pivots[::-1]])
 
     @property
     def L(self) -> sparse.csc_array:
         """A new unit lower triangular array. Entries that happen to be zero are stored."""
-        self._check_pivots()
-        tree, n = self._structure.tree, len(self._weights)
+        self._guard.check_pivots()
+        tree, fronts, n = self._structure.tree, self._fronts, self.covariance.shape[0]
         size = n + tree.n_factors
         # A column holds a feature's f/d or a factor's row of K, along the path above it.
         values, columns, factors = path_entries(
             tree,
             np.concatenate([tree.last_factor(), tree.parent[::-1]]),
-            np.vstack([self.covariance._left * self._weights[:, None], self._triangle[::-1]]),
+            np.vstack([self._parts.left * fronts.weights[:, None], fronts.triangle[::-1]]),
         )
         diagonal = np.arange(size)
         return csc_from_entries(
@@ -77,4 +92,6 @@ class LDLPlan(Plan):
     method = "ldl"
 
     def _factorize(self, covariance: MLRCovariance) -> LDLFactorization:
-        return LDLFactorization(covariance)
+        fronts = Fronts(covariance)
+        guard = Guard("ldl", covariance, fronts.pivots, fronts.precisions)
+        return LDLFactorization(covariance, fronts, guard)

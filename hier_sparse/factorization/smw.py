@@ -10,45 +10,59 @@ updates of Σ₊⁻¹F_l into one small matrix per path. So every H_l comes from
 loadings, where the paper rewrites them once per level. The root of P is the triangular one.
 """
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
 from ..matrices import MLRCovariance, MLRMatrix
+from ..matrices.mlr import matrix_of
 from ..matrices.sparse_forms import factor_matrix
 from ..support.types import Floats
 from ..sweeps import updown
 from ..sweeps.products import expand, project
-from .base import Plan
-from .fronts import FrontalFactorization
+from .base import Factorization, Plan
+from .fronts import Fronts
+from .guard import Guard
 
 
-class SMWFactorization(FrontalFactorization):
+class SMWFactorization(Factorization):
     """Σ⁻¹ = D⁻¹ - Σ_l H_l H_lᵀ, in which each H_l has the pattern of F_l."""
 
     method = "smw"
 
     def __init__(self, covariance: MLRCovariance) -> None:
         super().__init__(covariance)
-        self._H = super()._inverse_loadings()
-
-    def _inverse_loadings(self) -> Floats:
-        return self._H
+        self._fronts = fronts = Fronts(covariance, "smw")
+        self._guard = Guard("smw", covariance, fronts.pivots, fronts.precisions)
+        self._H = fronts.inverse_loadings()
 
     def _solve_once(self, B: Floats) -> tuple[Floats, Floats]:
         tree, order = self._structure.tree, self._structure.layout.order
         ones = np.ones(len(B))
         factors = project(tree, self._H, ones, B, order)
-        X = expand(tree, self._H, -factors, ones, order, plus=(self._weights, B))
-        factors /= np.sqrt(self._pivots)[:, None]
-        updown.solve_down(tree, self._triangle, factors)  # Z = G HᵀB
+        X = expand(tree, self._H, -factors, ones, order, plus=(self._fronts.weights, B))
+        factors /= np.sqrt(self._fronts.pivots)[:, None]
+        updown.solve_down(tree, self._fronts.triangle, factors)  # Z = G HᵀB
         return X, factors
+
+    def _solve(self, B: Floats) -> Floats:
+        return self._guard.solve(self._solve_once, B)
+
+    def logdet(self) -> float:
+        self._guard.check_pivots()
+        return self._fronts.logdet()
+
+    def inverse_diagonal(self) -> Floats:
+        return self._guard.inverse_diagonal(
+            self._solve_once, self._fronts.inverse_diagonal(self._H)
+        )
 
     @property
     def H(self) -> list[sparse.csc_array]:
         """The H_l as new sparse arrays, the root's first."""
-        self._check_pivots()
+        self._guard.check_pivots()
         structure = self._structure
         counts = np.bincount(structure.level, minlength=len(structure.ranks))
         H = factor_matrix(structure, self._H)
@@ -56,10 +70,9 @@ class SMWFactorization(FrontalFactorization):
 
     def inverse(self) -> MLRMatrix:
         """Σ⁻¹ on the same hierarchy and ranks: `right` holds the H_l, `left` their negatives."""
-        diagonal = self._inverse_diagonal()  # where the two terms cancel, if anywhere
-        self._checked_diagonal(diagonal, self._entry_losses(diagonal).max())
-        hierarchy = self.covariance.hierarchy
-        return MLRMatrix._from_sorted(hierarchy, self._structure, -self._H, self._H, self._weights)
+        self._guard.check_inverse(self._fronts.inverse_diagonal(self._H))
+        parts = replace(self._parts, left=-self._H, right=self._H, diagonal=self._fronts.weights)
+        return matrix_of(parts, MLRMatrix)
 
     @property
     def nnz(self) -> int:

@@ -80,7 +80,8 @@ class CholeskyMLE(Immutable):
         if as_count(count, "count", least=1) > len(self._root):
             raise ValueError(f"count is {count}, but there are {len(self._root)} variables")
         leading = CholeskyMLE.__new__(CholeskyMLE)
-        leading._store(self._root[:count, :count], self._inverse_root[:count, :count], self.dof)
+        roots = self._root[:count, :count], self._inverse_root[:count, :count]
+        leading._store(*roots, self.dof)  # noqa: SLF001
         return leading
 
     def root_logpdf(self, covariance: Any) -> float:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..factorization import Factorization, factorize
-from ..factorization.base import check_covariance
+from ..factorization.base import check_covariance, solve_checked
 from ..inputs.arrays import as_floats, check_finite, is_labelled
 from ..inputs.names import Features
-from ..matrices import MLRCovariance
+from ..matrices import MLRCovariance, parts_of
 from ..matrices.algebra import trace_of_product
+from ..matrices.covariance import marginal_of
 from ..matrices.parts import sorted_diagonal
 from ..support.immutable import Immutable, read_only
 from ..support.types import Floats, Ints, Seed
@@ -45,8 +46,10 @@ class Gaussian(Immutable):
 
     def __init__(self, mean: Any, covariance: MLRCovariance) -> None:
         check_covariance(covariance)
-        self._mean = covariance._unsorted(sorted_diagonal(covariance.hierarchy, mean, "mean"))
-        self._covariance, self._features = covariance, covariance.hierarchy._features
+        self._mean = parts_of(covariance).unsorted(
+            sorted_diagonal(covariance.hierarchy, mean, "mean")
+        )
+        self._covariance, self._features = covariance, parts_of(covariance).features
         self._seal()
 
     @property
@@ -79,7 +82,7 @@ class Gaussian(Immutable):
         for start in range(0, len(Y), _BATCH):
             batch = slice(start, start + _BATCH)
             B = np.subtract(Y[batch].T, self._mean[:, None], order="C")
-            distances[batch] = np.einsum("ik,ik->k", B, self._factorization._solve(B))
+            distances[batch] = np.einsum("ik,ik->k", B, solve_checked(self._factorization, B))
         return distances
 
     def logpdf(self, Y: Any) -> Any:
@@ -110,10 +113,8 @@ class Gaussian(Immutable):
 
     def marginal(self, features: Any) -> "Gaussian":
         """The distribution of some features (names, positions or a mask), in the order given."""
-        return self._take(self._features.select(features))
-
-    def _take(self, chosen: Ints) -> "Gaussian":
-        return Gaussian(self._mean[chosen], self._covariance._take(chosen))
+        chosen = self._features.select(features)
+        return Gaussian(self._mean[chosen], marginal_of(self._covariance, chosen))
 
     def conditional(self, features: Any, values: Any = None) -> "Gaussian":
         """The distribution of the other features, in their order, given the values of some.
@@ -132,7 +133,7 @@ class Gaussian(Immutable):
             raise ValueError("every feature is observed, so none is left to have a distribution")
         if not len(chosen):
             return self
-        given = self._covariance._take(chosen, labelled=True)
+        given = marginal_of(self._covariance, chosen, labelled=True)
         observed, weights = np.zeros(len(self._mean), dtype=bool), np.zeros(len(self._mean))
         observed[chosen] = True
         weights[chosen] = factorize(given).solve(values - self._mean[chosen])
@@ -163,10 +164,11 @@ class Gaussian(Immutable):
         stands for a distribution with mean 0.
         """
         truth = _as_gaussian(truth)
-        if (order := self._covariance._positions_in(truth._covariance)) is not None:
-            truth = truth._take(order)
-        spread = trace_of_product(self._covariance.inverse()._parts, truth._covariance._parts)
-        return self.logpdf(truth._mean) - spread / 2
+        mean, parts = truth.mean, parts_of(truth.covariance)
+        if (order := self._features.positions_in(parts.features)) is not None:
+            mean, parts = mean[order], parts.take(order)
+        spread = trace_of_product(parts_of(self._covariance.inverse()), parts)
+        return self.logpdf(mean) - spread / 2
 
     def kl_divergence(self, other: "Gaussian | MLRCovariance") -> float:
         """KL(self ‖ other) in nats: the log-likelihood that `other` loses on samples from this."""

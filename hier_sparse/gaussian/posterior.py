@@ -12,7 +12,8 @@ triangular square root filter, on one path of the tree at a time.
 
 import numpy as np
 
-from ..matrices import MLRCovariance
+from ..matrices import MLRCovariance, parts_of
+from ..matrices.covariance import marginal_of, with_loadings
 from ..support.jit import kernel
 from ..support.types import Bools, Floats
 from ..sweeps.factor_tree import FactorTree
@@ -22,7 +23,8 @@ from ..sweeps.updown import path_diagonal
 
 def conditional_covariance(covariance: MLRCovariance, observed: Bools) -> MLRCovariance:
     """The covariance of the features outside the mask `observed`, given those in it."""
-    structure, F, noise = covariance._structure, covariance._left, covariance._diagonal
+    parts = parts_of(covariance)
+    structure, F, noise = parts.structure, parts.left, parts.diagonal
     last_factor, rows = structure.tree.last_factor(), observed[structure.layout.order]
     seen = structure.tree.with_rows(last_factor[rows])
 
@@ -33,8 +35,7 @@ def conditional_covariance(covariance: MLRCovariance, observed: Bools) -> MLRCov
     _multiply_out(seen, A, d, G, False)
 
     loadings = expand(structure.tree, F, G, np.ones(len(F)), structure.in_place)
-    given = MLRCovariance._from_sorted(covariance.hierarchy, structure, loadings, loadings, noise)
-    return given._take(np.flatnonzero(~observed))
+    return marginal_of(with_loadings(covariance, loadings), np.flatnonzero(~observed))
 
 
 @kernel

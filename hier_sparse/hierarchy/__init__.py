@@ -2,6 +2,6 @@
 
 from .layout import Layout
 from .structure import Structure
-from .tree import Hierarchy
+from .tree import Hierarchy, skeleton_of
 
-__all__ = ["Hierarchy", "Layout", "Structure"]
+__all__ = ["Hierarchy", "Layout", "Structure", "skeleton_of"]

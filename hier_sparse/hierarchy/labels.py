@@ -10,6 +10,7 @@ from scipy import sparse
 from ..inputs.arrays import as_count, is_labelled
 from ..support.errors import warn
 from ..support.types import Ints
+from .skeleton import Skeleton
 
 
 def label_columns(labels: Any) -> tuple[list[Any], int, Any]:
@@ -40,8 +41,8 @@ def _pad(rows: list[Any]) -> np.ndarray:
     return table
 
 
-def tree_of_labels(columns: list[Any], n_features: int) -> tuple[nx.DiGraph, Ints]:
-    """The tree whose nodes are paths of labels, and the number of each feature's last node."""
+def skeleton_of_labels(columns: list[Any], n_features: int, names: Any = None) -> Skeleton:
+    """The tree whose nodes are paths of labels."""
     import pandas as pd
 
     paths: list[tuple[Hashable, ...]] = [()]
@@ -65,7 +66,7 @@ def tree_of_labels(columns: list[Any], n_features: int) -> tuple[nx.DiGraph, Int
             f"{ignored.sum()} features, first the one in row {ignored.argmax()}, have labels "
             "after a missing one. A missing label ends the path, so those are not used."
         )
-    return tree, owner
+    return Skeleton(tree, owner, names, len(columns) + 1)
 
 
 def group_counts(n_groups: int | Sequence[int], n_features: int) -> list[int]:

@@ -1,21 +1,17 @@
 """The hierarchy: a networkx tree of groups, with the features that belong to them."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from functools import cached_property
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from ..inputs.arrays import as_count
-from ..inputs.names import Features
 from ..support.immutable import Immutable
-from ..support.text import list_some
 from ..support.types import Ints
 from . import labels as tables
 from .graphs import rooted_tree
-from .layout import Layout
-from .structure import Structure
+from .skeleton import Skeleton
 
 Names = Iterable[Hashable] | None
 
@@ -51,46 +47,13 @@ class Hierarchy(Immutable):
     """
 
     def __init__(self, *arguments: object) -> None:
-        raise TypeError(
-            "build a Hierarchy with Hierarchy.from_labels, from_networkx, from_linkage, "
-            "balanced or flat"
-        )
-
-    @classmethod
-    def _from_tree(
-        cls, tree: nx.DiGraph, owner: Ints, names: Names = None, n_levels: int = 1
-    ) -> "Hierarchy":
-        """Take over a tree of groups. `owner` numbers each feature's group in `list(tree)`."""
-        if len(owner) == 0:
-            raise ValueError("a hierarchy needs at least one feature")
-        nodes = list(tree)
-        number = {node: i for i, node in enumerate(nodes)}
-        parent = [number[next(iter(above))] if above else -1 for above in tree.pred.values()]
-        self = cls.__new__(cls)
-        self._layout = Layout.from_parents(np.array(parent), owner)
-        self._groups = [nodes[i] for i in self._layout.source.tolist()]
-        self._features = Features(len(owner), names)
-        self._n_levels = max(n_levels, int(self._layout.level.max()) + 1)
-        self._structures = {}
-        if len(self._groups) < len(nodes):
-            tree.remove_nodes_from(set(nodes).difference(self._groups))
-        for group, level in zip(self._groups, self._layout.level.tolist(), strict=True):
-            tree.nodes[group]["level"] = level
-        self._tree = nx.freeze(tree)
+        if not arguments or not isinstance(arguments[0], Skeleton):
+            raise TypeError(
+                "build a Hierarchy with Hierarchy.from_labels, from_networkx, from_linkage, "
+                "balanced or flat"
+            )
+        self._skeleton = arguments[0]
         self._seal()
-        return self
-
-    _tree: nx.DiGraph
-    _layout: Layout
-    _groups: list[Hashable]  # the tree's nodes, in the layout's order
-    _features: Features
-    _n_levels: int
-    _structures: dict[tuple[int, ...], Structure]
-
-    @classmethod
-    def _from_columns(cls, columns: list[Any], n_features: int, names: Names) -> "Hierarchy":
-        tree, owner = tables.tree_of_labels(columns, n_features)
-        return cls._from_tree(tree, owner, names, len(columns) + 1)
 
     @classmethod
     def from_labels(cls, labels: Any, *, feature_names: Names = None) -> "Hierarchy":
@@ -112,8 +75,10 @@ class Hierarchy(Immutable):
         Hierarchy(4 features, groups per level: 1, 2, 3)
         """
         columns, n_features, names = tables.label_columns(labels)
-        return cls._from_columns(
-            columns, n_features, names if feature_names is None else feature_names
+        return cls(
+            tables.skeleton_of_labels(
+                columns, n_features, names if feature_names is None else feature_names
+            )
         )
 
     @classmethod
@@ -148,7 +113,7 @@ class Hierarchy(Immutable):
         groups.add_edges_from((above, node) for node in groups for above in rooted.pred[node])
         number = {node: i for i, node in enumerate(groups)}
         owner = np.array([number[next(iter(rooted.pred[leaf]))] for leaf in leaves])
-        return cls._from_tree(groups, owner, leaves)
+        return cls(Skeleton(groups, owner, leaves))
 
     @classmethod
     def from_linkage(
@@ -168,7 +133,7 @@ class Hierarchy(Immutable):
         is_valid_linkage(Z, throw=True, name="Z")
         counts = tables.group_counts(n_groups, len(Z) + 1)
         columns = [tables.cut_linkage(Z, count) for count in counts]
-        return cls._from_columns(columns, len(Z) + 1, feature_names)
+        return cls(tables.skeleton_of_labels(columns, len(Z) + 1, feature_names))
 
     @classmethod
     def balanced(
@@ -183,7 +148,7 @@ class Hierarchy(Immutable):
         """
         n = as_count(n, "the number of features", least=1)
         columns = tables.even_labels(n, tables.group_counts(n_groups, n))
-        return cls._from_columns(columns, n, feature_names)
+        return cls(tables.skeleton_of_labels(columns, n, feature_names))
 
     @classmethod
     def flat(cls, n: int, *, feature_names: Names = None) -> "Hierarchy":
@@ -198,105 +163,77 @@ class Hierarchy(Immutable):
 
     @property
     def tree(self) -> nx.DiGraph:
-        return self._tree
+        return self._skeleton.tree
 
     @property
     def n_features(self) -> int:
-        return self._features.count
+        return self._skeleton.features.count
 
     @property
     def n_levels(self) -> int:
-        return self._n_levels
+        return self._skeleton.n_levels
 
     @property
     def feature_names(self) -> tuple[Hashable, ...] | None:
-        return self._features.names
+        return self._skeleton.features.names
 
     def groups(self, level: int) -> list[Hashable]:
         """The groups of one level, in the order of their columns in F."""
         if not 0 <= level < self.n_levels:
             raise ValueError(f"the levels are 0 to {self.n_levels - 1}, not {level}")
-        return [self._groups[g] for g in np.flatnonzero(self._layout.level == level)]
+        return [
+            self._skeleton.groups[g] for g in np.flatnonzero(self._skeleton.layout.level == level)
+        ]
 
     def features_of(self, group: Hashable) -> Ints:
         """The positions of a group's features, those of its subgroups included."""
-        return np.sort(self._layout.order[self._layout.rows(self._number_of(group))])
+        layout = self._skeleton.layout
+        return np.sort(layout.order[layout.rows(self._skeleton.number_of(group))])
 
     def subset(self, features: Any) -> "Hierarchy":
         """The hierarchy of some features (names, positions or a mask), in the order given."""
-        chosen = self._features.select(features)
+        chosen = self._skeleton.features.select(features)
         names = self.feature_names and [self.feature_names[i] for i in chosen.tolist()]
-        return self._with_features(chosen, names)
+        return type(self)(self._skeleton.with_features(chosen, names))
 
     def to_networkx(self) -> nx.DiGraph:
         """A copy of `tree` with the features, by name or else by position, as its leaves."""
-        graph = nx.DiGraph(self._tree)
-        for position, group in enumerate(self._layout.owner.tolist()):
-            leaf = self._features.label(position)
-            if leaf in self._tree:
+        graph = nx.DiGraph(self._skeleton.tree)
+        for position, group in enumerate(self._skeleton.layout.owner.tolist()):
+            leaf = self._skeleton.features.label(position)
+            if leaf in self._skeleton.tree:
                 raise ValueError(f"{leaf!r} names both a feature and a group: rename one of them")
-            graph.add_edge(self._groups[group], leaf)
+            graph.add_edge(self._skeleton.groups[group], leaf)
         return graph
-
-    @cached_property
-    def _group_number(self) -> dict[Hashable, int]:
-        return {group: number for number, group in enumerate(self._groups)}
-
-    def _number_of(self, group: Hashable) -> int:
-        """A group's number in the layout."""
-        if group not in self._group_number:
-            examples = list_some(self._groups, most=3)
-            raise ValueError(f"{group!r} is not a group; those are the nodes of `tree`: {examples}")
-        return self._group_number[group]
-
-    def _with_features(self, chosen: Ints, names: Names) -> "Hierarchy":
-        """The features at the positions `chosen`, under the given names."""
-        owner = self._layout.owner[chosen]
-        number = {node: i for i, node in enumerate(self._tree)}
-        owner = np.array([number[group] for group in self._groups])[owner]
-        return self._from_tree(nx.DiGraph(self._tree), owner, names, self.n_levels)
-
-    def _describe_group(self, number: int) -> str:
-        """A group of the layout, as tables and messages name it."""
-        group = self._groups[number]
-        if isinstance(group, tuple):
-            return "/".join(map(str, group)) or "root"
-        return str(group)
-
-    def _structure(self, ranks: int | Iterable[int]) -> Structure:
-        """The pattern of F for `ranks`, which are checked. The latest few are kept."""
-        given = ranks if np.iterable(ranks) else [ranks]
-        key = tuple(as_count(rank, f"the rank of level {i}") for i, rank in enumerate(given))
-        if len(key) != self.n_levels:
-            raise ValueError(
-                f"ranks has {len(key)} entries, but the hierarchy has {self.n_levels} levels. "
-                "Give one rank per level, the root's first, and none for the diagonal."
-            )
-        structure = self._structures.get(key)
-        if structure is None:
-            structure = Structure(self._layout, key)
-            self._structures = dict([*self._structures.items(), (key, structure)][-4:])
-        return structure
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Hierarchy):
             return NotImplemented
         return self is other or (
             self.n_levels == other.n_levels
-            and self._layout.same_grouping(other._layout)
+            and self._skeleton.layout.same_grouping(skeleton_of(other).layout)
             and self.feature_names == other.feature_names
         )
 
     def __hash__(self) -> int:
-        return hash((self.n_features, self.n_levels, len(self._groups)))
+        return hash((self.n_features, self.n_levels, len(self._skeleton.groups)))
 
     def __deepcopy__(self, memo: object) -> "Hierarchy":
         return self
 
     def __repr__(self) -> str:
-        counts = [
-            f"{count:,}" for count in np.bincount(self._layout.level, minlength=self.n_levels)
-        ]
+        level = self._skeleton.layout.level
+        counts = [f"{count:,}" for count in np.bincount(level, minlength=self.n_levels)]
         if len(counts) > 8:
             counts[6:-1] = [f"... ({self.n_levels:,} levels)"]
         return f"Hierarchy({self.n_features:,} features, groups per level: {', '.join(counts)})"
+
+
+def skeleton_of(hierarchy: Hierarchy) -> Skeleton:
+    """The inside of a hierarchy, for the library's own code."""
+    if not isinstance(hierarchy, Hierarchy):
+        raise TypeError(
+            f"hierarchy must be a Hierarchy, not {type(hierarchy).__name__}: "
+            "see Hierarchy.from_labels and Hierarchy.from_networkx"
+        )
+    return hierarchy._skeleton  # noqa: SLF001

@@ -69,6 +69,16 @@ class Features:
             raise ValueError(f"the names in {what} are not the features' ({'; '.join(faults)})")
         return np.array([self._position[name] for name in names], dtype=np.int64)
 
+    def positions_in(self, other: "Features") -> Ints | None:
+        """Where `other` has each of these features, or None if it has them in the same order."""
+        if other.count != self.count:
+            raise ValueError(
+                f"one matrix has {self.count:,} features and the other {other.count:,}"
+            )
+        if self.names is None or self.names == other.names:
+            return None
+        return other.match(self.names, "the other matrix")
+
     def select(self, features: Any, repeats: bool = False) -> Ints:
         """Positions from names, positions, a slice or a boolean mask.
 

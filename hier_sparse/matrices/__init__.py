@@ -1,7 +1,7 @@
 """Multilevel low rank matrices, and their sparse forms F and E."""
 
 from .covariance import MLRCovariance
-from .mlr import MLRMatrix
+from .mlr import MLRMatrix, parts_of
 from .workloads import workload
 
-__all__ = ["MLRCovariance", "MLRMatrix", "workload"]
+__all__ = ["MLRCovariance", "MLRMatrix", "parts_of", "workload"]

@@ -1,8 +1,11 @@
 """Sums, products and blocks of MLR matrices, from their loadings alone."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
+from ..hierarchy import skeleton_of
 from ..support.types import Floats, Ints
 from ..sweeps.products import expand, project
 from .parts import Parts
@@ -27,7 +30,9 @@ def add(a: Parts, b: Parts) -> Parts:
     left = interleave(a.left, b.left)
     right = left if a.left is a.right and b.left is b.right else interleave(a.right, b.right)
     hierarchy = a.hierarchy if a.hierarchy.feature_names else b.hierarchy
-    return Parts(hierarchy, hierarchy._structure(ranks), left, right, a.diagonal + b.diagonal)
+    return Parts(
+        hierarchy, skeleton_of(hierarchy).structure(ranks), left, right, a.diagonal + b.diagonal
+    )
 
 
 def multiply(a: Parts, b: Parts) -> Parts:
@@ -36,11 +41,11 @@ def multiply(a: Parts, b: Parts) -> Parts:
     This is Appendix F of Parshakova, Hastie and Boyd (2025). Of the product of a block of each,
     the one at the coarser level keeps its outer factor, and b's does at equal levels.
     """
-    right = _absorb(b._replace(left=b.right, right=b.left), a.right, a.column_level + 1)
+    right = _absorb(replace(b, left=b.right, right=b.left), a.right, a.column_level + 1)
     left = _absorb(a, b.left, b.column_level)
     return add(
-        a._replace(right=right, diagonal=a.diagonal * b.diagonal),
-        b._replace(left=left, diagonal=np.zeros(len(left))),
+        replace(a, right=right, diagonal=a.diagonal * b.diagonal),
+        replace(b, left=left, diagonal=np.zeros(len(left))),
     )
 
 

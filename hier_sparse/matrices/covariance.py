@@ -1,19 +1,18 @@
 """The multilevel low rank covariance Σ = FFᵀ + D."""
 
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..hierarchy import Hierarchy
+from ..hierarchy import Hierarchy, Structure, skeleton_of
 from ..inputs.arrays import as_count
 from ..support.memory import check_fits
-from ..support.types import Floats, Seed
+from ..support.types import Floats, Ints, Seed
 from ..sweeps.products import expand
-from .mlr import MLRMatrix
-from .parts import Parts, sorted_diagonal, sorted_loadings, structure_of
+from .mlr import MLRMatrix, matrix_of, parts_of
+from .parts import Parts, sorted_diagonal, sorted_loadings
 from .sparse_forms import expanded_matrix, factor_matrix
 
 
@@ -51,16 +50,16 @@ class MLRCovariance(MLRMatrix):
     def __init__(
         self, hierarchy: Hierarchy, ranks: int | Iterable[int], loadings: Any, noise: Any
     ) -> None:
-        structure = structure_of(hierarchy, ranks)
+        structure = skeleton_of(hierarchy).structure(ranks)
         loadings = sorted_loadings(hierarchy, structure, loadings, "loadings")
         noise = sorted_diagonal(hierarchy, noise, "noise")
         if (noise < 0).any():
             feature = structure.layout.order[noise < 0].min()
             raise ValueError(
                 f"noise[{feature}] is {noise[structure.layout.row[feature]]} "
-                f"({hierarchy._features.describe(feature)}); a variance cannot be negative"
+                f"({skeleton_of(hierarchy).features.describe(feature)}); a variance cannot be negative"
             )
-        self._store(hierarchy, structure, loadings, loadings, noise)
+        self._store(Parts(hierarchy, structure, loadings, loadings, noise))
 
     @property
     def loadings(self) -> Floats:
@@ -72,40 +71,54 @@ class MLRCovariance(MLRMatrix):
         """The diagonal of D, read-only."""
         return self.diagonal_term
 
-    @cached_property
-    def _variances(self) -> Floats:
-        """The diagonal, in the caller's order: the scale of every test that must ignore units."""
-        return self.diagonal()
-
     @property
     def F(self) -> sparse.csc_array:
         """A new n×s array [F_1 ... F_{L-1}]; `Hierarchy.groups` orders each level's blocks."""
-        return factor_matrix(self._structure, self._left)
+        return factor_matrix(self._parts.structure, self._parts.left)
 
     def expanded(self) -> sparse.csc_array:
         """The arrow matrix E = [[D, F], [Fᵀ, -I]], whose Schur complement is Σ.
 
         The features come first, then the factors from the deepest level to the root.
         """
-        return expanded_matrix(self._structure, self._left, self._diagonal)
+        return expanded_matrix(self._parts.structure, self._parts.left, self._parts.diagonal)
 
     def sample(self, n_samples: int = 1, rng: Seed = None) -> Floats:
         """Draw `n_samples` rows from N(0, Σ), as Fz + e."""
         n_samples = as_count(n_samples, "n_samples")
-        n, tree = self.shape[0], self._structure.tree
+        n, parts = self.shape[0], self._parts
+        tree, order = parts.structure.tree, parts.structure.layout.order
         check_fits(16 * n * n_samples, f"Drawing {n_samples:,} samples", "Draw them in batches.")
         generator = np.random.default_rng(rng)
         factors = generator.standard_normal((tree.n_factors, n_samples))
-        noise = (np.sqrt(self._diagonal), generator.standard_normal((n, n_samples)))
-        draws = expand(tree, self._left, factors, np.ones(n), self._structure.layout.order, noise)
+        noise = (np.sqrt(parts.diagonal), generator.standard_normal((n, n_samples)))
+        draws = expand(tree, parts.left, factors, np.ones(n), order, noise)
         del noise
         return np.ascontiguousarray(draws.T)
 
     def marginal(self, features: Any) -> "MLRCovariance":
         """The covariance of some features (names, positions or a mask), in the order given."""
-        return self._take(self._hierarchy._features.select(features))
+        return matrix_of(self._parts.take(self._parts.features.select(features)), type(self))
 
     def _made_of(self, parts: Parts) -> MLRMatrix:
         if parts.left is parts.right and parts.diagonal.min() >= 0:
-            return MLRCovariance._from_sorted(*parts)
+            return matrix_of(parts, MLRCovariance)
         return super()._made_of(parts)
+
+
+def covariance_of(
+    hierarchy: Hierarchy, structure: Structure, F: Floats, noise: Floats
+) -> MLRCovariance:
+    """Take over valid arrays in tree order, with neither a check nor a copy."""
+    return matrix_of(Parts(hierarchy, structure, F, F, noise), MLRCovariance)
+
+
+def with_loadings(cov: MLRCovariance, F: Floats, noise: Floats | None = None) -> MLRCovariance:
+    """Other loadings, and perhaps other noise, both in tree order."""
+    own = parts_of(cov)
+    return covariance_of(own.hierarchy, own.structure, F, own.diagonal if noise is None else noise)
+
+
+def marginal_of(cov: MLRCovariance, chosen: Ints, labelled: bool = False) -> MLRCovariance:
+    """`Parts.take` of a covariance."""
+    return matrix_of(parts_of(cov).take(chosen, labelled), MLRCovariance)

@@ -9,9 +9,11 @@ It starts from 1/d, so a feature with a tiny d_i is *lifted* first: d_i is raise
 at the root, on that feature alone, takes the difference away again.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from ..hierarchy import Structure
+from ..hierarchy import Structure, skeleton_of
 from ..support.errors import AccuracyWarning, warn
 from ..support.memory import check_fits
 from ..support.types import Bools, Floats
@@ -42,7 +44,7 @@ def invert(a: Parts) -> Parts:
         residual = _residual(a, inverse, np.sqrt(size))
     if residual <= _POOR and not cancelled.any():
         return inverse
-    feature = a.hierarchy._features.describe(a.structure.layout.order[share.argmin()])
+    feature = a.features.describe(a.structure.layout.order[share.argmin()])
     cause = (
         "the matrix or its part below some level is singular or nearly so, or too many diagonal "
         f"terms are tiny (the least is {a.diagonal[share.argmin()]:g}, at {feature}). {_REMEDY}"
@@ -64,7 +66,7 @@ def _lift(a: Parts, chosen: Bools, size: Floats) -> Parts:
     if not len(rows):
         return a
     check_fits(64 * len(size) * (a.left.shape[1] + len(rows)), "The inverse", _REMEDY)
-    structure = a.hierarchy._structure([len(rows)] + [0] * (a.hierarchy.n_levels - 1))
+    structure = skeleton_of(a.hierarchy).structure([len(rows)] + [0] * (a.hierarchy.n_levels - 1))
     spikes = np.zeros((len(size), len(rows)))
     spikes[rows, np.arange(len(rows))] = np.sqrt(size[rows])
     return add(a, Parts(a.hierarchy, structure, -spikes, spikes, size * chosen))
@@ -92,7 +94,7 @@ def _by_levels(a: Parts) -> Parts:
         X[:, :first] += groups.times(left, V.swapaxes(1, 2) @ CX[:, :, :first])
         Y[:, :first] -= groups.times(right, U.swapaxes(1, 2) @ BY[:, :, :first])
         X[:, first:stop], Y[:, first:stop] = left, right
-    return a._replace(left=X, right=Y, diagonal=weights)
+    return replace(a, left=X, right=Y, diagonal=weights)
 
 
 def _split_inverse(P: Floats, left_size: Floats, right_size: Floats) -> tuple[Floats, Floats]:

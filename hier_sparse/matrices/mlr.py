@@ -1,22 +1,25 @@
 """The general multilevel low rank matrix."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from numbers import Real
-from typing import Any, Self
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ..hierarchy import Hierarchy, Structure
+from ..hierarchy import Hierarchy, skeleton_of
 from ..inputs.arrays import as_floats, is_labelled
 from ..inputs.names import like
 from ..support.immutable import Immutable, read_only
 from ..support.memory import check_fits
-from ..support.types import Floats, Ints
+from ..support.types import Floats
 from . import algebra
 from .inversion import invert
 from .norm import frobenius_norm
-from .parts import Parts, sorted_diagonal, sorted_loadings, structure_of
+from .parts import Parts, sorted_diagonal, sorted_loadings
+
+Matrix = TypeVar("Matrix", bound="MLRMatrix")
 
 
 class MLRMatrix(Immutable, LinearOperator):
@@ -51,108 +54,65 @@ class MLRMatrix(Immutable, LinearOperator):
     def __init__(
         self, hierarchy: Hierarchy, ranks: Iterable[int], left: Any, right: Any, diagonal_term: Any
     ) -> None:
-        structure = structure_of(hierarchy, ranks)
-        self._store(
-            hierarchy,
-            structure,
-            sorted_loadings(hierarchy, structure, left, "left"),
-            sorted_loadings(hierarchy, structure, right, "right"),
-            sorted_diagonal(hierarchy, diagonal_term, "diagonal_term"),
-        )
+        structure = skeleton_of(hierarchy).structure(ranks)
+        B = sorted_loadings(hierarchy, structure, left, "left")
+        C = sorted_loadings(hierarchy, structure, right, "right")
+        d = sorted_diagonal(hierarchy, diagonal_term, "diagonal_term")
+        self._store(Parts(hierarchy, structure, B, C, d))
 
-    def _store(
-        self, hierarchy: Hierarchy, structure: Structure, left: Floats, right: Floats, d: Floats
-    ) -> None:
-        LinearOperator.__init__(self, np.dtype(np.float64), (len(d), len(d)))
-        self._hierarchy, self._structure = hierarchy, structure
-        self._left, self._right, self._diagonal = left, right, d  # in tree order, for the sweeps
+    def _store(self, parts: Parts) -> None:
+        LinearOperator.__init__(self, np.dtype(np.float64), (len(parts.diagonal),) * 2)
+        self._parts = parts
         self._seal()
-
-    @classmethod
-    def _from_sorted(
-        cls, hierarchy: Hierarchy, structure: Structure, left: Floats, right: Floats, d: Floats
-    ) -> Self:
-        """Take over valid arrays in tree order, with neither a check nor a copy."""
-        self = cls.__new__(cls)
-        self._store(hierarchy, structure, left, right, d)
-        return self
 
     @property
     def hierarchy(self) -> Hierarchy:
         """The tree of groups."""
-        return self._hierarchy
+        return self._parts.hierarchy
 
     @property
     def ranks(self) -> tuple[int, ...]:
         """The number of factors of each group, by level."""
-        return self._structure.ranks
+        return self._parts.structure.ranks
 
     @property
     def left(self) -> Floats:
         """The n×R entries of B, read-only."""
-        return self._published("_left")
+        return self._published("left")
 
     @property
     def right(self) -> Floats:
         """The n×R entries of C, read-only."""
-        return self._published("_right")
+        return self._published("right")
 
     @property
     def diagonal_term(self) -> Floats:
         """d, read-only."""
-        return self._published("_diagonal")
-
-    @property
-    def _parts(self) -> Parts:
-        return Parts(self._hierarchy, self._structure, self._left, self._right, self._diagonal)
+        return self._published("diagonal")
 
     def _made_of(self, parts: Parts) -> "MLRMatrix":
         """The result of an operation on this matrix, as the most specific class that fits it."""
-        return MLRMatrix._from_sorted(*parts)
-
-    def _take(self, chosen: Ints, labelled: bool = False) -> Self:
-        """The principal submatrix at some positions. If `labelled`, they name unnamed features."""
-        own = self._hierarchy.feature_names
-        names = [own[i] for i in chosen.tolist()] if own else chosen if labelled else None
-        hierarchy = self._hierarchy._with_features(chosen, names)
-        rows = self._structure.layout.row[chosen[hierarchy._layout.order]]
-        left, d = self._left[rows], self._diagonal[rows]
-        right = left if self._left is self._right else self._right[rows]
-        return self._from_sorted(hierarchy, hierarchy._structure(self.ranks), left, right, d)
-
-    def _positions_in(self, other: "MLRMatrix") -> Ints | None:
-        """Where `other` has each of these features, or None if it has them in the same order."""
-        if other.shape != self.shape:
-            raise ValueError(
-                f"one matrix has {self.shape[0]:,} features and the other {other.shape[0]:,}"
-            )
-        names = self._hierarchy.feature_names
-        if names is None or names == other._hierarchy.feature_names:
-            return None
-        return other._hierarchy._features.match(names, "the other matrix")
+        return matrix_of(parts, MLRMatrix)
 
     def _combine(self, other: "MLRMatrix", exact: Callable[..., Parts], lazy: Any) -> Any:
         """`exact` of both, aligned by name, or else `lazy` if their hierarchies differ."""
-        if (positions := self._positions_in(other)) is not None:
-            other = other._take(positions)
-        if algebra.same_tree(self._parts, other._parts):
-            return self._made_of(exact(self._parts, other._parts))
-        return lazy(self, other)
-
-    def _unsorted(self, values: Floats) -> Floats:
-        """Values in tree order, back in the caller's."""
-        return values[self._structure.layout.row]
+        theirs = parts_of(other)
+        if (positions := self._parts.features.positions_in(theirs.features)) is not None:
+            theirs = theirs.take(positions)
+        if algebra.same_tree(self._parts, theirs):
+            return self._made_of(exact(self._parts, theirs))
+        return lazy(self, matrix_of(theirs, MLRMatrix))
 
     def _published(self, name: str) -> Floats:
         """A stored array in the caller's order, made when it is first asked for."""
-        key = f"{name}_unsorted"
+        key = f"_{name}_unsorted"
         if key not in self.__dict__:
-            self.__dict__[key] = self._unsorted(getattr(self, name))
+            self.__dict__[key] = self._parts.unsorted(getattr(self._parts, name))
         return read_only(self.__dict__[key])
 
     def diagonal(self) -> Floats:
         """The diagonal of the whole matrix."""
-        return self._unsorted(self._parts.whole_diagonal())
+        return self._parts.unsorted(self._parts.whole_diagonal())
 
     def trace(self) -> float:
         """The sum of the diagonal."""
@@ -168,7 +128,7 @@ class MLRMatrix(Immutable, LinearOperator):
 
     def block(self, rows: Any, columns: Any = None) -> Floats:
         """A dense block, by names, positions, slices or masks. By default `columns` is `rows`."""
-        select = self._hierarchy._features.select
+        select = self._parts.features.select
         rows = select(rows, repeats=True)
         columns = rows if columns is None else select(columns, repeats=True)
         check_fits(24 * len(rows) * len(columns), f"A dense {len(rows):,}×{len(columns):,} block")
@@ -181,22 +141,24 @@ class MLRMatrix(Immutable, LinearOperator):
         by adds a factor to the root. The result is checked: a poor one brings an
         `AccuracyWarning`, and a singular matrix a `LinAlgError`.
         """
-        return MLRMatrix._from_sorted(*invert(self._parts))
+        return matrix_of(invert(self._parts), MLRMatrix)
 
     def add_diagonal(self, values: Any) -> "MLRMatrix":
         """This matrix plus diag(values), for a number or one per feature."""
-        d = self._diagonal + sorted_diagonal(self._hierarchy, values, "values")
-        return self._made_of(self._parts._replace(diagonal=d))
+        d = self._parts.diagonal + sorted_diagonal(self._parts.hierarchy, values, "values")
+        return self._made_of(replace(self._parts, diagonal=d))
 
     def toarray(self) -> Floats:
         """The dense n×n array."""
-        n, structure = self.shape[0], self._structure
+        n, structure = self.shape[0], self._parts.structure
         check_fits(16 * n * n, f"A dense {n:,}×{n:,} matrix", "Use it as an operator instead.")
-        dense = np.diag(self._diagonal)
+        dense = np.diag(self._parts.diagonal)
         for group in np.unique(structure.group):
             rows, level = structure.layout.rows(group), structure.layout.level[group]
             columns = slice(*structure.offsets[level : level + 2])
-            dense[rows, rows] += self._left[rows, columns] @ self._right[rows, columns].T
+            dense[rows, rows] += (
+                self._parts.left[rows, columns] @ self._parts.right[rows, columns].T
+            )
         return dense[np.ix_(structure.layout.row, structure.layout.row)]
 
     def dot(self, x: Any) -> Any:
@@ -207,19 +169,19 @@ class MLRMatrix(Immutable, LinearOperator):
             return self._scaled(float(x))
         if not is_labelled(x):
             return super().dot(x)
-        array, positions = self._hierarchy._features.by_feature(x, "x")
+        array, positions = self._parts.features.by_feature(x, "x")
         return like(super().dot(array), x, positions)
 
     def _scaled(self, factor: float) -> "MLRMatrix":
         if not np.isfinite(factor):
             raise ValueError(f"a matrix can be scaled only by a finite number, not {factor}")
-        left, right = self._left, self._right
+        left, right = self._parts.left, self._parts.right
         if left is right and factor >= 0:
             left = right = np.sqrt(factor) * left
         else:
             left = factor * left
-        d = factor * self._diagonal
-        return self._made_of(Parts(self._hierarchy, self._structure, left, right, d))
+        d = factor * self._parts.diagonal
+        return self._made_of(replace(self._parts, left=left, right=right, diagonal=d))
 
     def __add__(self, other: Any) -> Any:
         if isinstance(other, MLRMatrix):
@@ -244,11 +206,8 @@ class MLRMatrix(Immutable, LinearOperator):
         return self._matmat(x.reshape(-1, 1))
 
     def _adjoint(self) -> "MLRMatrix":
-        if self._left is self._right:
-            return self
-        return MLRMatrix._from_sorted(
-            self._hierarchy, self._structure, self._right, self._left, self._diagonal
-        )
+        a = self._parts
+        return self if a.left is a.right else self._made_of(replace(a, left=a.right, right=a.left))
 
     _transpose = _adjoint
 
@@ -256,5 +215,17 @@ class MLRMatrix(Immutable, LinearOperator):
         ranks = str(self.ranks) if len(self.ranks) <= 8 else f"{sum(self.ranks)} in all"
         return (
             f"{type(self).__name__}({self.shape[0]:,} features, ranks {ranks}, "
-            f"{self._structure.tree.n_factors:,} factors)"
+            f"{self._parts.structure.tree.n_factors:,} factors)"
         )
+
+
+def parts_of(matrix: MLRMatrix) -> Parts:
+    """The inside of a matrix, for the library's own code, which must not change it."""
+    return matrix._parts  # noqa: SLF001
+
+
+def matrix_of(parts: Parts, kind: type[Matrix]) -> Matrix:
+    """Take over valid parts, with neither a check nor a copy."""
+    matrix = kind.__new__(kind)
+    matrix._store(parts)  # noqa: SLF001
+    return matrix

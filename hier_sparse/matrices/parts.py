@@ -1,17 +1,20 @@
 """The arrays of an MLR matrix, and the checks by which a caller's values become them."""
 
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..hierarchy import Hierarchy, Structure
+from ..hierarchy import Hierarchy, Structure, skeleton_of
+from ..inputs.names import Features
 from ..support.errors import warn
 from ..support.types import Floats, Ints
 from ..sweeps.products import expand, project
 
 
-class Parts(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Parts:
     """BCᵀ + diag(d) in tree order. The loadings are zero past the end of each path."""
 
     hierarchy: Hierarchy
@@ -19,6 +22,30 @@ class Parts(NamedTuple):
     left: Floats
     right: Floats
     diagonal: Floats
+
+    @property
+    def features(self) -> Features:
+        """Their number and their names, in the caller's order."""
+        return skeleton_of(self.hierarchy).features
+
+    @cached_property
+    def variances(self) -> Floats:
+        """The diagonal, in the caller's order: the scale of every test that must ignore units."""
+        return self.unsorted(self.whole_diagonal())
+
+    def unsorted(self, values: Floats) -> Floats:
+        """Values in tree order, back in the caller's."""
+        return values[self.structure.layout.row]
+
+    def take(self, chosen: Ints, labelled: bool = False) -> "Parts":
+        """The principal submatrix at some positions. If `labelled`, they name unnamed features."""
+        own = self.hierarchy.feature_names
+        names = [own[i] for i in chosen.tolist()] if own else chosen if labelled else None
+        skeleton = skeleton_of(self.hierarchy).with_features(chosen, names)
+        rows = self.structure.layout.row[chosen[skeleton.layout.order]]
+        left, d = self.left[rows], self.diagonal[rows]
+        right = left if self.left is self.right else self.right[rows]
+        return Parts(Hierarchy(skeleton), skeleton.structure(self.structure.ranks), left, right, d)
 
     def times(self, X: Floats) -> Floats:
         """The product with X, whose rows are in the caller's order."""
@@ -36,20 +63,10 @@ class Parts(NamedTuple):
         return np.repeat(np.arange(len(self.structure.ranks)), self.structure.ranks)
 
 
-def structure_of(hierarchy: Hierarchy, ranks: int | Iterable[int]) -> Structure:
-    """The pattern of F for arguments that a caller gave."""
-    if not isinstance(hierarchy, Hierarchy):
-        raise TypeError(
-            f"hierarchy must be a Hierarchy, not {type(hierarchy).__name__}: "
-            "see Hierarchy.from_labels and Hierarchy.from_networkx"
-        )
-    return hierarchy._structure(ranks)
-
-
 def sorted_loadings(hierarchy: Hierarchy, structure: Structure, values: Any, what: str) -> Floats:
     """A checked copy of n×R loadings in tree order, zero past the end of each path."""
     n, width, order = hierarchy.n_features, structure.tree.width, structure.layout.order
-    array, _ = hierarchy._features.by_feature(values, what)
+    array, _ = skeleton_of(hierarchy).features.by_feature(values, what)
     if array.shape != (n, width):
         raise ValueError(
             f"{what} has shape {array.shape}, but {n} features with ranks {structure.ranks} "
@@ -62,7 +79,7 @@ def sorted_loadings(hierarchy: Hierarchy, structure: Structure, values: Any, wha
             row, column = np.unravel_index(unused.argmax(), unused.shape)
             warn(
                 f"{what}[{order[row]}, {column}] is not zero, but the path of "
-                f"{hierarchy._features.describe(int(order[row]))} ends above that level. Such "
+                f"{skeleton_of(hierarchy).features.describe(int(order[row]))} ends above that level. Such "
                 f"entries ({unused.sum()} in all) belong to no factor and are set to zero."
             )
             array[unused] = 0.0
@@ -73,7 +90,7 @@ def sorted_diagonal(hierarchy: Hierarchy, values: Any, what: str) -> Floats:
     """A checked copy of a value per feature, or of one for all, in tree order."""
     if np.ndim(values) == 0:
         values = np.full(hierarchy.n_features, values)
-    array, _ = hierarchy._features.by_feature(values, what)
+    array, _ = skeleton_of(hierarchy).features.by_feature(values, what)
     if array.ndim != 1:
         raise ValueError(f"{what} has shape {array.shape}, but needs shape {(len(array),)}")
-    return array[hierarchy._layout.order]
+    return array[skeleton_of(hierarchy).layout.order]

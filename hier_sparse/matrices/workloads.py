@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..hierarchy import Hierarchy
-from ..hierarchy.labels import even_labels
+from ..hierarchy.labels import even_labels, skeleton_of_labels
 from ..support.types import Seed
 from .covariance import MLRCovariance
 
@@ -67,4 +67,4 @@ def random_covariance(
     loadings = generator.standard_normal((n, sum(ranks)))
     signal = np.einsum("ic,ic->", loadings, loadings) / n
     noise = generator.uniform(0, 2 * signal / 4, n)
-    return MLRCovariance(Hierarchy._from_columns(columns, n, None), ranks, loadings, noise)
+    return MLRCovariance(Hierarchy(skeleton_of_labels(columns, n)), ranks, loadings, noise)

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from .fit import MixedModelFit
+from .results import contents_of
 
 
 def anova(*fits: MixedModelFit, names: Sequence[str] | None = None) -> pd.DataFrame:
@@ -59,8 +60,8 @@ def _check_comparable(fits: Sequence[MixedModelFit]) -> None:
             f"The models were fitted to different numbers of rows: {[fit.nobs for fit in fits]}. "
             "Drop the rows that have a gap in any model's columns, and fit them again."
         )
-    first = np.sort(fits[0]._design.y)
-    if not all(np.array_equal(first, np.sort(fit._design.y)) for fit in fits[1:]):
+    first, *others = (np.sort(contents_of(fit).design.y) for fit in fits)
+    if not all(np.array_equal(first, other) for other in others):
         raise ValueError(
             "The models have different responses, so their likelihoods do not compare."
         )

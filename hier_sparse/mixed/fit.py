@@ -17,7 +17,7 @@ from ..support.types import Floats, Seed
 from ..symbolic import SymbolicFactor
 from . import effects, tables
 from .estimation import estimate, roots_of, theta_gradient
-from .results import Results
+from .results import Results, contents_of
 from .rows import per_row
 from .summary import summarize
 
@@ -166,7 +166,8 @@ class MixedModelFit(Results):
         for _ in range(as_count(n_samples, "n_samples", least=1)):
             fit = self._refit(next(draws), self.reml, quiet=True)
             failures += not fit.converged
-            value = statistic(fit) if statistic else tables.parameters(fit._design, fit._estimates)
+            new = contents_of(fit)
+            value = statistic(fit) if statistic else tables.parameters(new.design, new.estimates)
             rows.append(pd.Series(value))
         if failures:
             warn(f"{failures} of {n_samples} refits did not converge; all are kept.", FitWarning)

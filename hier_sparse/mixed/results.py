@@ -1,6 +1,7 @@
 """What can be read off a fitted mixed model. Every table is a fresh copy."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,15 @@ from .estimation import Estimates, conditional_covariances, standardized, theta_
 from .model import Model
 from .optimizer import Settings
 from .source import Source
+
+
+class Contents(NamedTuple):
+    """The arguments that make a fit."""
+
+    source: Source
+    design: Design
+    settings: Settings
+    estimates: Estimates
 
 
 class Results:
@@ -204,3 +214,8 @@ class Results:
     def residuals(self) -> pd.Series:
         """The response minus the fitted values."""
         return self._per_row(self._design.y - self.fitted_values.to_numpy(), "residual")
+
+
+def contents_of(fit: Results) -> Contents:
+    """All that a fit holds, for the library's own code."""
+    return Contents(fit._source, fit._design, fit._settings, fit._estimates)  # noqa: SLF001

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..support.text import format_table, list_some
 from ..support.types import Floats
-from .results import Results
+from .results import Results, contents_of
 from .tables import correlations
 
 
@@ -17,7 +17,7 @@ def _heading(fit: Results) -> list[str]:
     method, name = ("REML", "REML criterion") if fit.reml else ("maximum likelihood", "Deviance")
     dropped = f" ({fit.n_dropped:,} dropped for missing values)" if fit.n_dropped else ""
     groups = ", ".join(f"{group} {count:,}" for group, count in fit.n_groups.items())
-    scaled = fit.residuals.to_numpy() * np.sqrt(fit._design.weights) / fit.sigma
+    scaled = fit.residuals.to_numpy() * np.sqrt(contents_of(fit).design.weights) / fit.sigma
     quartiles = "  ".join(f"{x:.3f}" for x in np.quantile(scaled, [0, 0.25, 0.5, 0.75, 1]))
     return [
         f"Linear mixed model fit by {method}",

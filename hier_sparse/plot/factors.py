@@ -4,6 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ..factor_analysis.fitted import fit_of
+from ..hierarchy import skeleton_of
+from ..matrices import parts_of
 from .axes import BLUE, GREY, INK, Axes, set_tick_labels, size_in_points, take_axes
 
 _MOST_ROWS = 2_000
@@ -22,13 +25,13 @@ def loadings(model: Any, ax: Axes | None = None) -> Axes:
     >>> loadings(hs.MultilevelFactorAnalysis(1).fit(Y)).get_title()
     'Standardized loadings'
     """
-    covariance = model._covariance
-    hierarchy, structure = covariance.hierarchy, covariance._structure
-    layout, (n, width) = structure.layout, covariance._left.shape
+    parts = parts_of(fit_of(model).covariance)
+    skeleton, structure = skeleton_of(parts.hierarchy), parts.structure
+    layout, (n, width) = structure.layout, parts.left.shape
     if not width:
         raise ValueError("the model has no factors, so there are no loadings to draw")
     ax = take_axes(ax, (6.0, 5.5))
-    values = covariance._left / np.sqrt(covariance._parts.whole_diagonal())[:, None]
+    values = parts.left / np.sqrt(parts.whole_diagonal())[:, None]
     values = np.where(structure.on_path(), values, np.nan)[:: -(-n // _MOST_ROWS)]
     limit = np.nanmax(np.abs(values))
     style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "interpolation": "nearest"}
@@ -48,10 +51,10 @@ def loadings(model: Any, ax: Axes | None = None) -> Axes:
         edges = layout.start[np.concatenate([groups, layout.end[groups]])]
         ax.hlines(edges, 0, width, color=INK, linewidth=0.6)
     if rows_per_label <= 1:
-        set_tick_labels(ax.yaxis, np.arange(n) + 0.5, map(hierarchy._features.label, layout.order))
+        set_tick_labels(ax.yaxis, np.arange(n) + 0.5, map(skeleton.features.label, layout.order))
     elif len(groups):
         middles = layout.start[groups] + layout.size[groups] / 2
-        set_tick_labels(ax.yaxis, middles, map(hierarchy._describe_group, groups))
+        set_tick_labels(ax.yaxis, middles, map(skeleton.describe_group, groups))
     else:
         ax.set_ylabel("features")
     ax.set_title("Standardized loadings")
@@ -71,7 +74,7 @@ def convergence(model: Any, ax: Axes | None = None, *, label: str | None = None)
     >>> convergence(hs.MultilevelFactorAnalysis(1).fit(Y)).get_xlabel()
     'passes over the data'
     """
-    fit, ax = model._fit, take_axes(ax)
+    fit, ax = fit_of(model), take_axes(ax)
     gaps = fit.history[-1:] - fit.history
     passes = np.flatnonzero(gaps > 0)
     ax.plot(passes + 1, gaps[passes], color=None if label else BLUE, label=label)

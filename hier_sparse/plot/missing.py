@@ -6,7 +6,9 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from ..factor_analysis.missing.linkage import Linkage
+from ..factor_analysis.fitted import fit_of
+from ..factor_analysis.missing.linkage import pattern_of
+from ..hierarchy import skeleton_of
 from .axes import (
     BLUE,
     FAINT,
@@ -37,8 +39,8 @@ def missingness(Y: Any, ax: Axes | None = None) -> Axes:
     >>> missingness([[1, 2, None], [None, 3, 4]]).get_title()
     '33% missing: 2 blocks of rows, 3 cells of features'
     """
-    linkage, ax = Linkage(Y), take_axes(ax, (6.4, 4.4))
-    pattern, label = linkage._pattern, linkage._hierarchy._features.label
+    (pattern, hierarchy), ax = pattern_of(Y), take_axes(ax, (6.4, 4.4))
+    label = skeleton_of(hierarchy).features.label
     (count, n), sizes = pattern.seen.shape, np.bincount(pattern.block)
     # Features by the mean block that sees them: overlapping blocks then form a staircase.
     centre = pattern.cell_seen @ np.arange(count) / np.maximum(pattern.cell_seen.sum(axis=1), 1)
@@ -109,10 +111,8 @@ def factor_graph(model: Any, n_edges: int = 50, *, ax: Axes | None = None) -> Ax
 
 
 def _in_tree_order(model: Any, graph: nx.Graph) -> list[Hashable]:
-    hierarchy = model._covariance.hierarchy
-    return [
-        name for name in map(hierarchy._features.label, hierarchy._layout.order) if name in graph
-    ]
+    skeleton = skeleton_of(fit_of(model).covariance.hierarchy)
+    return [name for name in map(skeleton.features.label, skeleton.layout.order) if name in graph]
 
 
 def _label(ax: Axes, x: float, y: float, text: str, leftward: bool, angle: float = 0.0) -> None:

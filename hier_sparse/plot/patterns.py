@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..matrices import MLRCovariance
+from ..matrices import MLRCovariance, parts_of
 from ..support.types import Bools, Ints
 from ..symbolic import SymbolicFactor
 from ..symbolic.structure import fill_map
@@ -44,7 +44,7 @@ def factor_matrix(cov: Any, ax: Axes | None = None) -> Axes:
     'F: 5,000 × 630 (not to scale)'
     """
     cov, ax = as_covariance(cov), take_axes(ax)
-    structure, F = cov._structure, cov.F.tocoo()
+    structure, F = parts_of(cov).structure, cov.F.tocoo()
     level = structure.level[structure.f_order]
     down = block_scale([F.shape[0]], most_cells(ax))
     across = block_scale(np.bincount(level).tolist(), most_cells(ax))
@@ -72,7 +72,7 @@ def expanded(cov: Any, ax: Axes | None = None) -> Axes:
     'E: 7 × 7'
     """
     cov, ax = as_covariance(cov), take_axes(ax)
-    layout, E = cov._structure.layout, cov.expanded().tocoo()
+    layout, E = parts_of(cov).structure.layout, cov.expanded().tocoo()
     names, level = rows_of_expanded(cov)
     n = len(layout.row)
     place = np.append(layout.row, np.arange(n, len(names)))
@@ -152,7 +152,7 @@ def _draw_levels(
 ) -> None:
     present = np.unique(level[cells]).tolist()
     draw_cells(ax, [(cells & (level == i), level_colour(i)) for i in present], down, across)
-    groups = np.bincount(cov._structure.layout.level)
+    groups = np.bincount(parts_of(cov).structure.layout.level)
     key = {}
     for i in present[: _MOST_IN_KEY + 1]:
         text = f"level {i}: {counted(groups[i], 'group')}, rank {cov.ranks[i]}"

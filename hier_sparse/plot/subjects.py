@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..matrices import MLRCovariance
+from ..hierarchy import skeleton_of
+from ..matrices import MLRCovariance, parts_of
 from ..support.types import Ints
 from ..symbolic import SymbolicFactor, symbolic_factor
 from .axes import AMBER, BLUE, GREEN, GREY, PINK, SKY, YELLOW
@@ -44,13 +45,13 @@ def as_factor(subject: Any) -> SymbolicFactor:
 
 def rows_of_expanded(cov: MLRCovariance) -> tuple[list[str], Ints]:
     """The name and the level of each row of E."""
-    h, structure = cov.hierarchy, cov._structure
+    h, structure = cov.hierarchy, parts_of(cov).structure
     names = [str(name) for name in h.feature_names or range(h.n_features)]
     factors = np.argsort(structure.e_index)
     for j, group in zip(factors.tolist(), structure.group[factors].tolist(), strict=True):
         rank = cov.ranks[structure.layout.level[group]]
         number = f":{j - structure.first_factor[group] + 1}" if rank > 1 else ""
-        names.append(group_name(h._groups[group]) + number)
+        names.append(group_name(skeleton_of(h).groups[group]) + number)
     return names, np.concatenate([np.full(h.n_features, -1), structure.level[factors]])
 
 

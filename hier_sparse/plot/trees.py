@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..hierarchy import Hierarchy
+from ..hierarchy import Hierarchy, skeleton_of
 from ..matrices import MLRCovariance
 from .axes import BLUE, INK, PLAIN, Axes, counted, size_in_points, take_axes
 from .nodes import FONT, LEAF_WIDTH, draw_tree, fitted, tint
@@ -81,18 +81,18 @@ def elimination_tree(factor: Any, ax: Axes | None = None) -> Axes:
 
 
 def _draw_groups(ax: Axes, h: Hierarchy) -> None:
-    layout = h._layout
+    layout = skeleton_of(h).layout
     groups = np.argsort(-layout.level, kind="stable")  # as in E: the features, then deepest first
     place = np.append(h.n_features + np.argsort(groups), -1)
     parent = place[np.concatenate([layout.owner, layout.parent[groups]])]
     names = [str(name) for name in h.feature_names or range(h.n_features)]
-    names += [group_name(h._groups[g]) for g in groups]
+    names += [group_name(skeleton_of(h).groups[g]) for g in groups]
     levels = [-1] * h.n_features + layout.level[groups].tolist()
     draw_tree(ax, parent, names, [level_colour(level) for level in levels])
 
 
 def _draw_bars(ax: Axes, h: Hierarchy) -> None:
-    layout, shown = h._layout, min(h.n_levels, _MOST_LEVELS)
+    layout, shown = skeleton_of(h).layout, min(h.n_levels, _MOST_LEVELS)
     counts = np.bincount(layout.level, minlength=shown)[:shown]
     ax.set_yticks(range(shown), [f"level {i}: {counted(c, 'group')}" for i, c in enumerate(counts)])
     ax.set(xlim=(0, h.n_features), ylim=(shown - 0.5, -0.5), xlabel="features, in tree order")
@@ -111,7 +111,12 @@ def _draw_bars(ax: Axes, h: Hierarchy) -> None:
             bands = _bands(start[~wide], size[~wide], 1 / scale)
             ax.broken_barh(bands.tolist(), (level - 0.42, 0.84), hatch="////", **style)
         for group, left, count in zip(groups[wide], start[wide], size[wide], strict=True):
-            _name_bar(ax, group_name(h._groups[group]), (left + count / 2, level), count * scale)
+            _name_bar(
+                ax,
+                group_name(skeleton_of(h).groups[group]),
+                (left + count / 2, level),
+                count * scale,
+            )
 
 
 def _name_bar(ax: Axes, name: str, centre: tuple[float, float], width: float) -> None:

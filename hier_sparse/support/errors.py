@@ -1,7 +1,7 @@
 """The library's own exceptions and warnings. Bad input raises ValueError or TypeError."""
 
+import inspect
 import os
-import sys
 import warnings
 from types import FrameType
 
@@ -22,7 +22,7 @@ class FitWarning(UserWarning):
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Issue a warning that points at the first line outside this package."""
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

@@ -45,8 +45,9 @@ def _compile(function: Function, options: dict[str, Any]) -> Function:
         return cast(Function, numba.njit(**options)(function))
     # numba watches only the function's own file, though its cache holds the code of all it calls.
     with suppress(AttributeError, OSError):
-        index = compiled._cache._cache_file
-        index._source_stamp = index._source_stamp, _last_change(function.__module__)
+        index = compiled._cache._cache_file  # noqa: SLF001
+        changed = _last_change(function.__module__)
+        index._source_stamp = index._source_stamp, changed  # noqa: SLF001
     return cast(Function, compiled)
 
 

@@ -10,6 +10,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 import hier_sparse as hs
+from hier_sparse.hierarchy import skeleton_of
 from hier_sparse.plot.axes import BLUE, ORANGE
 from tests.cases import random_case
 from tests.symbolic.patterns import arrow, brute_force, grid, random_pattern
@@ -62,7 +63,7 @@ def test_a_factor_too_large_to_hold_is_still_drawn():
 @pytest.mark.parametrize("seed", range(4))
 def test_f_and_e_show_their_patterns_in_tree_order(seed):
     cov = random_case(seed, n=20, ranks=(2, 0, 1, 1)).cov
-    order = cov.hierarchy._layout.order
+    order = skeleton_of(cov.hierarchy).layout.order
     ax = hs.plot.factor_matrix(cov, axes())
     assert np.array_equal(~coloured(ax, "white"), cov.F.toarray()[order] != 0)
     assert len(ax.lines) == 2  # between the three levels that have factors

@@ -62,7 +62,7 @@ def test_an_install_that_cannot_be_written_compiles_once_for_each_version(tmp_pa
     script = (
         "import numpy as np, hier_sparse as hs\n"
         "from hier_sparse.sweeps.updown import eliminate\n"
-        "eliminate(hs.Hierarchy.flat(1)._structure(1).tree, np.ones((1, 1)))\n"
+        "eliminate(hs.Hierarchy.flat(1)._skeleton.structure(1).tree, np.ones((1, 1)))\n"
         "print(hs.__file__, len(eliminate.stats.cache_misses))"
     )
     home = dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / "home"))

@@ -17,7 +17,8 @@ from typing import Any
 import numpy as np
 
 from ...hierarchy import Hierarchy, Structure
-from ...matrices import MLRCovariance
+from ...matrices import parts_of
+from ...matrices.covariance import covariance_of
 from ...support.types import Floats
 from ...sweeps import updown
 from ...sweeps.factor_tree import FactorTree
@@ -83,8 +84,8 @@ class CompleteData:
             return self._expect(
                 *self.team.run(_refit, starting_floor(self.structure), by_factor=[Z, no_mix])
             )
-        loadings = init.covariance._left / self._scale[:, None]
-        noise = np.maximum(init.covariance._diagonal / self._scale**2, NOISE_FLOOR)
+        loadings = parts_of(init.covariance).left / self._scale[:, None]
+        noise = np.maximum(parts_of(init.covariance).diagonal / self._scale**2, NOISE_FLOOR)
         handles = self.team.spread(Parameters(loadings, noise))
         return self._expect(*self.team.run(_measure, own=[handles]))
 
@@ -116,9 +117,7 @@ class CompleteData:
         loadings, noise = self.team.collect(iterate.parameters)
         loadings *= self._scale[:, None]
         noise *= self._scale**2
-        covariance = MLRCovariance._from_sorted(
-            self.hierarchy, self.structure, loadings, loadings, noise
-        )
+        covariance = covariance_of(self.hierarchy, self.structure, loadings, noise)
         return Estimate(covariance, self.summary.coefficients)
 
 

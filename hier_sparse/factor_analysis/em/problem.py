@@ -6,7 +6,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...hierarchy import Structure
-from ...matrices import MLRCovariance
+from ...matrices import MLRCovariance, parts_of
+from ...matrices.covariance import with_loadings
 from ...support.types import Floats
 from ...sweeps.products import project
 
@@ -78,13 +79,12 @@ def starting_floor(structure: Structure) -> float:
 
 def revived(covariance: MLRCovariance, rng: np.random.Generator) -> MLRCovariance:
     """A start with faint loadings for each factor that has none: EM could never move those."""
-    structure, F = covariance._structure, covariance._left
+    structure, F = parts_of(covariance).structure, parts_of(covariance).left
     tree, ones = structure.tree, np.ones(len(F))
     dead = project(tree, np.abs(F), ones, ones[:, None], structure.in_place)[:, 0] == 0
     if not dead.any():
         return covariance
-    faint = (
-        0.01 * rng.standard_normal(F.shape) * np.sqrt(covariance._parts.whole_diagonal())[:, None]
-    )
+    scale = np.sqrt(parts_of(covariance).whole_diagonal())[:, None]
+    faint = 0.01 * rng.standard_normal(F.shape) * scale
     F = F + faint * np.append(dead, False)[tree.paths(tree.last_factor())]
-    return MLRCovariance._from_sorted(covariance.hierarchy, structure, F, F, covariance._diagonal)
+    return with_loadings(covariance, F)

@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 from scipy import linalg
 
-from ...matrices import MLRCovariance
+from ...matrices import MLRCovariance, parts_of
 from ...support.errors import TooLargeError
 from ...support.types import Bools, Floats, Ints
 from ..missing.pattern import Pattern
@@ -23,7 +23,7 @@ class Information:
     """Sums the information over the blocks, with every feature scaled to variance 1."""
 
     def __init__(self, covariance: MLRCovariance, n_coefficients: int) -> None:
-        structure, n = covariance._structure, covariance.shape[0]
+        structure, n = parts_of(covariance).structure, covariance.shape[0]
         self._size = n * (structure.tree.width + 1 + n_coefficients)
         if self._size > MAX_PARAMETERS:
             raise TooLargeError(
@@ -31,7 +31,7 @@ class Information:
                 f"model has {self._size:,}. Use bootstrap instead."
             )
         self._structure, self.scale = structure, np.sqrt(covariance.diagonal())
-        self._features = covariance.hierarchy._features
+        self._features = parts_of(covariance).features
         #: the factor behind each loading, or -1
         self.factor: Ints = structure.tree.paths(structure.tree.last_factor()[structure.layout.row])
         self._F = covariance.F.toarray()[:, np.argsort(structure.f_order)] / self.scale[:, None]

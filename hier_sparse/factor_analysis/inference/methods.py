@@ -8,7 +8,7 @@ from scipy import stats
 from sklearn.utils.parallel import Parallel, delayed
 
 from ...inputs.arrays import as_count
-from ...matrices import MLRCovariance
+from ...matrices import MLRCovariance, parts_of
 from ...support.errors import FitWarning, warn
 from ...support.types import Floats, Seed
 from ..fitted import FittedModel, Rows
@@ -19,7 +19,13 @@ from ..observations import as_weights
 from ..rotation import canonical
 from .information import Information
 from .resampling import Resampler, loadings_and_noise, strata
-from .results import Bootstrap, ConfidenceRegion, LikelihoodRatio, StandardErrors
+from .results import (
+    Bootstrap,
+    ConfidenceRegion,
+    LikelihoodRatio,
+    StandardErrors,
+    standard_errors_of,
+)
 
 _DRAWS_PER_TASK = 10
 
@@ -60,7 +66,7 @@ class Inference(FittedModel):
         design = np.hstack([np.ones((len(X), 1)), X - X.mean(axis=0)]) if fit.intercept else X
         residuals = np.vstack(list(rows.residuals()))
         free = matrix.covariance(residuals, design, weights, information == "observed")
-        return StandardErrors._of(covariance, matrix, free)
+        return standard_errors_of(covariance, matrix, free)
 
     def likelihood_ratio_test(
         self, Y: Any, covariance: MLRCovariance, covariates: Any = None, sample_weight: Any = None
@@ -73,7 +79,7 @@ class Inference(FittedModel):
         own = self._covariance
         null = aligned(covariance, own.hierarchy, own.ranks, "the covariance to test")
         statistic = 2 * (self._fit.loglik - self._total(Y, covariates, sample_weight, null)[0])
-        df = covariance_parameters(own._structure)
+        df = covariance_parameters(parts_of(own).structure)
         return LikelihoodRatio(statistic, df, float(stats.chi2.sf(statistic, df)))
 
     def confidence_region(
@@ -82,7 +88,7 @@ class Inference(FittedModel):
         """The covariances that `likelihood_ratio_test` accepts: ask `covariance in region`."""
         return ConfidenceRegion(
             lambda covariance: self.likelihood_ratio_test(Y, covariance, covariates, sample_weight),
-            covariance_parameters(self._covariance._structure),
+            covariance_parameters(parts_of(self._covariance).structure),
             level,
         )
 

@@ -10,10 +10,12 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
+from ...matrices import parts_of
 from ...support.errors import FitWarning
 from ...support.types import Floats, Ints
 from ...sweeps import updown
 from ...sweeps.products import project
+from ..fitted import adopt, fit_of
 from ..rotation import flipped
 
 # Drawing within a smaller block would understate the spread, down to none for a single row.
@@ -69,9 +71,8 @@ class Resampler:
         init = original.add_diagonal(lacking.clip(min=0))
         options = {"hierarchy": original.hierarchy, "init": init, "n_init": 1}
         fit = clone(self.model).set_params(**options).fit(Y, covariates=covariates)
-        structure, new = original._structure, fit.covariance_
-        weights = 1 / original._parts.whole_diagonal()
-        products = project(structure.tree, new._left, weights, original._left, structure.in_place)
+        old, new = parts_of(original), parts_of(fit.covariance_)
+        structure, weights = old.structure, 1 / old.whole_diagonal()
+        products = project(structure.tree, new.left, weights, old.left, structure.in_place)
         opposed = updown.pivots(structure.tree, products) < 0
-        fit._adopt(replace(fit._fit, covariance=flipped(new, opposed)))
-        return fit
+        return adopt(fit, replace(fit_of(fit), covariance=flipped(fit.covariance_, opposed)))

@@ -26,28 +26,26 @@ class StandardErrors:
     noise: Floats
     covariance: Floats
 
-    @classmethod
-    def _of(cls, model: MLRCovariance, information: Information, free: Floats) -> "StandardErrors":
-        """From the covariance of the free parameters; for entries of Σ, by the delta method."""
-        (n, width), scale, mask = (
-            information.free.shape,
-            information.scale,
-            information.free.ravel(),
-        )
-        V = np.zeros((n * width, n * width))
-        V[np.ix_(mask, mask)] = free
-        V = V.reshape(n, width, n, width)
-        own = np.einsum("iaia->ia", V).clip(min=0) ** 0.5
-
-        # Σ_ij changes with feature i's parameters by g[i, j], and with feature j's by g[j, i].
-        shared = information.factor[:, None] == information.factor
-        g = np.dstack([shared * (model.loadings / scale[:, None]), np.eye(n) / 2])
-        half = np.einsum("ija,iaib,ijb->ij", g, V, g) + np.einsum("ija,iajb,jib->ij", g, V, g)
-        entries = np.sqrt((half + half.T).clip(min=0)) * np.outer(scale, scale)
-        return cls(own[:, :-1] * scale[:, None], own[:, -1] * scale**2, entries)
-
     def __repr__(self) -> str:
         return f"StandardErrors(loadings {self.loadings.shape}, noise, covariance)"
+
+
+def standard_errors_of(
+    model: MLRCovariance, information: Information, free: Floats
+) -> StandardErrors:
+    """From the covariance of the free parameters; for entries of Σ, by the delta method."""
+    (n, width), scale, mask = information.free.shape, information.scale, information.free.ravel()
+    V = np.zeros((n * width, n * width))
+    V[np.ix_(mask, mask)] = free
+    V = V.reshape(n, width, n, width)
+    own = np.einsum("iaia->ia", V).clip(min=0) ** 0.5
+
+    # Σ_ij changes with feature i's parameters by g[i, j], and with feature j's by g[j, i].
+    shared = information.factor[:, None] == information.factor
+    g = np.dstack([shared * (model.loadings / scale[:, None]), np.eye(n) / 2])
+    half = np.einsum("ija,iaib,ijb->ij", g, V, g) + np.einsum("ija,iajb,jib->ij", g, V, g)
+    entries = np.sqrt((half + half.T).clip(min=0)) * np.outer(scale, scale)
+    return StandardErrors(own[:, :-1] * scale[:, None], own[:, -1] * scale**2, entries)
 
 
 @dataclass(frozen=True)

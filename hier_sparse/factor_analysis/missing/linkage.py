@@ -6,7 +6,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from ...hierarchy import Hierarchy
+from ...hierarchy import Hierarchy, skeleton_of
 from ...inputs.table import ranges, read_block, row_blocks
 from ...support.errors import FitWarning, warn
 from ...support.memory import check_fits
@@ -47,22 +47,19 @@ class Linkage:
     """
 
     def __init__(self, Y: Any, hierarchy: Hierarchy | None = None) -> None:
-        table, names = as_table(Y)
-        self._hierarchy = hierarchy_of_columns(hierarchy, names, table.shape[1])
-        blocks = (read_block(table, rows, slice(None)) for rows in row_blocks(table))
-        self._pattern = Pattern(np.vstack([~np.isnan(block) for block in blocks]))
+        self._pattern, self._hierarchy = pattern_of(Y, hierarchy)
         self.block_of_row = self._pattern.block
 
     @property
     def blocks(self) -> list[list[Hashable]]:
         """The features of each block."""
-        label = self._hierarchy._features.label
+        label = skeleton_of(self._hierarchy).features.label
         return [list(map(label, np.flatnonzero(seen))) for seen in self._pattern.seen]
 
     @property
     def cells(self) -> list[list[Hashable]]:
         """The tessellation: sets of features that are seen in exactly the same blocks."""
-        cell, label = self._pattern.cell, self._hierarchy._features.label
+        cell, label = self._pattern.cell, skeleton_of(self._hierarchy).features.label
         sets = np.split(np.argsort(cell, kind="stable"), np.cumsum(np.bincount(cell))[:-1])
         return [list(map(label, features)) for features in sets]
 
@@ -80,7 +77,7 @@ class Linkage:
 
     def max_ranks(self) -> tuple[int, ...]:
         """For each level, the largest rank that its largest group and all its blocks support."""
-        layout, seen = self._hierarchy._layout, self._pattern.seen
+        layout, seen = skeleton_of(self._hierarchy).layout, self._pattern.seen
         most = np.zeros(self._hierarchy.n_levels, dtype=int)
         np.maximum.at(most, layout.level, most_factors(layout.size))
         for group, view in _partly_seen(seen, self._hierarchy):
@@ -99,26 +96,35 @@ class Linkage:
         return f"Linkage({rows:,} rows in {blocks:,} blocks, {n:,} features in {cells:,} cells)"
 
 
+def pattern_of(Y: Any, hierarchy: Hierarchy | None = None) -> tuple[Pattern, Hierarchy]:
+    """The gaps of a caller's table, and the hierarchy over its columns."""
+    table, names = as_table(Y)
+    hierarchy = hierarchy_of_columns(hierarchy, names, table.shape[1])
+    blocks = (read_block(table, rows, slice(None)) for rows in row_blocks(table))
+    return Pattern(np.vstack([~np.isnan(block) for block in blocks])), hierarchy
+
+
 def warn_if_unlinked(pattern: Pattern, hierarchy: Hierarchy, ranks: tuple[int, ...]) -> None:
     """Warn of the first group whose blocks are not linked for the rank of its level."""
+    skeleton = skeleton_of(hierarchy)
     for group, view in _partly_seen(pattern.seen, hierarchy):
-        level = hierarchy._layout.level[group]
+        level = skeleton.layout.level[group]
         linked = _unlinked(view, ranks[level]) if ranks[level] else None
         if linked is None:
             continue
-        features = hierarchy._layout.order[hierarchy._layout.rows(group)]
+        features = skeleton.layout.order[skeleton.layout.rows(group)]
         beyond = np.asarray(view[:, ~view[linked].any(axis=0)].any(axis=1))
 
         def describe(chosen: Bools, view: Bools = view, features: Ints = features) -> str:
             blocks, texts = np.flatnonzero(chosen), []
             for k in blocks[:3]:
-                names = list_some(map(hierarchy._features.label, np.sort(features[view[k]])), 4)
+                names = list_some(map(skeleton.features.label, np.sort(features[view[k]])), 4)
                 texts.append(f"block {k} ({(pattern.block == k).sum():,} rows: {names})")
             return "; ".join(texts) + f"; and {len(blocks) - 3:,} more" * (len(blocks) > 3)
 
         warn(
             f"The blocks of rows are not linked for rank {ranks[level]} in group "
-            f"{hierarchy._describe_group(group)!r} at level {level}. On one side: "
+            f"{skeleton.describe_group(group)!r} at level {level}. On one side: "
             f"{describe(linked)}. On the other: {describe(beyond)}. They share fewer than "
             f"{ranks[level]} of the group's features, so the covariance between them is "
             "undetermined. Linkage(Y).max_ranks() gives the ranks that the design supports.",
@@ -129,7 +135,7 @@ def warn_if_unlinked(pattern: Pattern, hierarchy: Hierarchy, ranks: tuple[int, .
 
 def _partly_seen(seen: Bools, hierarchy: Hierarchy) -> Iterator[tuple[int, Bools]]:
     """Each group that no block sees whole, with the blocks' view of its features."""
-    layout = hierarchy._layout
+    layout = skeleton_of(hierarchy).layout
     seen = seen[:, layout.order]
     missed = np.zeros((len(seen), seen.shape[1] + 1), dtype=np.int32)
     np.cumsum(~seen, axis=1, out=missed[:, 1:])

@@ -7,8 +7,8 @@ coefficients and its loadings. A point is those, and then the logarithms of the 
 
 import numpy as np
 
-from ...factorization.ldl import LDLFactorization
-from ...hierarchy import Structure
+from ...factorization.fronts import Fronts
+from ...hierarchy import Structure, skeleton_of
 from ...inputs.table import read_block
 from ...matrices import MLRCovariance
 from ...support.memory import check_fits
@@ -32,11 +32,16 @@ from .start import spreading_start, stages
 class IncompleteData:
     """The `Problem` of a table with gaps. `expand` is as for `CompleteData`."""
 
-    _spreads = True  # a stage of the spreading start has no stages of its own
-
     def __init__(
-        self, data: Observations, structure: Structure, expand: bool, tessellate: bool = True
+        self,
+        data: Observations,
+        structure: Structure,
+        expand: bool,
+        tessellate: bool = True,
+        *,
+        spreads: bool = True,
     ) -> None:
+        self._spreads = spreads  # a stage of the spreading start has no stages of its own
         N, n = data.table.shape
         check_fits(28 * N * n, f"Fitting {N:,} samples of {n:,} features with gaps in memory")
         self.hierarchy, self.structure, self.expand = data.hierarchy, structure, expand
@@ -105,9 +110,9 @@ class IncompleteData:
         residuals[~pattern.seen[pattern.block]] = np.nan
 
         def stage(data: Observations) -> IncompleteData:
-            problem = IncompleteData(data, data.hierarchy._structure(ranks), expand=True)
-            problem._spreads = False
-            return problem
+            return IncompleteData(
+                data, skeleton_of(data.hierarchy).structure(ranks), True, spreads=False
+            )
 
         unit = spreading_start(
             residuals, design.weights, pattern, self.hierarchy, ranks, stage, seed
@@ -132,7 +137,7 @@ class IncompleteData:
 
     def leap(self, iterate: Iterate, following: Iterate) -> Iterate:
         covariance = self.estimate(following).covariance
-        share = LDLFactorization(covariance)._inverse_diagonal() * covariance.noise
+        share = Fronts(covariance).inverse_diagonal() * covariance.noise
         F, noise = following.parameters
         return self._evaluate(
             F, leaping_noise(iterate.parameters.noise, noise, share[self._blocks.order])

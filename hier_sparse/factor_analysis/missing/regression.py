@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...hierarchy import skeleton_of
 from ...support.text import list_some
 from ...support.types import Bools, Floats
 from ..em.sources import Summary, probe
@@ -24,7 +25,7 @@ def standardize_observed(
 
     def refuse(features: Bools | np.bool_, fault: str) -> None:
         if features.any():
-            names = map(data.hierarchy._features.label, np.sort(blocks.order[features]))
+            names = map(skeleton_of(data.hierarchy).features.label, np.sort(blocks.order[features]))
             raise ValueError(f"{fault}: {list_some(names)}. Leave them out.")
 
     refuse(gaps.all(axis=1), "these features have no observed value")

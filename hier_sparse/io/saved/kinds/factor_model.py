@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ....factor_analysis.estimator import MultilevelFactorAnalysis
+from ....factor_analysis.fitted import adopt, fit_of
 from ....factor_analysis.fitting import Fit
 from . import covariance, hierarchy
 
@@ -23,7 +24,7 @@ def encode(model: MultilevelFactorAnalysis) -> dict[str, Any]:
     if isinstance(model.ranks, range):
         parameters["ranks"] = tuple(model.ranks)
     if model.__sklearn_is_fitted__():
-        fit = {field.name: getattr(model._fit, field.name) for field in fields(Fit)}
+        fit = {field.name: getattr(fit_of(model), field.name) for field in fields(Fit)}
         fit["covariance"] = covariance.encode(fit["covariance"])
     return {"parameters": parameters, "fit": fit}
 
@@ -44,5 +45,5 @@ def decode(state: dict[str, Any]) -> MultilevelFactorAnalysis:
             raise ValueError("the means are not finite numbers")
         if not (fit.n_samples > 0 and fit.n_cells > 0 and np.isfinite(fit.loglik)):
             raise ValueError("the size of the data is impossible")
-        model._adopt(fit)
+        adopt(model, fit)
     return model

@@ -6,7 +6,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from ....hierarchy import Hierarchy
+from ....hierarchy import Hierarchy, skeleton_of
+from ....hierarchy.skeleton import Skeleton
 from ....support.errors import warn
 from ....support.memory import check_fits
 from ..state import flatten
@@ -16,15 +17,16 @@ _MOST_LEVELS = 10**6
 
 def encode(hierarchy: Hierarchy) -> dict[str, Any]:
     """The state. Where groups are named by their paths, only each path's last label is kept."""
-    groups: list[Any] = hierarchy._groups
-    parent, names = hierarchy._layout.parent, hierarchy.feature_names
+    skeleton = skeleton_of(hierarchy)
+    groups: list[Any] = skeleton.groups
+    parent, names = skeleton.layout.parent, hierarchy.feature_names
     paths = groups[0] == () and all(
         isinstance(group, tuple) and group and group[:-1] == groups[above]
         for group, above in zip(groups[1:], parent[1:].tolist(), strict=True)
     )
     return {
         "parent": parent,
-        "owner": hierarchy._layout.owner,
+        "owner": skeleton.layout.owner,
         "paths": paths,
         "labels": [group[-1] for group in groups[1:]] if paths else groups,
         "attributes": _attributes(hierarchy.tree),
@@ -54,7 +56,7 @@ def decode(state: dict[str, Any]) -> Hierarchy:
         raise ValueError("the groups do not each have a name of their own")
     tree.add_edges_from(zip([groups[above] for above in parents], groups[1:], strict=True))
     nx.set_node_attributes(tree, state["attributes"])
-    return Hierarchy._from_tree(tree, owner, state["names"], state["n_levels"])
+    return Hierarchy(Skeleton(tree, owner, state["names"], state["n_levels"]))
 
 
 def _paths(parents: list[int], labels: list[Hashable]) -> list[tuple[Hashable, ...]]:

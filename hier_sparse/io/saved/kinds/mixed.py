@@ -15,17 +15,18 @@ from ....mixed.estimation import Estimates
 from ....mixed.formula.recipe import Recipe
 from ....mixed.labels import Grouping
 from ....mixed.optimizer import Settings
+from ....mixed.results import contents_of
 from ....mixed.source import Source
 from ....support.types import Floats
 
 
 def encode(fit: MixedModelFit) -> dict[str, Any]:
-    design, recipe = fit._design, fit._source.recipe
+    source, design, settings, estimates = contents_of(fit)
     return {
-        "recipe": None if recipe is None else _encode_recipe(recipe),
-        "offset_argument": fit._source.offset,
-        "settings": asdict(fit._settings),
-        "estimates": vars(fit._estimates),
+        "recipe": None if source.recipe is None else _encode_recipe(source.recipe),
+        "offset_argument": source.offset,
+        "settings": asdict(settings),
+        "estimates": vars(estimates),
         "y": design.y,
         "X": vars(design.X),
         "weights": design.weights,
