@@ -74,9 +74,11 @@ def _fit(
 
 
 def _score(cov: MLRCovariance, rows: Floats) -> float:
+    import numpy as np
+
     from ..gaussian import Gaussian
 
-    return float(Gaussian(0, cov).logpdf(rows).mean())
+    return float(np.mean(Gaussian(0, cov).logpdf(rows)))
 
 
 def _story(truth: MLRCovariance, data: dict[str, Any], verification: str) -> str:

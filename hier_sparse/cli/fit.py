@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import argparse
 import os
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from .figures import check_can_draw, drawing, picture_output
@@ -109,9 +110,13 @@ def run(args: argparse.Namespace) -> Result:
 def _read(args: argparse.Namespace) -> tuple[Any, Any]:
     """The data, and the hierarchy if there is a group table."""
     from ..hierarchy import Hierarchy
+    from ..inputs.table import as_table
 
     Y, groups = (read_mapped if args.mmap else read_grouped)(args, args.data, args.groups)
-    return Y, None if groups is None else Hierarchy.from_labels(groups)
+    hierarchy = None if groups is None else Hierarchy.from_labels(groups)
+    if args.mmap and hierarchy is not None:  # the group table names the array's columns
+        Y = replace(as_table(Y), columns=hierarchy.feature_names)
+    return Y, hierarchy
 
 
 def _read_covariates(args: argparse.Namespace, Y: Any) -> Any:
@@ -124,7 +129,7 @@ def _read_covariates(args: argparse.Namespace, Y: Any) -> Any:
     if args.covariates is None:
         return None
     table = tell(read_table(args.covariates))
-    rows = getattr(Y, "index", pd.RangeIndex(0))
+    rows = Y.index if isinstance(Y, pd.DataFrame) else pd.RangeIndex(0)
     if isinstance(rows, pd.RangeIndex) or isinstance(table.index, pd.RangeIndex):
         return table
     if table.index.equals(rows):

@@ -7,6 +7,8 @@ from typing import Any
 from ..factorization.registry import method_names
 from ..inputs.arrays import as_count
 from ..matrices import MLRCovariance, workload
+from ..matrices.covariance import Fitted
+from ..matrices.workloads import Workload
 from ..support import cholmod
 from ..support.types import Seed
 from ..symbolic.orderings.choice import Ordering
@@ -16,7 +18,7 @@ from .trials import PEERS, Trials
 
 
 def compare(
-    subject: Any,
+    subject: MLRCovariance | Fitted | Workload | str,
     methods: Iterable[str] | None = None,
     orderings: Orderings | None = None,
     *,

@@ -1,7 +1,8 @@
 """The scikit-learn estimator of the multilevel factor model."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import wraps
 from typing import Any, Self
 
 import numpy as np
@@ -10,8 +11,11 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ..hierarchy import Hierarchy, skeleton_of
 from ..inputs.arrays import as_count
+from ..inputs.samples import covariates_in
+from ..inputs.square import as_symmetric
+from ..inputs.table import Table, as_table
+from ..inputs.types import Data, Values
 from ..matrices import MLRCovariance
-from ..matrices.parts import sorted_diagonal
 from ..support.errors import warn
 from ..support.types import Floats, Seed
 from .em.complete import CompleteData
@@ -21,7 +25,7 @@ from .fitted import adopt
 from .fitting import Fitting, Likelihood, aligned, likelihood_of
 from .inference.methods import Inference
 from .interpretation import Interpretation
-from .observations import as_covariance, covariates_in, hierarchy_of_columns, observe
+from .observations import hierarchy_of_columns, observe
 from .settings import Settings
 
 
@@ -106,7 +110,7 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
 
     def __init__(
         self,
-        ranks: Any = 1,
+        ranks: int | Sequence[int] = 1,
         hierarchy: Hierarchy | None = None,
         fit_intercept: bool = True,
         method: str = "ml",
@@ -135,11 +139,11 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
 
     def fit(
         self,
-        Y: Any,
-        y: Any = None,
-        sample_weight: Any = None,
+        Y: Data,
+        y: Values | None = None,
+        sample_weight: Values | None = None,
         *,
-        covariates: Any = None,
+        covariates: Values | None = None,
         callback: Callback = None,
     ) -> Self:
         """Fit the model. After Ctrl-C, it holds the best iterate so far.
@@ -147,7 +151,7 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         Parameters
         ----------
         Y : samples × features
-            An array, a DataFrame, a SciPy sparse array or a Dask array; or a list of DataFrames
+            An array, a frame, a SciPy sparse array, a Dask array or an AnnData; or a list of frames
             whose columns overlap. NaN and NA are missing values.
         y : optional
             scikit-learn's target, which is ignored if it has one dimension. With two, it is taken
@@ -167,17 +171,21 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         )
 
     def fit_covariance(
-        self, covariance: Any, n_samples: int, mean: Any = 0.0, *, callback: Callback = None
+        self, covariance: Values, n_samples: int, mean: Values = 0.0, *, callback: Callback = None
     ) -> Self:
         """Fit the model to a covariance or correlation matrix, as they are often published.
 
         The matrix is taken as it is. With the divisor `n_samples`, and not `n_samples` - 1, the
         fit is that of the data. `mean` is used only to score later rows.
         """
-        settings, (matrix, names) = Settings.of(self), as_covariance(covariance)
-        hierarchy = hierarchy_of_columns(self.hierarchy, names, len(matrix))
-        structure = skeleton_of(hierarchy).structure(settings.ranks)
-        means = sorted_diagonal(hierarchy, mean, "mean")[structure.layout.row, None]
+        settings, (matrix, names) = Settings.of(self), as_symmetric(covariance, "the covariance")
+        hierarchy = hierarchy_of_columns(self.hierarchy, Table(matrix, columns=names))
+        skeleton = skeleton_of(hierarchy)
+        structure, features = skeleton.structure(settings.ranks), skeleton.features
+        if matrix.diagonal().min() < 0:
+            feature = features.describe(matrix.diagonal().argmin())
+            raise ValueError(f"the variance of {feature} is negative")
+        means = features.vector(mean, "mean")[:, None]
         if means.any() and not settings.intercept:
             raise ValueError("a mean was given, but fit_intercept is False")
         n_samples = as_count(n_samples, "n_samples", least=2)
@@ -230,16 +238,18 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         )
         return Estimate(covariance, coefficients if same else None)
 
-    def transform(self, Y: Any, covariates: Any = None) -> Floats:
+    def transform(self, Y: Data, covariates: Values | None = None) -> Floats:
         """The factors' means given each row's observed values, in the order of F's columns."""
         return self._factor_means(Y, covariates)
 
     def fit_transform(
-        self, Y: Any, y: Any = None, *, covariates: Any = None, **options: Any
+        self, Y: Data, y: Values | None = None, *, covariates: Values | None = None, **options: Any
     ) -> Floats:
         """`fit` and then `transform`. `y` is always ignored, as a pipeline needs."""
-        self.fit(Y, covariates=covariates, **options)
-        return self._factor_means(Y, covariates)
+        table = as_table(Y)
+        self.fit(table, covariates=covariates, **options)
+        named = replace(table, columns=self.covariance_.hierarchy.feature_names)
+        return self._factor_means(named, covariates)
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_state" in vars(self)
@@ -248,3 +258,17 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan, tags.input_tags.sparse = self.method == "ml", True
         return tags
+
+
+def _taking_Y(method: Callable[..., Any]) -> Callable[..., Any]:
+    """scikit-learn's wrapper for `set_output` calls the data X. Let it be called Y as well."""
+
+    @wraps(method)
+    def call(self: Any, *arguments: Any, **options: Any) -> Any:
+        return method(self, *([options.pop("Y")] if "Y" in options else []), *arguments, **options)
+
+    return call
+
+
+for _name in ("transform", "fit_transform"):
+    setattr(MultilevelFactorAnalysis, _name, _taking_Y(vars(MultilevelFactorAnalysis)[_name]))

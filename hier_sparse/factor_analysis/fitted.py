@@ -6,14 +6,16 @@ from typing import Any, TypeVar
 import numpy as np
 from sklearn.exceptions import NotFittedError
 
-from ..inputs.arrays import is_labelled
+from ..inputs.frames import to_pandas
 from ..inputs.names import Features
-from ..inputs.table import read_block, row_blocks
+from ..inputs.samples import as_covariates, as_weights, covariates_in
+from ..inputs.table import as_table
+from ..inputs.types import Aligned, Data, Values
 from ..matrices import MLRCovariance, parts_of
 from ..support.memory import check_fits
-from ..support.types import Floats, Ints
+from ..support.types import Floats
 from .fitting import Fit
-from .observations import as_covariates, as_table, as_weights, check_no_infinity, covariates_in
+from .observations import check_no_infinity
 from .posterior import Posterior
 
 Model = TypeVar("Model", bound="FittedModel")
@@ -64,34 +66,44 @@ class FittedModel:
         """Σ⁻¹ as a dense array."""
         return self._covariance.inverse().toarray()
 
-    def predict_mean(self, covariates: Any) -> Floats:
+    def predict_mean(self, covariates: Values) -> Floats:
         """The mean of the features for each row of covariates: `mean_ + covariates @ coef_.T`."""
-        return (
-            self._fit.mean + _covariates(self._fit, covariates, len(covariates)) @ self._fit.coef.T
-        )
+        fit, X = self._fit, to_pandas(covariates)
+        return fit.mean + _covariates(fit, X, len(X)) @ fit.coef.T
 
-    def score_samples(self, Y: Any, covariates: Any = None) -> Floats:
+    def score_samples(self, Y: Data, covariates: Values | None = None) -> Floats:
         """The log density of each row's observed values."""
         posterior = Posterior(self._covariance)
         blocks = Rows(self, Y, covariates).residuals()
         return np.concatenate([posterior(block)[0] for block in blocks])
 
     def score(
-        self, Y: Any, y: Any = None, sample_weight: Any = None, *, covariates: Any = None
+        self,
+        Y: Data,
+        y: Values | None = None,
+        sample_weight: Values | None = None,
+        *,
+        covariates: Values | None = None,
     ) -> float:
         """The mean log density of the rows that are not empty. `y` is as for `fit`."""
         loglik, count = self._total(Y, covariates_in(y, covariates), sample_weight)
         return loglik / count
 
-    def aic(self, Y: Any, covariates: Any = None, sample_weight: Any = None) -> float:
+    def aic(
+        self, Y: Data, covariates: Values | None = None, sample_weight: Values | None = None
+    ) -> float:
         """Akaike's criterion, -2 log-likelihood + 2 `n_parameters_`. Lower is better."""
         return self._fit.criteria(*self._total(Y, covariates, sample_weight))["aic"]
 
-    def bic(self, Y: Any, covariates: Any = None, sample_weight: Any = None) -> float:
+    def bic(
+        self, Y: Data, covariates: Values | None = None, sample_weight: Values | None = None
+    ) -> float:
         """Schwarz's criterion, -2 log-likelihood + `n_parameters_` log N. Lower is better."""
         return self._fit.criteria(*self._total(Y, covariates, sample_weight))["bic"]
 
-    def impute(self, Y: Any, covariates: Any = None, return_std: bool = False) -> Any:
+    def impute(
+        self, Y: Data, covariates: Values | None = None, return_std: bool = False
+    ) -> Aligned | tuple[Aligned, Aligned]:
         """Y with each gap filled by its mean given the rest of its row.
 
         With `return_std`, also the standard deviations of the filled values, and 0 for the others.
@@ -153,13 +165,11 @@ def _covariates(fit: Fit, covariates: Any, n_rows: int) -> Floats:
 class Rows:
     """A caller's table, read in blocks of rows with its columns in the model's order."""
 
-    def __init__(self, model: FittedModel, Y: Any, covariates: Any) -> None:
+    def __init__(self, model: FittedModel, Y: Data, covariates: Values) -> None:
         self._fit = fit_of(model)
         features = parts_of(self._fit.covariance).features
-        self.table, names = as_table(Y)
-        self._positions: Ints | None = None
-        if names is not None:
-            self._positions = features.match(names, "the columns of Y")
+        self.table = as_table(Y)
+        self._positions = self.table.match(features)
         if self.table.shape[1] != features.count:
             raise ValueError(
                 f"X has {self.table.shape[1]} features, but {type(model).__name__} is expecting "
@@ -170,8 +180,8 @@ class Rows:
     def blocks(self) -> Iterator[tuple[slice, Floats, Floats]]:
         """Some rows, their values, and their means."""
         columns = slice(None) if self._positions is None else np.argsort(self._positions)
-        for rows in row_blocks(self.table):
-            block = read_block(self.table, rows, slice(None))[:, columns]
+        for rows in self.table.row_blocks():
+            block = self.table.read(rows)[:, columns]
             check_no_infinity(block, rows.start, self._fit.covariance.hierarchy)
             yield rows, block, self._fit.mean + self.covariates[rows] @ self._fit.coef.T
 
@@ -181,7 +191,4 @@ class Rows:
 
     def like(self, values: Floats) -> Any:
         """Values in the model's order of columns, as a table like the caller's."""
-        values = values if self._positions is None else values[:, self._positions]
-        if not is_labelled(self.table):
-            return values
-        return type(self.table)(values, index=self.table.index, columns=self.table.columns)
+        return self.table.like(values if self._positions is None else values[:, self._positions])

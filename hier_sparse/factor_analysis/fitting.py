@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..hierarchy import Hierarchy, skeleton_of
-from ..inputs.table import is_dask
 from ..matrices import MLRCovariance, parts_of
 from ..matrices.covariance import covariance_of, marginal_of
 from ..support.types import Floats
@@ -61,7 +60,7 @@ def likelihood_of(data: Observations, settings: Settings) -> Likelihood:
     """The likelihood of a table, with gaps or without."""
     structure = skeleton_of(data.hierarchy).structure(settings.ranks)
     if not data.has_gaps:
-        shard = shard_dask_array if is_dask(data.table) else shard_data
+        shard = shard_dask_array if data.table.kind == "dask" else shard_data
         team, summary = shard(data.table, data.design, structure)
         return CompleteData(data.hierarchy, structure, team, summary, settings.accelerate)
     if settings.method == "frobenius":

@@ -1,7 +1,7 @@
 """A fitted model as tables, text and graphs."""
 
 import copy
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -10,24 +10,27 @@ import numpy as np
 import pandas as pd
 
 from ..hierarchy import skeleton_of
-from ..inputs.arrays import is_labelled
+from ..inputs.table import as_table
+from ..inputs.types import Data, Values
 from ..matrices import parts_of
 from ..support.text import format_table
 from ..sweeps.products import project
 from . import graphs, rotation
 from .fitted import FittedModel, adopt
-from .observations import as_table
 
 
 class Interpretation(FittedModel):
     """The part of `MultilevelFactorAnalysis` that explains a fit."""
 
-    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+    def get_feature_names_out(self, input_features: Sequence[Hashable] | None = None) -> np.ndarray:
         """The factors' names, as in "root.1" and "Energy.2", in the order of the columns of F."""
-        structure, hierarchy = parts_of(self._covariance).structure, self._covariance.hierarchy
-        skeleton = skeleton_of(hierarchy)
-        if input_features is not None and len(input_features) != hierarchy.n_features:
-            raise ValueError(f"input_features should have length equal to {hierarchy.n_features}")
+        structure, n = parts_of(self._covariance).structure, self.n_features_in_
+        skeleton = skeleton_of(self._covariance.hierarchy)
+        if input_features is not None and len(input_features) != n:
+            raise ValueError(f"input_features should have length equal to {n}")
+        names_in: Any = getattr(self, "feature_names_in_", input_features)
+        if input_features is not None and list(input_features) != list(names_in):
+            raise ValueError("input_features is not equal to feature_names_in_")
         groups = pd.Series(map(skeleton.describe_group, range(len(skeleton.groups))))
         repeat = groups.groupby(groups).cumcount()  # as for a group that is itself called "root"
         groups = groups.where(repeat == 0, groups + "#" + (repeat + 1).astype(str)).tolist()
@@ -35,13 +38,10 @@ class Interpretation(FittedModel):
         names = [f"{groups[structure.group[j]]}.{number[j]}" for j in structure.f_order]
         return np.array(names, dtype=object)
 
-    def factor_scores(self, Y: Any, covariates: Any = None) -> pd.DataFrame:
+    def factor_scores(self, Y: Data, covariates: Values | None = None) -> pd.DataFrame:
         """`transform` as a DataFrame, with the factors' names and the rows' labels."""
-        table = as_table(Y)[0]
-        index = table.index if is_labelled(table) else None
-        return pd.DataFrame(
-            self._factor_means(table, covariates), index, self.get_feature_names_out()
-        )
+        table, names = as_table(Y), self.get_feature_names_out()
+        return pd.DataFrame(self._factor_means(table, covariates), table.index, names)
 
     def loadings(self, standardized: bool = False) -> pd.DataFrame:
         """A row per feature: its loadings on its own groups' factors, and then its "noise".

@@ -1,8 +1,8 @@
 """Choosing ranks: by AIC, BIC or cross-validation, among candidates or within a total."""
 
 import warnings
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from itertools import permutations
 from typing import Any
 
@@ -13,13 +13,16 @@ from sklearn.exceptions import ConvergenceWarning
 
 from ..hierarchy import skeleton_of
 from ..inputs.arrays import as_count
-from ..inputs.table import take_rows
+from ..inputs.frames import to_pandas
+from ..inputs.samples import as_covariates
+from ..inputs.table import as_table
+from ..inputs.types import Data, Values
 from ..support.errors import FitWarning
 from ..support.types import Ints, Seed
 from .estimator import MultilevelFactorAnalysis
 from .fitted import fit_of
 from .missing.linkage import Linkage
-from .observations import as_covariates, as_table, hierarchy_of_columns
+from .observations import hierarchy_of_columns
 
 Ranks = tuple[int, ...]
 _CRITERIA = ("aic", "bic", "cv")
@@ -45,11 +48,11 @@ class RankSearch:
 
 def select_ranks(
     model: MultilevelFactorAnalysis,
-    Y: Any,
-    candidates: Iterable[Any] | None = None,
+    Y: Data,
+    candidates: Iterable[int | Sequence[int]] | None = None,
     criterion: str = "bic",
     *,
-    covariates: Any = None,
+    covariates: Values | None = None,
     cv: int = 5,
     random_state: Seed = 0,
     callback: Callable[[Ranks], object] | None = None,
@@ -95,11 +98,11 @@ def select_ranks(
 
 def allocate_ranks(
     model: MultilevelFactorAnalysis,
-    Y: Any,
+    Y: Data,
     total: int,
     criterion: str = "bic",
     *,
-    covariates: Any = None,
+    covariates: Values | None = None,
     cv: int = 5,
     random_state: Seed = 0,
     callback: Callable[[Ranks], object] | None = None,
@@ -143,8 +146,8 @@ class _Search:
     def __init__(
         self,
         model: Any,
-        Y: Any,
-        covariates: Any,
+        Y: Data,
+        covariates: Values,
         criterion: str,
         cv: int,
         random_state: Seed,
@@ -153,15 +156,16 @@ class _Search:
         if criterion not in _CRITERIA:
             raise ValueError(f"criterion must be one of {_CRITERIA}, not {criterion!r}")
         self._model = clone(model).set_params(init=None, warm_start=False)
-        self._table, self._covariates, self._criterion = as_table(Y)[0], covariates, criterion
-        self._callback = callback
-        linkage = Linkage(self._table, model.hierarchy)
-        self._hierarchy = hierarchy_of_columns(model.hierarchy, None, self._table.shape[1])
+        table, self._covariates = as_table(Y), to_pandas(covariates)
+        self._criterion, self._callback = criterion, callback
+        self._hierarchy = hierarchy_of_columns(model.hierarchy, table)
+        self._table = replace(table, columns=self._hierarchy.feature_names)  # so it warns once
+        linkage = Linkage(self._table, self._hierarchy)
         self._rows: dict[Ranks, dict[str, float]] = {}
         self.most = linkage.max_ranks()
         self._fold = _folds(linkage.block_of_row, as_count(cv, "cv", least=2), random_state)
 
-    def normal(self, ranks: Any) -> Ranks:
+    def normal(self, ranks: int | Sequence[int]) -> Ranks:
         return skeleton_of(self._hierarchy).structure(ranks).ranks
 
     def allows(self, ranks: Ranks) -> bool:
@@ -189,8 +193,8 @@ class _Search:
             X, row["cv"] = as_covariates(self._covariates, len(self._fold))[0], 0.0
             for fold in np.unique(self._fold):
                 held = self._fold == fold
-                trained = self._fit(ranks, take_rows(self._table, ~held), X[~held])
-                row["cv"] -= 2 * trained.score_samples(take_rows(self._table, held), X[held]).sum()
+                trained = self._fit(ranks, self._table.take(~held), X[~held])
+                row["cv"] -= 2 * trained.score_samples(self._table.take(held), X[held]).sum()
         return row
 
     def _fit(self, ranks: Ranks, table: Any, covariates: Any) -> MultilevelFactorAnalysis:

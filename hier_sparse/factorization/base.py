@@ -1,15 +1,15 @@
 """The interface that every method implements: a symbolic plan and a numeric factorization."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from ..hierarchy import Hierarchy, skeleton_of
-from ..inputs.arrays import is_labelled
-from ..inputs.names import like
+from ..inputs.operators import Named
+from ..inputs.types import Aligned, Values
 from ..matrices import MLRCovariance, parts_of
 from ..support.immutable import Immutable
 from ..support.types import Floats
@@ -106,19 +106,9 @@ class Factorization(Immutable, ABC):
         self._structure = self._parts.structure
         self._seal()
 
-    def solve(self, b: Any) -> Any:
+    def solve(self, b: Values) -> Aligned:
         """Σ⁻¹b, for b of shape (n,) or (n, k). A Series or DataFrame is aligned by name."""
-        return self._by_columns(self._solve, b, "b")
-
-    def _by_columns(self, operation: Callable[[Floats], Floats], b: Any, what: str) -> Any:
-        """A linear `operation` on n×k arrays, applied to whatever form the caller gave."""
-        if np.iscomplexobj(b):
-            parts = [b.apply(part) if is_labelled(b) else part(b) for part in (np.real, np.imag)]
-            real, imaginary = (self._by_columns(operation, part, what) for part in parts)
-            return real + 1j * imaginary
-        array, positions = self._parts.features.by_feature(b, what)
-        x = operation(array.reshape(len(array), -1)) if array.size else np.empty(array.shape)
-        return like(x.reshape(array.shape), b, positions)
+        return self._parts.features.apply(self._solve, b, "b")
 
     @abstractmethod
     def _solve(self, B: Floats) -> Floats:
@@ -150,7 +140,8 @@ class Factorization(Immutable, ABC):
     def as_operator(self) -> LinearOperator:
         """Σ⁻¹ as a SciPy `LinearOperator`: a preconditioner `M`, for one."""
         solve = self.solve
-        return LinearOperator(self.covariance.shape, solve, solve, solve, np.float64, solve)
+        inverse = LinearOperator(self.covariance.shape, solve, solve, solve, np.float64, solve)
+        return Named(inverse, self._parts.features)
 
     def __repr__(self) -> str:
         return f"Factorization({self.method!r} of {self.covariance!r})"

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..inputs.types import Aligned, Values
 from ..matrices import MLRCovariance, parts_of
 from ..support.immutable import read_only
 from ..support.threads import map_threads, thread_count
@@ -47,13 +48,13 @@ class CholeskyFactorization(Factorization):
     def _solve(self, B: Floats) -> Floats:
         return self._apply(B, solve=True, steps=(1, -1))
 
-    def whiten(self, x: Any) -> Any:
+    def whiten(self, x: Values) -> Aligned:
         """C⁻¹x, for x of shape (n,) or (n, k). Columns of covariance Σ get the identity."""
-        return self._by_columns(lambda X: self._apply(X, solve=True), x, "x")
+        return self._parts.features.apply(lambda X: self._apply(X, solve=True), x, "x")
 
-    def colorize(self, z: Any) -> Any:
+    def colorize(self, z: Values) -> Aligned:
         """Cz, the inverse of `whiten`. Standard normal columns get the covariance Σ."""
-        return self._by_columns(lambda Z: self._apply(Z, solve=False), z, "z")
+        return self._parts.features.apply(lambda Z: self._apply(Z, solve=False), z, "z")
 
     def logdet(self) -> float:
         return float(2 * np.log(self._root).sum())

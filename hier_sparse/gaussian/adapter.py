@@ -1,11 +1,14 @@
 """An MLR covariance inside `scipy.stats`, which is slow to import and loads on first use."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..matrices import MLRCovariance
 
+if TYPE_CHECKING:
+    from scipy.stats import Covariance
 
-def scipy_covariance(covariance: MLRCovariance) -> Any:
+
+def scipy_covariance(covariance: MLRCovariance) -> "Covariance":
     """Σ as a `scipy.stats.Covariance`, to pass as the `cov` of `multivariate_normal`.
 
     `logpdf`, `pdf`, `rvs` and `entropy` then take time and memory linear in n. SciPy's `cdf`,

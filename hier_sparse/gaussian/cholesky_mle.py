@@ -8,6 +8,10 @@ from scipy import linalg, special
 from ..factorization.base import EPSILON
 from ..factorization.cholesky import by_cholesky
 from ..inputs.arrays import as_count, as_floats, check_finite
+from ..inputs.frames import is_labelled, to_pandas
+from ..inputs.names import Features
+from ..inputs.square import as_symmetric
+from ..inputs.types import Data, Names, Values
 from ..matrices import MLRCovariance
 from ..support.immutable import Immutable, read_only
 from ..support.memory import check_fits
@@ -19,7 +23,8 @@ class CholeskyMLE(Immutable):
 
     This is Park's "On Computing a Cholesky Decomposition". If νS is Wishart with scale Σ, the
     likelihood equations give B a column at a time, and the estimate of A is the Cholesky root of
-    S. All of it is dense, and takes O(p³) time for p variables. Variables go by position.
+    S. All of it is dense, and takes O(p³) time for p variables. Variables keep their order;
+    a true covariance that has names is aligned to theirs.
 
     Parameters
     ----------
@@ -46,26 +51,28 @@ class CholeskyMLE(Immutable):
     array([[0.5]])
     """
 
-    def __init__(self, sample_covariance: Any, dof: int) -> None:
-        S = _symmetric(sample_covariance, "sample_covariance")
+    def __init__(self, sample_covariance: Values, dof: int) -> None:
+        S, names = as_symmetric(sample_covariance, "sample_covariance", 1e-8)
         dof = as_count(dof, f"dof, for {len(S)} variables,", least=len(S))
-        self._store(*_likelihood_equations(S), dof)
+        self._store(*_likelihood_equations(S), dof, names)
 
-    def _store(self, root: Floats, inverse_root: Floats, dof: int) -> None:
-        self._root, self._inverse_root, self.dof = root, inverse_root, dof
+    def _store(self, root: Floats, inverse_root: Floats, dof: int, names: Names) -> None:
+        self._root, self._inverse_root, self.dof, self._names = root, inverse_root, dof, names
         self._seal()
 
     @classmethod
-    def from_data(cls, Y: Any) -> "CholeskyMLE":
+    def from_data(cls, Y: Data) -> "CholeskyMLE":
         """Estimate from N samples in rows, through their unbiased covariance, with ν = N - 1."""
-        Y = as_floats(Y, "Y")
+        frame = to_pandas(Y)
+        Y = as_floats(frame, "Y")
         if Y.ndim != 2 or len(Y) <= Y.shape[1]:
             raise ValueError(
                 f"Y has shape {Y.shape}, but needs a row per sample, and more samples than "
                 "variables. With fewer, fit a MultilevelFactorAnalysis."
             )
         check_finite(Y, "Y", lambda row: f"sample {row}")
-        return cls(np.atleast_2d(np.cov(Y - Y[0], rowvar=False)), len(Y) - 1)
+        S = np.atleast_2d(np.cov(Y - Y[0], rowvar=False))
+        return cls(type(frame)(S, columns=frame.columns) if is_labelled(frame) else S, len(Y) - 1)
 
     @property
     def root(self) -> Floats:
@@ -81,22 +88,22 @@ class CholeskyMLE(Immutable):
             raise ValueError(f"count is {count}, but there are {len(self._root)} variables")
         leading = CholeskyMLE.__new__(CholeskyMLE)
         roots = self._root[:count, :count], self._inverse_root[:count, :count]
-        leading._store(*roots, self.dof)  # noqa: SLF001
+        leading._store(*roots, self.dof, self._names and self._names[:count])  # noqa: SLF001
         return leading
 
-    def root_logpdf(self, covariance: Any) -> float:
+    def root_logpdf(self, covariance: Values) -> float:
         """The log density of the lower triangle of `root`, if the true Σ is `covariance`.
 
         That may be a p×p array or an `MLRCovariance`.
         """
         p, dof = len(self._root), self.dof
-        whitened, logdet = _whiten(covariance, self._root)
+        whitened, logdet = _whiten(covariance, self._root, self._names)
         powers = dof - np.arange(1, p + 1)
         constant = p * dof / 2 * np.log(dof / 2) + p * np.log(2) - special.multigammaln(dof / 2, p)
         exponent = -dof / 2 * (logdet + np.square(whitened).sum())
         return float(constant + powers @ np.log(self._root.diagonal()) + exponent)
 
-    def inverse_root_logpdf(self, covariance: Any) -> float:
+    def inverse_root_logpdf(self, covariance: Values) -> float:
         """The log density of the upper triangle of `inverse_root`, as in `root_logpdf`."""
         # The Jacobian is the product of the a_ii^(p + 1). The paper's last formula drops the p.
         jacobian = (len(self._root) + 1) * np.log(self._root.diagonal()).sum()
@@ -126,25 +133,16 @@ def _likelihood_equations(S: Floats) -> tuple[Floats, Floats]:
     return A, B
 
 
-def _symmetric(values: Any, what: str) -> Floats:
-    """A finite, square and symmetric array."""
-    S = as_floats(values, what)
-    if S.ndim != 2 or S.shape[0] != S.shape[1] or not S.size:
-        raise ValueError(f"{what} has shape {S.shape}, but must be square, and not empty")
-    check_finite(S, what, lambda row: f"variable {row}")
-    scale = np.sqrt(np.abs(S.diagonal()))
-    if (uneven := np.abs(S - S.T) > 1e-8 * scale * scale[:, None]).any():
-        i, j = np.argwhere(uneven)[0]
-        raise ValueError(f"{what} is not symmetric: [{i}, {j}] is {S[i, j]}, [{j}, {i}] {S[j, i]}")
-    return S
-
-
-def _whiten(covariance: Any, A: Floats) -> tuple[Floats, float]:
+def _whiten(covariance: Any, A: Floats, names: Names) -> tuple[Floats, float]:
     """C⁻¹A for a root C of the true covariance, and the log determinant of that covariance."""
-    if not isinstance(covariance, MLRCovariance):
-        covariance = _symmetric(covariance, "covariance")
+    if isinstance(covariance, MLRCovariance):
+        theirs = covariance.hierarchy.feature_names
+    else:
+        covariance, theirs = as_symmetric(covariance, "covariance", 1e-8)
     if covariance.shape != A.shape:
         raise ValueError(f"covariance has shape {covariance.shape}, but needs shape {A.shape}")
+    if (positions := Features(len(A), names).positions_in(Features(len(A), theirs))) is not None:
+        A = A[np.argsort(positions)]
     if isinstance(covariance, MLRCovariance):
         factorization = by_cholesky(covariance)
         return factorization.whiten(A), factorization.logdet()

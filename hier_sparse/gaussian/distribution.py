@@ -8,12 +8,13 @@ import numpy as np
 
 from ..factorization import Factorization, factorize
 from ..factorization.base import check_covariance, solve_checked
-from ..inputs.arrays import as_floats, check_finite, is_labelled
+from ..inputs.arrays import as_floats, check_finite
+from ..inputs.frames import is_labelled
 from ..inputs.names import Features
+from ..inputs.types import Selection, Values
 from ..matrices import MLRCovariance, parts_of
 from ..matrices.algebra import trace_of_product
 from ..matrices.covariance import marginal_of
-from ..matrices.parts import sorted_diagonal
 from ..support.immutable import Immutable, read_only
 from ..support.types import Floats, Ints, Seed
 from .posterior import conditional_covariance
@@ -44,12 +45,10 @@ class Gaussian(Immutable):
     (array([11.]), array([1.5]))
     """
 
-    def __init__(self, mean: Any, covariance: MLRCovariance) -> None:
+    def __init__(self, mean: Values, covariance: MLRCovariance) -> None:
         check_covariance(covariance)
-        self._mean = parts_of(covariance).unsorted(
-            sorted_diagonal(covariance.hierarchy, mean, "mean")
-        )
         self._covariance, self._features = covariance, parts_of(covariance).features
+        self._mean = self._features.vector(mean, "mean").copy()
         self._seal()
 
     @property
@@ -85,13 +84,12 @@ class Gaussian(Immutable):
             distances[batch] = np.einsum("ik,ik->k", B, solve_checked(self._factorization, B))
         return distances
 
-    def logpdf(self, Y: Any) -> Any:
+    def logpdf(self, Y: Values) -> float | Floats:
         """The log density of one sample, of shape (n,), or of each row of an N×n table."""
-        array, n = as_floats(Y, "Y"), len(self._mean)
-        order = self._features.match(Y.axes[-1], "Y") if is_labelled(Y) else None
+        array, n = self._features.by_column(Y, "Y"), len(self._mean)
         if array.ndim not in (1, 2) or array.shape[-1] != n:
             raise ValueError(f"Y has shape {array.shape}, but needs shape ({n},) or (N, {n})")
-        rows = array.reshape(-1, n) if order is None else array.reshape(-1, n)[:, np.argsort(order)]
+        rows = array.reshape(-1, n)
         if not np.isfinite(rows).all():
             row, feature = np.argwhere(~np.isfinite(rows))[0]
             raise ValueError(
@@ -111,12 +109,12 @@ class Gaussian(Immutable):
         draws += self._mean
         return draws
 
-    def marginal(self, features: Any) -> "Gaussian":
+    def marginal(self, features: Selection) -> "Gaussian":
         """The distribution of some features (names, positions or a mask), in the order given."""
         chosen = self._features.select(features)
         return Gaussian(self._mean[chosen], marginal_of(self._covariance, chosen))
 
-    def conditional(self, features: Any, values: Any = None) -> "Gaussian":
+    def conditional(self, features: Selection, values: Values | None = None) -> "Gaussian":
         """The distribution of the other features, in their order, given the values of some.
 
         Its covariance is again an `MLRCovariance`, with the same ranks. Observed features may
@@ -143,17 +141,20 @@ class Gaussian(Immutable):
     def _observations(self, features: Any, values: Any) -> tuple[Ints, Floats]:
         """The positions and the checked values that `conditional` was given."""
         if values is None:
+            if is_labelled(features := self._features.labelled(features)) and features.ndim == 2:
+                features = features.squeeze("columns")
             if not isinstance(features, Mapping) and not is_labelled(features):
                 raise TypeError("give the observed values too, or a dict from features to values")
             features, values = list(features.keys()), [value for _, value in features.items()]
-        chosen, array = self._features.select(features), np.atleast_1d(as_floats(values, "values"))
+        chosen, values = self._features.select(features), self._features.labelled(values)
+        if is_labelled(values) and self._features.names:
+            names = Features(len(chosen), map(self._features.label, chosen))
+            values = names.vector(values, "values")
+        array = np.atleast_1d(as_floats(values, "values"))
         if array.shape != chosen.shape:
             raise ValueError(
                 f"values has shape {array.shape}, but {len(chosen)} features are observed"
             )
-        if is_labelled(values) and self._features.names:
-            names = Features(len(chosen), map(self._features.label, chosen))
-            array, _ = names.by_feature(values, "values")
         check_finite(array, "values", lambda k: self._features.describe(chosen[k]))
         return chosen, array
 
@@ -168,7 +169,7 @@ class Gaussian(Immutable):
         if (order := self._features.positions_in(parts.features)) is not None:
             mean, parts = mean[order], parts.take(order)
         spread = trace_of_product(parts_of(self._covariance.inverse()), parts)
-        return self.logpdf(mean) - spread / 2
+        return float(self.logpdf(mean)) - spread / 2
 
     def kl_divergence(self, other: "Gaussian | MLRCovariance") -> float:
         """KL(self ‖ other) in nats: the log-likelihood that `other` loses on samples from this."""

@@ -1,12 +1,18 @@
 """The class behind `scipy_covariance`."""
 
+import inspect
 from collections.abc import Callable
+from functools import cache, wraps
+from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from ..factorization.base import check_covariance
 from ..factorization.cholesky import by_cholesky
+from ..inputs.frames import is_labelled, to_pandas
+from ..inputs.operators import features_of
+from ..inputs.types import Values
 from ..matrices import MLRCovariance
 from ..support.types import Floats
 
@@ -16,13 +22,26 @@ class CovViaMLR(stats.Covariance):
 
     def __init__(self, covariance: MLRCovariance) -> None:
         check_covariance(covariance)
-        self._root = by_cholesky(covariance)
+        self._root, self._features = by_cholesky(covariance), features_of(covariance)
+        if self._features.names:
+            _align_in_scipy()
         self._shape, self._rank = covariance.shape, covariance.shape[0]
         self._log_pdet, self._allow_singular = self._root.logdet(), False
 
     @property
     def _covariance(self) -> Floats:
         return self._root.covariance.toarray()
+
+    def aligned(self, x: Any) -> Any:
+        """A sample, a mean or rows of samples in the features' order, if they have labels."""
+        x = to_pandas(x)
+        return self._features.by_column(x, "x") if is_labelled(x) else x
+
+    def whiten(self, x: Values) -> Floats:
+        return super().whiten(self.aligned(x))
+
+    def colorize(self, x: Values) -> Floats:
+        return super().colorize(self.aligned(x))
 
     def _whiten(self, x: Floats) -> Floats:
         return self._along_last_axis(self._root.whiten, x)
@@ -37,3 +56,31 @@ class CovViaMLR(stats.Covariance):
 
     def __repr__(self) -> str:
         return f"scipy_covariance({self._root.covariance!r})"
+
+
+@cache
+def _align_in_scipy() -> None:
+    """Make `multivariate_normal` align x and the mean when its covariance is a `CovViaMLR`.
+
+    SciPy drops their labels before the covariance sees them. With any other, it is as it was.
+    """
+
+    def aligning(method: Callable[..., Any]) -> Callable[..., Any]:
+        names = list(inspect.signature(method).parameters)
+
+        @wraps(method)
+        def call(*arguments: Any, **options: Any) -> Any:
+            given = dict(zip(names, arguments, strict=False)) | options
+            cov = given.get("cov", getattr(arguments[0], "cov_object", None))
+            if not isinstance(cov, CovViaMLR):
+                return method(*arguments, **options)
+            labelled = {name: cov.aligned(given[name]) for name in given.keys() & {"x", "mean"}}
+            if np.ndim(labelled.get("mean", 0)) == 2:  # a frame of one row
+                labelled["mean"] = np.ravel(labelled["mean"])
+            return method(**given | labelled)
+
+        return call
+
+    for kind in (type(stats.multivariate_normal), type(stats.multivariate_normal())):
+        for name in {"__call__", "logpdf", "pdf", "logcdf", "cdf", "rvs"} & vars(kind).keys():
+            setattr(kind, name, aligning(vars(kind)[name]))

@@ -1,44 +1,16 @@
 """Trees of groups from tables of labels, and tables of labels from clusterings."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from ..inputs.arrays import as_count, is_labelled
+from ..inputs.arrays import as_count
 from ..support.errors import warn
 from ..support.types import Ints
 from .skeleton import Skeleton
-
-
-def label_columns(labels: Any) -> tuple[list[Any], int, Any]:
-    """A table of labels as (its columns, its number of rows, the rows' names or None)."""
-    names = None
-    if is_labelled(labels):
-        columns = [labels] if labels.ndim == 1 else [column for _, column in labels.items()]
-        return columns, len(labels), labels.index
-    if isinstance(labels, Mapping):
-        names, labels = list(labels), list(labels.values())
-    if isinstance(labels, str | set) or not np.iterable(labels):
-        raise TypeError(f"labels must be a table with a row per feature, not {labels!r}")
-    table = labels if isinstance(labels, np.ndarray) else _pad(list(labels))
-    if table.ndim == 1 and table.dtype == object:
-        table = _pad(list(table))
-    if table.ndim > 2:
-        raise ValueError(f"labels must have one or two dimensions, not shape {table.shape}")
-    return ([table] if table.ndim == 1 else list(table.T)), len(table), names
-
-
-def _pad(rows: list[Any]) -> np.ndarray:
-    """Paths of any lengths as a table in which None ends the shorter ones."""
-    paths = [row if isinstance(row, list | tuple | np.ndarray) else [row] for row in rows]
-    table = np.full((len(paths), max(map(len, paths), default=0)), None, dtype=object)
-    for level in range(table.shape[1]):
-        column = (path[level] if level < len(path) else None for path in paths)
-        table[:, level] = np.fromiter(column, dtype=object, count=len(paths))
-    return table
 
 
 def skeleton_of_labels(columns: list[Any], n_features: int, names: Any = None) -> Skeleton:

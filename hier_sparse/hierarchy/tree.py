@@ -1,12 +1,14 @@
 """The hierarchy: a networkx tree of groups, with the features that belong to them."""
 
-from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import networkx as nx
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..inputs.arrays import as_count
+from ..inputs.frames import label_columns
+from ..inputs.types import Selection, Values
 from ..support.immutable import Immutable
 from ..support.types import Ints
 from . import labels as tables
@@ -56,7 +58,9 @@ class Hierarchy(Immutable):
         self._seal()
 
     @classmethod
-    def from_labels(cls, labels: Any, *, feature_names: Names = None) -> "Hierarchy":
+    def from_labels(
+        cls, labels: Values | Mapping[Hashable, object], *, feature_names: Names = None
+    ) -> "Hierarchy":
         """Build from a table with a row per feature and a column per level, coarse to fine.
 
         A label is read within its parent, so a group is named by its path of labels, and the
@@ -74,7 +78,7 @@ class Hierarchy(Immutable):
         >>> Hierarchy.from_labels([["a", 1], ["a", 2], ["b", 1], ["b", None]])
         Hierarchy(4 features, groups per level: 1, 2, 3)
         """
-        columns, n_features, names = tables.label_columns(labels)
+        columns, n_features, names = label_columns(labels)
         return cls(
             tables.skeleton_of_labels(
                 columns, n_features, names if feature_names is None else feature_names
@@ -117,7 +121,7 @@ class Hierarchy(Immutable):
 
     @classmethod
     def from_linkage(
-        cls, Z: Any, n_groups: int | Sequence[int], *, feature_names: Names = None
+        cls, Z: ArrayLike, n_groups: int | Sequence[int], *, feature_names: Names = None
     ) -> "Hierarchy":
         """Cut a `scipy.cluster.hierarchy` linkage of the features into `n_groups` per level.
 
@@ -190,7 +194,7 @@ class Hierarchy(Immutable):
         layout = self._skeleton.layout
         return np.sort(layout.order[layout.rows(self._skeleton.number_of(group))])
 
-    def subset(self, features: Any) -> "Hierarchy":
+    def subset(self, features: Selection) -> "Hierarchy":
         """The hierarchy of some features (names, positions or a mask), in the order given."""
         chosen = self._skeleton.features.select(features)
         names = self.feature_names and [self.feature_names[i] for i in chosen.tolist()]

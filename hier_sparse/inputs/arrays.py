@@ -1,7 +1,6 @@
 """Checks on what callers pass in. Kernels trust what has been through them."""
 
 import operator
-import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -9,17 +8,15 @@ import numpy as np
 from scipy import sparse
 
 from ..support.types import Floats
-
-
-def is_labelled(values: object) -> bool:
-    """Whether `values` is a pandas Series or DataFrame, without importing pandas."""
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(values, pandas.Series | pandas.DataFrame)
+from .frames import is_labelled, to_pandas
 
 
 def as_floats(values: Any, what: str) -> Floats:
     """`values` as a C-contiguous, writable float64 array: the caller's own where it is one."""
-    if sparse.issparse(values):
+    values = to_pandas(values)
+    if is_labelled(values) and values.isna().to_numpy().any():
+        values = values.to_numpy(dtype=object, na_value=np.nan)
+    elif sparse.issparse(values):
         values = values.toarray()
     elif np.ma.isMaskedArray(values):
         values = np.ma.filled(values.astype(float), np.nan)

@@ -2,7 +2,7 @@
 
 import operator
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
 from typing import Any, SupportsIndex
 
@@ -10,7 +10,8 @@ import numpy as np
 
 from ..support.text import list_some
 from ..support.types import Floats, Ints
-from .arrays import as_floats, check_finite, is_labelled
+from .arrays import as_floats, check_finite
+from .frames import is_labelled, to_pandas
 
 
 def as_names(labels: Iterable[Hashable], what: str) -> tuple[Hashable, ...]:
@@ -22,7 +23,7 @@ def as_names(labels: Iterable[Hashable], what: str) -> tuple[Hashable, ...]:
     return names
 
 
-def are_positions(names: tuple[Hashable, ...]) -> bool:
+def are_positions(names: Iterable[Hashable]) -> bool:
     """Whether the names are just 0, 1, 2, ..., which pandas gives to what has no names."""
     return all(name == i and not isinstance(name, bool) for i, name in enumerate(names))
 
@@ -84,12 +85,12 @@ class Features:
 
         Integers count as names if every one of them is a name.
         """
-        if isinstance(features, slice):
+        if isinstance(features := to_pandas(features), slice):
             return np.arange(self.count)[features]
         if isinstance(features, str) or not np.iterable(features):
             features = [features]
-        if is_labelled(features) and features.dtype == bool:
-            features = self.by_feature(features, "the mask")[0] > 0
+        if is_labelled(features) and features.ndim == 1 and features.dtype == bool:
+            features = self.by_feature(features, "the mask") > 0
         if not isinstance(features, np.ndarray):
             features = list(features)
         chosen = self._look_up(features)
@@ -120,11 +121,67 @@ class Features:
             raise ValueError(f"out of range for {self.count} features: {list_some(outside)}")
         return positions % self.count
 
-    def by_feature(self, values: Any, what: str) -> tuple[Floats, Ints | None]:
-        """A finite vector or matrix with a row per feature, in the features' order.
+    def labelled(self, values: Any) -> Any:
+        """Values with a row per feature: as pandas has them if they have labels, else as they are.
 
-        Also returns `match`'s positions, with which `like` restores the caller's order.
+        A frame with no index, as polars and Arrow have them, may name its rows in a column. A
+        single row under the features' names, such as polars' `mean()`, is a vector.
         """
+        frame = to_pandas(values)
+        if not is_labelled(frame) or frame.ndim == 1 or not frame.size:
+            return frame
+        if self.names and are_positions(frame.index):
+            for key, column in frame.items():
+                if column.dtype.kind == "O" and column.iat[0] in self._position:
+                    return frame.set_index(key)
+            if len(frame) == 1 < self.count:
+                return frame.iloc[0].rename(None)
+        has_index = hasattr(values, "index") or not are_positions(frame.index)
+        return frame if has_index else as_floats(frame, "the frame")
+
+    def by_feature(self, values: Any, what: str) -> Floats:
+        """A finite vector or matrix with a row per feature, in the features' order."""
+        return self._aligned(self.labelled(values), what)[0]
+
+    def by_column(self, values: Any, what: str) -> Floats:
+        """One sample or rows of them, with any labelled last axis put in the features' order."""
+        values = to_pandas(values)
+        positions = self.match(values.axes[-1], what) if is_labelled(values) else None
+        array = as_floats(values, what)
+        return array if positions is None else array[..., np.argsort(positions)]
+
+    def vector(self, values: Any, what: str) -> Floats:
+        """A finite value for each feature, from those or from one for all."""
+        values = self.labelled(values)
+        if is_labelled(values) and values.ndim == 2:
+            values = values.squeeze("columns")
+        array = self._aligned(values if np.ndim(values) else np.full(self.count, values), what)[0]
+        if array.ndim != 1:
+            raise ValueError(f"{what} has shape {array.shape}, but needs shape {(len(array),)}")
+        return array
+
+    def apply(self, operation: Callable[[Floats], Floats], values: Any, what: str) -> Any:
+        """A linear `operation` on n×k arrays. The result has the order and labels of `values`."""
+        values = self.labelled(values)
+        if np.iscomplexobj(values):
+            parts = (
+                values.apply(f) if is_labelled(values) else f(values) for f in (np.real, np.imag)
+            )
+            real, imaginary = (self.apply(operation, part, what) for part in parts)
+            return real + 1j * imaginary
+        array, positions = self._aligned(values, what)
+        result = operation(array.reshape(len(array), -1)) if array.size else array.copy()
+        result = result.reshape(array.shape)
+        if not is_labelled(values):
+            return result
+        import pandas as pd
+
+        result = result if positions is None else result[positions]
+        if values.ndim == 1:
+            return pd.Series(result, values.index, name=values.name)
+        return pd.DataFrame(result, values.index, values.columns)
+
+    def _aligned(self, values: Any, what: str) -> tuple[Floats, Ints | None]:
         positions = self.match(values.index, what) if is_labelled(values) else None
         array = as_floats(values, what)
         if array.ndim not in (1, 2) or len(array) != self.count:
@@ -136,15 +193,3 @@ class Features:
             array = array[np.argsort(positions)]
         check_finite(array, what, self.describe)
         return array, positions
-
-
-def like(result: Floats, given: Any, positions: Ints | None) -> Any:
-    """A result with a row per feature, in the order and with the labels of `given`."""
-    if not is_labelled(given):
-        return result
-    import pandas as pd
-
-    result = result if positions is None else result[positions]
-    if given.ndim == 1:
-        return pd.Series(result, index=given.index, name=given.name)
-    return pd.DataFrame(result, index=given.index, columns=given.columns)

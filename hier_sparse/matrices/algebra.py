@@ -30,9 +30,8 @@ def add(a: Parts, b: Parts) -> Parts:
     left = interleave(a.left, b.left)
     right = left if a.left is a.right and b.left is b.right else interleave(a.right, b.right)
     hierarchy = a.hierarchy if a.hierarchy.feature_names else b.hierarchy
-    return Parts(
-        hierarchy, skeleton_of(hierarchy).structure(ranks), left, right, a.diagonal + b.diagonal
-    )
+    structure = skeleton_of(hierarchy).structure(ranks)
+    return Parts(hierarchy, structure, left, right, a.diagonal + b.diagonal)
 
 
 def multiply(a: Parts, b: Parts) -> Parts:

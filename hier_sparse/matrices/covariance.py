@@ -1,18 +1,19 @@
 """The multilevel low rank covariance Σ = FFᵀ + D."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
 from ..hierarchy import Hierarchy, Structure, skeleton_of
 from ..inputs.arrays import as_count
+from ..inputs.types import Selection, Values
 from ..support.memory import check_fits
 from ..support.types import Floats, Ints, Seed
 from ..sweeps.products import expand
 from .mlr import MLRMatrix, matrix_of, parts_of
-from .parts import Parts, sorted_diagonal, sorted_loadings
+from .parts import Parts, sorted_loadings
 from .sparse_forms import expanded_matrix, factor_matrix
 
 
@@ -48,18 +49,18 @@ class MLRCovariance(MLRMatrix):
     """
 
     def __init__(
-        self, hierarchy: Hierarchy, ranks: int | Iterable[int], loadings: Any, noise: Any
+        self, hierarchy: Hierarchy, ranks: int | Iterable[int], loadings: Values, noise: Values
     ) -> None:
-        structure = skeleton_of(hierarchy).structure(ranks)
-        loadings = sorted_loadings(hierarchy, structure, loadings, "loadings")
-        noise = sorted_diagonal(hierarchy, noise, "noise")
-        if (noise < 0).any():
-            feature = structure.layout.order[noise < 0].min()
+        skeleton = skeleton_of(hierarchy)
+        structure, features = skeleton.structure(ranks), skeleton.features
+        F = sorted_loadings(features, structure, loadings, "loadings")
+        d = features.vector(noise, "noise")
+        if len(negative := np.flatnonzero(d < 0)):
             raise ValueError(
-                f"noise[{feature}] is {noise[structure.layout.row[feature]]} "
-                f"({skeleton_of(hierarchy).features.describe(feature)}); a variance cannot be negative"
+                f"noise[{negative[0]}] is {d[negative[0]]} ({features.describe(negative[0])}); "
+                "a variance cannot be negative"
             )
-        self._store(Parts(hierarchy, structure, loadings, loadings, noise))
+        self._store(Parts(hierarchy, structure, F, F, d[structure.layout.order]))
 
     @property
     def loadings(self) -> Floats:
@@ -96,14 +97,20 @@ class MLRCovariance(MLRMatrix):
         del noise
         return np.ascontiguousarray(draws.T)
 
-    def marginal(self, features: Any) -> "MLRCovariance":
+    def marginal(self, features: Selection) -> "MLRCovariance":
         """The covariance of some features (names, positions or a mask), in the order given."""
-        return matrix_of(self._parts.take(self._parts.features.select(features)), type(self))
+        return matrix_of(self._parts.take(self._features.select(features)), type(self))
 
     def _made_of(self, parts: Parts) -> MLRMatrix:
         if parts.left is parts.right and parts.diagonal.min() >= 0:
             return matrix_of(parts, MLRCovariance)
         return super()._made_of(parts)
+
+
+class Fitted(Protocol):
+    """A fitted factor model."""
+
+    covariance_: MLRCovariance
 
 
 def covariance_of(

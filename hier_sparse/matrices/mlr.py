@@ -1,28 +1,32 @@
 """The general multilevel low rank matrix."""
 
-from collections.abc import Callable, Iterable
+import inspect
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from numbers import Real
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy.sparse.linalg import LinearOperator
 
 from ..hierarchy import Hierarchy, skeleton_of
-from ..inputs.arrays import as_floats, is_labelled
-from ..inputs.names import like
+from ..inputs.arrays import as_floats
+from ..inputs.frames import is_labelled
+from ..inputs.operators import NamedOperator
+from ..inputs.types import Aligned, Selection, Values
 from ..support.immutable import Immutable, read_only
 from ..support.memory import check_fits
 from ..support.types import Floats
 from . import algebra
 from .inversion import invert
 from .norm import frobenius_norm
-from .parts import Parts, sorted_diagonal, sorted_loadings
+from .parts import Parts, sorted_loadings
 
 Matrix = TypeVar("Matrix", bound="MLRMatrix")
 
 
-class MLRMatrix(Immutable, LinearOperator):
+class MLRMatrix(Immutable, NamedOperator):
     """The matrix BCᵀ + diag(d), where B and C have the pattern of F on a hierarchy.
 
     Entry (i, j) is the sum of left[i, c] · right[j, c] over the columns c of the levels at which
@@ -52,16 +56,22 @@ class MLRMatrix(Immutable, LinearOperator):
     """
 
     def __init__(
-        self, hierarchy: Hierarchy, ranks: Iterable[int], left: Any, right: Any, diagonal_term: Any
+        self,
+        hierarchy: Hierarchy,
+        ranks: Iterable[int],
+        left: Values,
+        right: Values,
+        diagonal_term: Values,
     ) -> None:
-        structure = skeleton_of(hierarchy).structure(ranks)
-        B = sorted_loadings(hierarchy, structure, left, "left")
-        C = sorted_loadings(hierarchy, structure, right, "right")
-        d = sorted_diagonal(hierarchy, diagonal_term, "diagonal_term")
+        skeleton = skeleton_of(hierarchy)
+        structure, features = skeleton.structure(ranks), skeleton.features
+        B = sorted_loadings(features, structure, left, "left")
+        C = sorted_loadings(features, structure, right, "right")
+        d = features.vector(diagonal_term, "diagonal_term")[structure.layout.order]
         self._store(Parts(hierarchy, structure, B, C, d))
 
     def _store(self, parts: Parts) -> None:
-        LinearOperator.__init__(self, np.dtype(np.float64), (len(parts.diagonal),) * 2)
+        NamedOperator.__init__(self, parts.features)
         self._parts = parts
         self._seal()
 
@@ -94,14 +104,15 @@ class MLRMatrix(Immutable, LinearOperator):
         """The result of an operation on this matrix, as the most specific class that fits it."""
         return matrix_of(parts, MLRMatrix)
 
-    def _combine(self, other: "MLRMatrix", exact: Callable[..., Parts], lazy: Any) -> Any:
-        """`exact` of both, aligned by name, or else `lazy` if their hierarchies differ."""
-        theirs = parts_of(other)
-        if (positions := self._parts.features.positions_in(theirs.features)) is not None:
-            theirs = theirs.take(positions)
-        if algebra.same_tree(self._parts, theirs):
-            return self._made_of(exact(self._parts, theirs))
-        return lazy(self, matrix_of(theirs, MLRMatrix))
+    def _combine(self, other: Any, exact: Callable[..., Parts], lazy: Callable[..., Any]) -> Any:
+        """`exact` of two matrices that have one tree once aligned by name, or else `lazy`."""
+        if isinstance(other, MLRMatrix):
+            theirs = parts_of(other)
+            if (positions := self._features.positions_in(theirs.features)) is not None:
+                theirs = theirs.take(positions)
+            if algebra.same_tree(self._parts, theirs):
+                return self._made_of(exact(self._parts, theirs))
+        return lazy(other)
 
     def _published(self, name: str) -> Floats:
         """A stored array in the caller's order, made when it is first asked for."""
@@ -122,13 +133,13 @@ class MLRMatrix(Immutable, LinearOperator):
         """The root of the sum of squares of all entries, accurate also for a small difference."""
         return frobenius_norm(self._parts)
 
-    def entry(self, row: Any, column: Any) -> float:
+    def entry(self, row: Hashable, column: Hashable) -> float:
         """One entry, by the names or positions of two features."""
         return self.block([row], [column]).item()
 
-    def block(self, rows: Any, columns: Any = None) -> Floats:
+    def block(self, rows: Selection, columns: Selection = None) -> Floats:
         """A dense block, by names, positions, slices or masks. By default `columns` is `rows`."""
-        select = self._parts.features.select
+        select = self._features.select
         rows = select(rows, repeats=True)
         columns = rows if columns is None else select(columns, repeats=True)
         check_fits(24 * len(rows) * len(columns), f"A dense {len(rows):,}×{len(columns):,} block")
@@ -143,34 +154,36 @@ class MLRMatrix(Immutable, LinearOperator):
         """
         return matrix_of(invert(self._parts), MLRMatrix)
 
-    def add_diagonal(self, values: Any) -> "MLRMatrix":
+    def add_diagonal(self, values: Values) -> "MLRMatrix":
         """This matrix plus diag(values), for a number or one per feature."""
-        d = self._parts.diagonal + sorted_diagonal(self._parts.hierarchy, values, "values")
-        return self._made_of(replace(self._parts, diagonal=d))
+        added = self._features.vector(values, "values")[self._parts.structure.layout.order]
+        return self._made_of(replace(self._parts, diagonal=self._parts.diagonal + added))
 
     def toarray(self) -> Floats:
         """The dense n×n array."""
-        n, structure = self.shape[0], self._parts.structure
+        n, a, structure = self.shape[0], self._parts, self._parts.structure
         check_fits(16 * n * n, f"A dense {n:,}×{n:,} matrix", "Use it as an operator instead.")
-        dense = np.diag(self._parts.diagonal)
+        dense = np.diag(a.diagonal)
         for group in np.unique(structure.group):
             rows, level = structure.layout.rows(group), structure.layout.level[group]
             columns = slice(*structure.offsets[level : level + 2])
-            dense[rows, rows] += (
-                self._parts.left[rows, columns] @ self._parts.right[rows, columns].T
-            )
+            dense[rows, rows] += a.left[rows, columns] @ a.right[rows, columns].T
         return dense[np.ix_(structure.layout.row, structure.layout.row)]
 
-    def dot(self, x: Any) -> Any:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
+        # A sparse matrix on the left asks for an array, and gives way only to a 0-d object.
+        caller = getattr(inspect.currentframe(), "f_back", None)
+        if caller and caller.f_globals.get("__name__", "").startswith("scipy.sparse._"):
+            return np.fromiter([self], object).reshape(())
+        if copy is False:
+            raise ValueError("an MLR matrix holds no dense array, so it cannot give a view of one")
+        return np.asarray(self.toarray(), dtype)
+
+    def dot(self, x: Values | LinearOperator) -> Aligned | LinearOperator:
         """The product `self @ x`. A Series or DataFrame is aligned by name, and comes back so."""
-        if isinstance(x, MLRMatrix):
-            return self._combine(x, algebra.multiply, LinearOperator.dot)
         if isinstance(x, Real):
             return self._scaled(float(x))
-        if not is_labelled(x):
-            return super().dot(x)
-        array, positions = self._parts.features.by_feature(x, "x")
-        return like(super().dot(array), x, positions)
+        return self._combine(x, algebra.multiply, super().dot)
 
     def _scaled(self, factor: float) -> "MLRMatrix":
         if not np.isfinite(factor):
@@ -184,12 +197,19 @@ class MLRMatrix(Immutable, LinearOperator):
         return self._made_of(replace(self._parts, left=left, right=right, diagonal=d))
 
     def __add__(self, other: Any) -> Any:
-        if isinstance(other, MLRMatrix):
-            return self._combine(other, algebra.add, LinearOperator.__add__)
-        return super().__add__(other)
+        if not (isinstance(other, np.ndarray) or is_labelled(other)) or other.shape != self.shape:
+            return self._combine(other, algebra.add, super().__add__)
+        if not is_labelled(other):  # the operand is dense already
+            return self.toarray() + other
+        by_columns = type(other)(self._features.by_column(other, "the frame"), other.index)
+        total = self.toarray() + self._features.by_feature(by_columns, "the frame")
+        names = self._features.names
+        return type(other)(total, *([list(names)] * 2 if names else other.axes))
 
-    def __neg__(self) -> "MLRMatrix":
-        return self._scaled(-1.0)
+    __radd__ = __add__
+
+    def __rsub__(self, other: Any) -> Any:
+        return (-self).__add__(other)
 
     def __rmul__(self, x: Any) -> Any:
         return self._scaled(float(x)) if isinstance(x, Real) else super().__rmul__(x)

@@ -63,10 +63,10 @@ class Parts:
         return np.repeat(np.arange(len(self.structure.ranks)), self.structure.ranks)
 
 
-def sorted_loadings(hierarchy: Hierarchy, structure: Structure, values: Any, what: str) -> Floats:
+def sorted_loadings(features: Features, structure: Structure, values: Any, what: str) -> Floats:
     """A checked copy of n×R loadings in tree order, zero past the end of each path."""
-    n, width, order = hierarchy.n_features, structure.tree.width, structure.layout.order
-    array, _ = skeleton_of(hierarchy).features.by_feature(values, what)
+    n, width, order = features.count, structure.tree.width, structure.layout.order
+    array = features.by_feature(values, what)
     if array.shape != (n, width):
         raise ValueError(
             f"{what} has shape {array.shape}, but {n} features with ranks {structure.ranks} "
@@ -79,18 +79,8 @@ def sorted_loadings(hierarchy: Hierarchy, structure: Structure, values: Any, wha
             row, column = np.unravel_index(unused.argmax(), unused.shape)
             warn(
                 f"{what}[{order[row]}, {column}] is not zero, but the path of "
-                f"{skeleton_of(hierarchy).features.describe(int(order[row]))} ends above that level. Such "
+                f"{features.describe(int(order[row]))} ends above that level. Such "
                 f"entries ({unused.sum()} in all) belong to no factor and are set to zero."
             )
             array[unused] = 0.0
     return array
-
-
-def sorted_diagonal(hierarchy: Hierarchy, values: Any, what: str) -> Floats:
-    """A checked copy of a value per feature, or of one for all, in tree order."""
-    if np.ndim(values) == 0:
-        values = np.full(hierarchy.n_features, values)
-    array, _ = skeleton_of(hierarchy).features.by_feature(values, what)
-    if array.ndim != 1:
-        raise ValueError(f"{what} has shape {array.shape}, but needs shape {(len(array),)}")
-    return array[skeleton_of(hierarchy).layout.order]

@@ -1,17 +1,20 @@
 """The two ways to fit a linear mixed model: from a formula, and from arrays."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from ..inputs.arrays import is_labelled
+from ..inputs.frames import as_frame, is_labelled, to_pandas
+from ..inputs.types import Frame, Values
 from ..support.types import Bools, Floats
 from .design import Design, make_design
 from .estimation import estimate, roots_of
 from .fit import MixedModelFit
-from .formula.recipe import Recipe, as_table
+from .formula.recipe import Recipe
 from .model import Model
 from .optimizer import Report, Settings
 from .rows import per_row, rows_of_arrays
@@ -20,13 +23,13 @@ from .source import Source
 
 def lmer(
     formula: str,
-    data: Any,
+    data: Frame | Mapping[str, Values],
     reml: bool = True,
     *,
-    weights: Any = None,
-    offset: Any = None,
+    weights: Values | None = None,
+    offset: Values | None = None,
     solver: str = "builtin",
-    start: Any = None,
+    start: ArrayLike | None = None,
     ecme_steps: int = Settings.ecme_steps,
     tol: float = Settings.tol,
     max_iter: int = Settings.max_iter,
@@ -78,7 +81,7 @@ def lmer(
     {'(Intercept)': 5.0, 'x': 3.0}
     """
     settings = Settings(solver, tol, max_iter, ecme_steps)
-    recipe, table = Recipe(formula), as_table(data)
+    recipe, table = Recipe(formula), as_frame(data)
     w, shift, usable = _weights_and_offset(weights, offset, table)
     y, rows = recipe.training_rows(table, usable)
     design = make_design(y.copy(), rows, w[rows.kept], shift[rows.kept])
@@ -87,15 +90,15 @@ def lmer(
 
 
 def lmer_arrays(
-    y: Any,
-    X: Any,
-    random: Any,
+    y: Values,
+    X: Values,
+    random: Mapping[str, object] | Frame | Sequence[object],
     reml: bool = True,
     *,
-    weights: Any = None,
-    offset: Any = None,
+    weights: Values | None = None,
+    offset: Values | None = None,
     solver: str = "builtin",
-    start: Any = None,
+    start: ArrayLike | None = None,
     ecme_steps: int = Settings.ecme_steps,
     tol: float = Settings.tol,
     max_iter: int = Settings.max_iter,
@@ -124,6 +127,7 @@ def lmer_arrays(
     (2.0, array([2.739]))
     """
     settings = Settings(solver, tol, max_iter, ecme_steps)
+    y, X = to_pandas(y), to_pandas(X)
     if np.ndim(y) != 1:
         raise ValueError(f"y must have one dimension, not the shape {np.shape(y)}.")
     index = next((x.index for x in (X, y) if is_labelled(x) and len(x) == len(y)), range(len(y)))

@@ -1,14 +1,17 @@
 """A fitted linear mixed model, and what can be done with it."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse, special
 
 from ..inputs.arrays import as_count
+from ..inputs.frames import to_pandas
+from ..inputs.types import Frame, Values
 from ..matrices import MLRCovariance
 from ..support.errors import FitWarning, warn
 from ..support.memory import check_fits
@@ -61,11 +64,11 @@ class MixedModelFit(Results):
 
     def predict(
         self,
-        data: Any = None,
+        data: Frame | Mapping[str, Values] | tuple[Values, object] | None = None,
         *,
         random: bool | str | Collection[str] = True,
         new_groups: str = "zero",
-        offset: Any = None,
+        offset: Values | None = None,
     ) -> pd.Series:
         """The expected response, under the index of `data`; NaN where a predictor is missing.
 
@@ -119,7 +122,7 @@ class MixedModelFit(Results):
         while True:
             yield effects.draw(self._design, self._estimates, mean, generator, not conditional)
 
-    def refit(self, response: Any = None, *, reml: bool | None = None) -> "MixedModelFit":
+    def refit(self, response: Values | None = None, *, reml: bool | None = None) -> "MixedModelFit":
         """Fit again, reusing the matrices and the symbolic analysis and starting from this fit.
 
         Parameters
@@ -130,7 +133,7 @@ class MixedModelFit(Results):
         reml : bool, optional
             By default the same.
         """
-        y = self._design.y if response is None else self._new_response(response)
+        y = self._design.y if response is None else self._new_response(to_pandas(response))
         return self._refit(y, self.reml if reml is None else reml, quiet=False)
 
     def _new_response(self, response: Any) -> Floats:
@@ -193,12 +196,12 @@ class MixedModelFit(Results):
             raise ValueError(f"method must be 'wald' or 'bootstrap', not {method!r}.")
         return table.set_axis([f"{100 * tail:g} %" for tail in tails], axis=1)
 
-    def criterion_at(self, theta: Any, solver: str | None = None) -> float:
+    def criterion_at(self, theta: ArrayLike, solver: str | None = None) -> float:
         """The profiled criterion at any `theta`, by "builtin" or "cholmod" (default: the fit's)."""
         point = self._point(roots_of(theta, self._design), solver)
         return float(point.value + point.criterion.constant)
 
-    def gradient_at(self, theta: Any, solver: str | None = None) -> Floats:
+    def gradient_at(self, theta: ArrayLike, solver: str | None = None) -> Floats:
         """The analytic gradient of `criterion_at`."""
         return theta_gradient(self._point(roots_of(theta, self._design), solver))
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..inputs.arrays import as_floats, is_labelled
+from ..inputs.arrays import as_floats
+from ..inputs.frames import is_labelled, to_pandas
 from ..support.types import Bools, Floats
 
 INTERCEPT = "(Intercept)"
@@ -37,8 +38,6 @@ class Rows:
 
 def _floats(value: Any, what: str) -> Floats:
     """Real numbers, with NaN for gaps."""
-    if is_labelled(value) and value.isna().to_numpy().any():
-        value = value.to_numpy(dtype=object, na_value=np.nan)
     array = as_floats(value, what)
     if np.isinf(array).any():
         row = np.argwhere(np.isinf(np.atleast_1d(array)))[0, 0]
@@ -48,7 +47,7 @@ def _floats(value: Any, what: str) -> Floats:
 
 def per_row(value: Any, data: pd.DataFrame, what: str) -> Floats:
     """A number for each row of `data`, from a column's name, a Series (by index) or an array."""
-    if isinstance(value, str):
+    if isinstance(value := to_pandas(value), str):
         if value not in data.columns:
             raise ValueError(f"The data has no column {value!r} to serve as {what}.")
         value = data[value]
@@ -76,11 +75,13 @@ def rows_of_arrays(
 
     With `groups`, these are new rows: other terms are left out, and a label may be missing.
     """
+    X = to_pandas(X)
     index = X.index if is_labelled(X) else None
     X, names = _matrix(X, "X", "x", None if usable is None else len(usable))
     kept = ~np.isnan(X).any(axis=1) & (True if usable is None else usable)
     terms = []
     for group, labels, Z in _terms(random):
+        labels, Z = to_pandas(labels), to_pandas(Z)
         if groups is not None and group not in groups:
             continue
         if np.ndim(labels) != 1 or len(labels) != len(X):
@@ -106,7 +107,7 @@ def _check_aligned(index: pd.Index | None, values: list[Any], what: str) -> None
 
 def _terms(random: Any) -> list[tuple[str, Any, Any]]:
     """The name, labels and model matrix (or None) of each random term."""
-    if not isinstance(random, Mapping | pd.DataFrame):
+    if not isinstance(random := to_pandas(random), Mapping | pd.DataFrame):
         if not isinstance(random, list | tuple):
             raise TypeError(
                 '`random` maps names to labels, as in {"school": labels}, or is a list.'

@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from .formula.recipe import Recipe, as_table
+from ..inputs.frames import as_frame
+from .formula.recipe import Recipe
 from .rows import Rows, per_row, rows_of_arrays
 
 
@@ -19,7 +20,7 @@ class Source:
 
     def new_rows(self, data: Any, groups: Collection[str], offset: Any) -> Rows:
         if self.recipe is not None:
-            table = as_table(data)
+            table = as_frame(data)
             rows = self.recipe.new_rows(table, groups)
         elif isinstance(data, tuple) and len(data) == 2:
             rows = rows_of_arrays(*data, groups=groups)

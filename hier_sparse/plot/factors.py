@@ -1,9 +1,8 @@
 """Pictures of a fitted factor model."""
 
-from typing import Any
-
 import numpy as np
 
+from ..factor_analysis.estimator import MultilevelFactorAnalysis
 from ..factor_analysis.fitted import fit_of
 from ..hierarchy import skeleton_of
 from ..matrices import parts_of
@@ -12,7 +11,7 @@ from .axes import BLUE, GREY, INK, Axes, set_tick_labels, size_in_points, take_a
 _MOST_ROWS = 2_000
 
 
-def loadings(model: Any, ax: Axes | None = None) -> Axes:
+def loadings(model: MultilevelFactorAnalysis, ax: Axes | None = None) -> Axes:
     """The standardized loadings as a heat map: features by group, and factors by level.
 
     Each feature's row shows its own groups' factors. Features are named if their names fit, and
@@ -62,7 +61,9 @@ def loadings(model: Any, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def convergence(model: Any, ax: Axes | None = None, *, label: str | None = None) -> Axes:
+def convergence(
+    model: MultilevelFactorAnalysis, ax: Axes | None = None, *, label: str | None = None
+) -> Axes:
     """How far each pass was below the fit's last log-likelihood, on a logarithmic scale.
 
     To compare fits, draw each with a `label` on the same axes.

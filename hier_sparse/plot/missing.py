@@ -6,9 +6,11 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from ..factor_analysis.estimator import MultilevelFactorAnalysis
 from ..factor_analysis.fitted import fit_of
 from ..factor_analysis.missing.linkage import pattern_of
 from ..hierarchy import skeleton_of
+from ..inputs.types import Data
 from .axes import (
     BLUE,
     FAINT,
@@ -29,7 +31,7 @@ _MOST_PIXELS = 1_000
 _MOST_LABELS = 60
 
 
-def missingness(Y: Any, ax: Axes | None = None) -> Axes:
+def missingness(Y: Data, ax: Axes | None = None) -> Axes:
     """Which values are observed, with rows sorted into blocks and features into cells.
 
     Above 1,000 rows or features, evenly spaced ones are drawn.
@@ -59,7 +61,9 @@ def missingness(Y: Any, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def partial_correlations(model: Any, n_edges: int = 50, *, ax: Axes | None = None) -> Axes:
+def partial_correlations(
+    model: MultilevelFactorAnalysis, n_edges: int = 50, *, ax: Axes | None = None
+) -> Axes:
     """The model's `partial_correlation_graph`, with the features on a circle, group by group.
 
     Examples
@@ -82,7 +86,9 @@ def partial_correlations(model: Any, n_edges: int = 50, *, ax: Axes | None = Non
     return ax
 
 
-def factor_graph(model: Any, n_edges: int = 50, *, ax: Axes | None = None) -> Axes:
+def factor_graph(
+    model: MultilevelFactorAnalysis, n_edges: int = 50, *, ax: Axes | None = None
+) -> Axes:
     """The model's `factor_graph`, with features on the left and factors on the right.
 
     Examples
@@ -110,7 +116,7 @@ def factor_graph(model: Any, n_edges: int = 50, *, ax: Axes | None = None) -> Ax
     return ax
 
 
-def _in_tree_order(model: Any, graph: nx.Graph) -> list[Hashable]:
+def _in_tree_order(model: MultilevelFactorAnalysis, graph: nx.Graph) -> list[Hashable]:
     skeleton = skeleton_of(fit_of(model).covariance.hierarchy)
     return [name for name in map(skeleton.features.label, skeleton.layout.order) if name in graph]
 

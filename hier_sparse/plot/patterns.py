@@ -1,7 +1,6 @@
 """Pictures of sparsity patterns: F, E, and a matrix beside its factor."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -20,13 +19,21 @@ from .cells import (
     name_cells,
     occupied,
 )
-from .subjects import as_covariance, as_factor, level_colour, rows_of_expanded, unwrapped
+from .subjects import (
+    Analysed,
+    Covariance,
+    as_covariance,
+    as_factor,
+    level_colour,
+    rows_of_expanded,
+    unwrapped,
+)
 
 _MOST_COUNTED = 50_000_000  # entries of L; beyond them, rows are sampled
 _MOST_IN_KEY = 6  # levels; colours repeat after them
 
 
-def factor_matrix(cov: Any, ax: Axes | None = None) -> Axes:
+def factor_matrix(cov: Covariance, ax: Axes | None = None) -> Axes:
     """Draw the pattern of F, with a colour for each level and lines between the levels.
 
     Features are in tree order, so that each group is a block. In a large F a cell stands for many
@@ -61,7 +68,7 @@ def factor_matrix(cov: Any, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def expanded(cov: Any, ax: Axes | None = None) -> Axes:
+def expanded(cov: Covariance, ax: Axes | None = None) -> Axes:
     """Draw the pattern of the arrow matrix E = [[D, F], [Fᵀ, -I]], as `factor_matrix` draws F.
 
     Examples
@@ -88,7 +95,7 @@ def expanded(cov: Any, ax: Axes | None = None) -> Axes:
 
 
 def fill(
-    factor: Any, ax: Iterable[Axes] | None = None, *, boundaries: Sequence[int] = ()
+    factor: Analysed, ax: Iterable[Axes] | None = None, *, boundaries: Sequence[int] = ()
 ) -> list[Axes]:
     """Draw A, in the order of its elimination, beside L, whose fill has a colour of its own.
 

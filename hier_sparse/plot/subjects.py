@@ -5,11 +5,16 @@ from typing import Any
 import numpy as np
 
 from ..hierarchy import skeleton_of
+from ..inputs.types import MatrixOrGraph
 from ..matrices import MLRCovariance, parts_of
+from ..matrices.covariance import Fitted
 from ..support.types import Ints
 from ..symbolic import SymbolicFactor, symbolic_factor
 from .axes import AMBER, BLUE, GREEN, GREY, PINK, SKY, YELLOW
 from .pages.game import EliminationGame
+
+Covariance = MLRCovariance | Fitted
+Analysed = SymbolicFactor | EliminationGame | Covariance | MatrixOrGraph
 
 FEATURE_COLOUR = GREY
 _LEVEL_COLOURS = (BLUE, GREEN, PINK, AMBER, SKY, YELLOW)  # orange always means fill

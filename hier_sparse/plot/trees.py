@@ -10,6 +10,8 @@ from .axes import BLUE, INK, PLAIN, Axes, counted, size_in_points, take_axes
 from .nodes import FONT, LEAF_WIDTH, draw_tree, fitted, tint
 from .outline import draw_outline
 from .subjects import (
+    Analysed,
+    Covariance,
     as_covariance,
     as_factor,
     group_name,
@@ -23,7 +25,7 @@ _MOST_LEVELS = 12  # drawn as bars
 _NARROWEST_BAR = 3  # points
 
 
-def hierarchy(h: Any, ax: Axes | None = None) -> Axes:
+def hierarchy(h: Hierarchy | Covariance, ax: Axes | None = None) -> Axes:
     """Draw a hierarchy: as a tree if its features fit side by side, and otherwise as bars.
 
     A bar is as wide as its group is large. Groups too narrow to see merge into a hatched band.
@@ -48,7 +50,7 @@ def hierarchy(h: Any, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def elimination_tree(factor: Any, ax: Axes | None = None) -> Axes:
+def elimination_tree(factor: Analysed, ax: Axes | None = None) -> Axes:
     """Draw an elimination tree, root on top. Nodes are named where there is room.
 
     Above 300 nodes it is summarized: chains become lines, and small subtrees triangles.
@@ -111,12 +113,8 @@ def _draw_bars(ax: Axes, h: Hierarchy) -> None:
             bands = _bands(start[~wide], size[~wide], 1 / scale)
             ax.broken_barh(bands.tolist(), (level - 0.42, 0.84), hatch="////", **style)
         for group, left, count in zip(groups[wide], start[wide], size[wide], strict=True):
-            _name_bar(
-                ax,
-                group_name(skeleton_of(h).groups[group]),
-                (left + count / 2, level),
-                count * scale,
-            )
+            name = group_name(skeleton_of(h).groups[group])
+            _name_bar(ax, name, (left + count / 2, level), count * scale)
 
 
 def _name_bar(ax: Axes, name: str, centre: tuple[float, float], width: float) -> None:

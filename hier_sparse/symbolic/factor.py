@@ -3,12 +3,12 @@
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 import networkx as nx
 import numpy as np
 from scipy import sparse
 
+from ..inputs.types import MatrixOrGraph
 from ..support.memory import check_fits
 from ..support.types import Ints, Seed
 from .counts import column_counts
@@ -21,7 +21,7 @@ _BYTES_PER_ENTRY = 9  # an int64 row index and a bool
 
 
 def symbolic_factor(
-    A: Any,
+    A: MatrixOrGraph,
     ordering: Ordering = "natural",
     *,
     labels: Iterable[Hashable] | None = None,

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from ..inputs.types import MatrixOrGraph
 from ..support import cholmod
 from ..support.errors import TooLargeError
 from ..support.text import format_table
@@ -26,7 +27,7 @@ _COLUMNS = {
 
 
 def compare_orderings(
-    A: Any,
+    A: MatrixOrGraph,
     orderings: Orderings | None = None,
     *,
     sizes: Sequence[int] | None = None,

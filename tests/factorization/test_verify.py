@@ -1,5 +1,6 @@
 import json
 import sys
+from operator import attrgetter
 from types import SimpleNamespace
 
 import numpy as np
@@ -41,8 +42,8 @@ def test_every_method_agrees_in_any_units(seed):
 @pytest.mark.parametrize(
     ("method", "part"),
     [
-        ("ldl", "_triangle"),
-        ("ldl", "_pivots"),
+        ("ldl", "_fronts.triangle"),
+        ("ldl", "_fronts.pivots"),
         ("smw", "_H"),
         ("cholesky", "_V"),
         ("dense", "_root"),
@@ -52,7 +53,7 @@ def test_every_method_agrees_in_any_units(seed):
 def test_a_corrupted_factor_is_caught_and_alone_blamed(cov, method, part, damage):
     cov, _ = in_units(cov, 0)
     f = hs.factorize(cov, method)
-    factor = getattr(f, part)
+    factor = attrgetter(part)(f)
     factor[(2, 0)[: factor.ndim]] *= damage
     report = hs.verify(cov, [f, "auto"])
     assert not report.ok and not report.methods[method].ok and report.methods["auto"].ok

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ...hierarchy import Structure
+from ...inputs.table import Table
 from ...support.extras import require
 from ...support.types import Floats, Ints
 from ...sweeps.factor_tree import FactorTree
@@ -22,11 +23,11 @@ from .sources import Summary, dense_shard, place, working_memory
 from .team import LocalTeam, Task, Team, join
 
 
-def shard_dask_array(Y: Any, design: Design, structure: Structure) -> tuple[Team, Summary]:
+def shard_dask_array(table: Table, design: Design, structure: Structure) -> tuple[Team, Summary]:
     """A shard per chunk of columns: on the current client's workers, or else streamed here."""
     distributed = require("distributed", "dask", "Fitting a Dask array")
-    working_memory(structure.tree, 0, Y.shape[0])
-    Y = Y.rechunk({0: -1})
+    working_memory(structure.tree, 0, table.shape[0])
+    Y = table.values.rechunk({0: -1})
     last_factor = structure.tree.last_factor()
     all_rows = np.split(structure.layout.row, np.cumsum(Y.chunks[1])[:-1])
     chunks = [
@@ -44,15 +45,15 @@ def shard_dask_array(Y: Any, design: Design, structure: Structure) -> tuple[Team
     summary = Summary.join(summaries)
     if not np.isfinite(summary.scale).all():
         raise ValueError(
-            f"column {np.argmin(np.isfinite(summary.scale))} of the Dask array has NaN or infinite "
-            "values. Gaps can be fitted only in memory: call Y.compute() first."
+            f"column {np.argmin(np.isfinite(summary.scale))} of the Dask array has NaN, infinite "
+            "or masked values. Gaps can be fitted only in memory: call Y.compute() first."
         )
     return team, summary
 
 
 def _build(block: Any, design: Design, tree: FactorTree, rows: Ints) -> tuple[Shard, Summary]:
     with np.errstate(invalid="ignore"):
-        return dense_shard(block, slice(0, len(rows)), design, tree, rows)
+        return dense_shard(Table(block), slice(0, len(rows)), design, tree, rows)
 
 
 def _stream(chunks: list[Any], design: Design) -> tuple[Team, list[Summary]]:

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 
 from ...hierarchy import Structure
-from ...inputs.table import ranges, read_block, row_blocks, stored_bytes
+from ...inputs.table import Table, ranges
 from ...support.memory import check_fits, memory_limit
 from ...support.types import Floats, Ints
 from ...sweeps.factor_tree import FactorTree
@@ -42,18 +41,18 @@ class Summary:
         return cls(parts[0].n_samples, *map(np.concatenate, arrays))
 
 
-def shard_data(Y: Any, design: Design, structure: Structure) -> tuple[Team, Summary]:
+def shard_data(Y: Table, design: Design, structure: Structure) -> tuple[Team, Summary]:
     """Choose how a pass reads Y: as a covariance, sparse, copied or streamed."""
     (N, n), tree, row = Y.shape, structure.tree, structure.layout.row
     if n <= N // 16 and n <= 200 * max(tree.width, 1):  # then n×n is small, and soon repaid
         return shard_covariance(*_covariance(Y, design), design.total_weight, structure)
     spare = memory_limit() - working_memory(tree, n, N)
-    if sparse.issparse(Y):
+    if Y.kind == "sparse":
         return _shard_sparse(Y, design, structure)
 
-    size, mapped = stored_bytes(Y)
+    size = Y.nbytes
     narrow = 2**20 < size < 8 * N * n
-    streamed = mapped or narrow or size + 8 * N * n > spare
+    streamed = Y.kind == "mapped" or narrow or size + 8 * N * n > spare
     width = min(_STREAMED_CELLS, max(size // 64, 2**14)) // N if streamed else n
     last_factor = tree.last_factor()
     pieces = [
@@ -83,18 +82,20 @@ def place(tree: FactorTree, last_factor: Ints, rows: Ints) -> tuple[FactorTree, 
 
 
 def dense_shard(
-    Y: Any, columns: slice, design: Design, tree: FactorTree, rows: Ints, keep: bool = True
+    Y: Table, columns: slice, design: Design, tree: FactorTree, rows: Ints, keep: bool = True
 ) -> tuple[Shard, Summary]:
     """A shard of some of Y's columns, which keeps its X or else reads Y again in every pass."""
     destination = np.argsort(np.argsort(rows))
     X, coefficients, scale = standardize(Y, columns, design, destination)
-    summary = Summary(design.total_weight, coefficients, scale, (X @ probe(len(Y)))[destination])
+    summary = Summary(
+        design.total_weight, coefficients, scale, (X @ probe(Y.shape[0]))[destination]
+    )
     source = X if keep else lambda: standardize(Y, columns, design, destination)[0]
     return DenseShard(tree, np.sort(rows), source), summary
 
 
-def _shard_sparse(Y: Any, design: Design, structure: Structure) -> tuple[Team, Summary]:
-    S = sparse.csr_array(Y.T @ sparse.diags_array(design.root_weight), dtype=np.float64)
+def _shard_sparse(Y: Table, design: Design, structure: Structure) -> tuple[Team, Summary]:
+    S = sparse.csr_array(Y.values.T @ sparse.diags_array(design.root_weight), dtype=np.float64)
     along = S @ design.basis
     total = S.power(2).sum(axis=1)
     variance = total - np.einsum("ip,ip->i", along, along)
@@ -107,14 +108,14 @@ def _shard_sparse(Y: Any, design: Design, structure: Structure) -> tuple[Team, S
     return LocalTeam([shard]), summary
 
 
-def _covariance(Y: Any, design: Design) -> tuple[Floats, Floats]:
+def _covariance(Y: Table, design: Design) -> tuple[Floats, Floats]:
     """The residuals' covariance and the coefficients, from two readings of Y in blocks of rows."""
     n = Y.shape[1]
-    origin = read_block(Y, design.heaviest_row, slice(None)).astype(np.float64) * design.intercept
+    origin = Y.read(design.heaviest_row).astype(np.float64) * design.intercept
 
     def blocks() -> Iterator[tuple[slice, Floats]]:
-        for rows in row_blocks(Y):
-            block = read_block(Y, rows, slice(None)) - origin
+        for rows in Y.row_blocks():
+            block = Y.read(rows) - origin
             block *= design.root_weight[rows, None]
             yield rows, block
 

@@ -1,10 +1,8 @@
 """Columns of a table, turned into rows of a shard's X: residuals of length 1."""
 
-from typing import Any
-
 import numpy as np
 
-from ...inputs.table import ranges, read_block
+from ...inputs.table import Table, ranges
 from ...support.jit import lean_kernel
 from ...support.threads import map_threads, thread_count
 from ...support.types import Floats, Ints
@@ -15,7 +13,7 @@ _CACHED_PAGES = 512  # rows of those, so that their addresses do
 
 
 def standardize(
-    Y: Any, columns: slice, design: Design, destination: Ints
+    Y: Table, columns: slice, design: Design, destination: Ints
 ) -> tuple[Floats, Floats, Floats]:
     """X, in which each column goes to its `destination`; the coefficients; the residuals' scales.
 
@@ -29,7 +27,7 @@ def standardize(
     def fill(share: slice) -> None:
         for part in ranges(share.start, share.stop, max(min(_CACHED_CELLS, X.size // 8) // N, 8)):
             chunk = slice(columns.start + part.start, columns.start + part.stop)
-            block = _transposed(read_block(Y, slice(None), chunk))
+            block = _transposed(Y.read(columns=chunk))
             if design.intercept:  # a shift by one of its own values is exact for a large offset
                 origin[part] = block[:, design.heaviest_row.start]
             outputs = destination[part], X, along[part], scale[part]

@@ -8,6 +8,8 @@ from scipy import stats
 from sklearn.utils.parallel import Parallel, delayed
 
 from ...inputs.arrays import as_count
+from ...inputs.samples import as_weights
+from ...inputs.types import Data, Values
 from ...matrices import MLRCovariance, parts_of
 from ...support.errors import FitWarning, warn
 from ...support.types import Floats, Seed
@@ -15,7 +17,6 @@ from ..fitted import FittedModel, Rows
 from ..fitting import aligned
 from ..identifiability import covariance_parameters
 from ..missing.pattern import distinct_rows
-from ..observations import as_weights
 from ..rotation import canonical
 from .information import Information
 from .resampling import Resampler, loadings_and_noise, strata
@@ -35,9 +36,9 @@ class Inference(FittedModel):
 
     def standard_errors(
         self,
-        Y: Any,
-        covariates: Any = None,
-        sample_weight: Any = None,
+        Y: Data,
+        covariates: Values | None = None,
+        sample_weight: Values | None = None,
         information: str = "expected",
     ) -> StandardErrors:
         """Asymptotic standard errors of the `loadings`, the `noise` and the `covariance` entries.
@@ -69,7 +70,11 @@ class Inference(FittedModel):
         return standard_errors_of(covariance, matrix, free)
 
     def likelihood_ratio_test(
-        self, Y: Any, covariance: MLRCovariance, covariates: Any = None, sample_weight: Any = None
+        self,
+        Y: Data,
+        covariance: MLRCovariance,
+        covariates: Values | None = None,
+        sample_weight: Values | None = None,
     ) -> LikelihoodRatio:
         """Test that Σ is `covariance`, which has the model's hierarchy and ranks.
 
@@ -83,7 +88,11 @@ class Inference(FittedModel):
         return LikelihoodRatio(statistic, df, float(stats.chi2.sf(statistic, df)))
 
     def confidence_region(
-        self, Y: Any, level: float = 0.95, covariates: Any = None, sample_weight: Any = None
+        self,
+        Y: Data,
+        level: float = 0.95,
+        covariates: Values | None = None,
+        sample_weight: Values | None = None,
     ) -> ConfidenceRegion:
         """The covariances that `likelihood_ratio_test` accepts: ask `covariance in region`."""
         return ConfidenceRegion(
@@ -94,12 +103,12 @@ class Inference(FittedModel):
 
     def bootstrap(
         self,
-        Y: Any,
+        Y: Data,
         statistic: Callable[[Any], Any] = loadings_and_noise,
         n_samples: int = 200,
         *,
         parametric: bool = False,
-        covariates: Any = None,
+        covariates: Values | None = None,
         n_jobs: int | None = None,
         random_state: Seed = 0,
     ) -> Bootstrap:

@@ -10,6 +10,7 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
+from ...inputs.table import Table
 from ...matrices import parts_of
 from ...support.errors import FitWarning
 from ...support.types import Floats, Ints
@@ -70,7 +71,8 @@ class Resampler:
         lacking = _LEAST_NOISE * original.diagonal() - original.noise
         init = original.add_diagonal(lacking.clip(min=0))
         options = {"hierarchy": original.hierarchy, "init": init, "n_init": 1}
-        fit = clone(self.model).set_params(**options).fit(Y, covariates=covariates)
+        table = Table(Y, columns=original.hierarchy.feature_names)
+        fit = clone(self.model).set_params(**options).fit(table, covariates=covariates)
         old, new = parts_of(original), parts_of(fit.covariance_)
         structure, weights = old.structure, 1 / old.whole_diagonal()
         products = project(structure.tree, new.left, weights, old.left, structure.in_place)

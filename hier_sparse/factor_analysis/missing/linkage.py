@@ -1,19 +1,19 @@
 """Whether blocks of rows overlap enough to determine the covariances that none of them sees."""
 
 from collections.abc import Hashable, Iterator
-from typing import Any
 
 import networkx as nx
 import numpy as np
 
 from ...hierarchy import Hierarchy, skeleton_of
-from ...inputs.table import ranges, read_block, row_blocks
+from ...inputs.table import as_table, ranges
+from ...inputs.types import Data
 from ...support.errors import FitWarning, warn
 from ...support.memory import check_fits
 from ...support.text import list_some
 from ...support.types import Bools, Ints
 from ..identifiability import most_factors
-from ..observations import as_table, hierarchy_of_columns
+from ..observations import hierarchy_of_columns
 from .pattern import Pattern, distinct_rows
 
 _MOST_CELLS_PAIRED = 3_000
@@ -46,7 +46,7 @@ class Linkage:
     ([(0, 1, 1)], (1,))
     """
 
-    def __init__(self, Y: Any, hierarchy: Hierarchy | None = None) -> None:
+    def __init__(self, Y: Data, hierarchy: Hierarchy | None = None) -> None:
         self._pattern, self._hierarchy = pattern_of(Y, hierarchy)
         self.block_of_row = self._pattern.block
 
@@ -96,11 +96,11 @@ class Linkage:
         return f"Linkage({rows:,} rows in {blocks:,} blocks, {n:,} features in {cells:,} cells)"
 
 
-def pattern_of(Y: Any, hierarchy: Hierarchy | None = None) -> tuple[Pattern, Hierarchy]:
+def pattern_of(Y: Data, hierarchy: Hierarchy | None = None) -> tuple[Pattern, Hierarchy]:
     """The gaps of a caller's table, and the hierarchy over its columns."""
-    table, names = as_table(Y)
-    hierarchy = hierarchy_of_columns(hierarchy, names, table.shape[1])
-    blocks = (read_block(table, rows, slice(None)) for rows in row_blocks(table))
+    table = as_table(Y)
+    hierarchy = hierarchy_of_columns(hierarchy, table)
+    blocks = (table.read(rows) for rows in table.row_blocks())
     return Pattern(np.vstack([~np.isnan(block) for block in blocks])), hierarchy
 
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from ...factorization.fronts import Fronts
 from ...hierarchy import Structure, skeleton_of
-from ...inputs.table import read_block
 from ...matrices import MLRCovariance
 from ...support.memory import check_fits
 from ...support.threads import map_threads
@@ -45,7 +44,7 @@ class IncompleteData:
         N, n = data.table.shape
         check_fits(28 * N * n, f"Fitting {N:,} samples of {n:,} features with gaps in memory")
         self.hierarchy, self.structure, self.expand = data.hierarchy, structure, expand
-        table = read_block(data.table, slice(None), slice(None))
+        table = data.table.read()
         self.pattern = pattern = Pattern(~np.isnan(table))
         self._design, self._p = data.design, data.design.basis.shape[1]
         ranks = (structure.ranks[0] + self._p, *structure.ranks[1:])

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ...hierarchy import Hierarchy
+from ...inputs.table import Table
 from ...matrices import MLRCovariance
 from ...support.types import Bools, Floats
 from ..design import Design
@@ -44,9 +45,8 @@ def spreading_start(
             continue
         part = hierarchy.subset(features)
         design = Design(np.empty((rows.sum(), 0)), (), False, weights[rows])
-        problem = problem_of(
-            Observations(residuals[np.ix_(rows, features)], part, design, True, None)
-        )
+        table = Table(residuals[np.ix_(rows, features)])
+        problem = problem_of(Observations(table, part, design, True, None))
         init = Estimate(revived(MLRCovariance(part, ranks, F[features], noise[features]), rng))
         ascent = Ascent(problem, problem.start(init if begun else None, seed), accelerate=True)
         ascent.run(_TOL, _PASSES, lambda *progress: None)

@@ -9,7 +9,7 @@ from .archive import read_archive, reading, write_archive
 from .kinds import KINDS
 
 
-def save(obj: Any, path: FilePath) -> None:
+def save(obj: object, path: FilePath) -> None:
     """Write a hierarchy, a matrix or a fitted model to a file.
 
     The file is a versioned .npz archive with no pickle in it. It appears whole or not at all: if
@@ -73,7 +73,7 @@ def load(path: FilePath) -> Any:
         return module.decode(state)
 
 
-def _kind_of(obj: Any) -> str:
+def _kind_of(obj: object) -> str:
     """Classes are told by name, so that saving a matrix does not import every model."""
     package = __name__.partition(".")[0]
     kinds = {name: kind for kind, name in KINDS.items()}

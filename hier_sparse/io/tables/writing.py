@@ -11,6 +11,8 @@ from typing import Any, BinaryIO
 
 import pandas as pd
 
+from ...inputs.frames import to_pandas
+from ...inputs.types import Frame
 from ...support.atomic import FilePath, atomic_write
 from ...support.extras import require
 from ..request import looks_like_formula
@@ -20,7 +22,7 @@ Writer = Callable[[pd.DataFrame, BinaryIO], None]
 _SHEET_SHAPE = (1_048_575, 16_384)
 
 
-def write_table(table: pd.DataFrame, path: FilePath, index: bool = True) -> None:
+def write_table(table: Frame, path: FilePath, index: bool = True) -> None:
     """Write a table atomically, in the format that the file's suffix names.
 
     In xlsx and Parquet every cell has its type. CSV and TSV have no types, so there text is quoted,
@@ -46,7 +48,7 @@ def write_table(table: pd.DataFrame, path: FilePath, index: bool = True) -> None
     ['"name","noise"', '"\\'=1+1",-0.5']
     """
     write = table_writer(path)
-    flat = pd.DataFrame(table)
+    flat = pd.DataFrame(to_pandas(table))
     if index:
         names = ["" if name is None else name for name in flat.index.names]
         flat = flat.reset_index(names=names, allow_duplicates=True)

@@ -1,6 +1,6 @@
 """A formula with what it learnt from the fitted rows, so that new rows are coded alike."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from typing import Any
 
@@ -14,22 +14,6 @@ from .expressions import Expression
 from .functions import CONSTANTS
 from .matrices import as_labels, as_numbers, as_predictor, model_matrix
 from .parser import RandomSpec, parse
-
-
-def as_table(data: Any) -> pd.DataFrame:
-    """A DataFrame from one, from a mapping of columns, or from a single row."""
-    if isinstance(data, pd.DataFrame):
-        return data
-    if isinstance(data, pd.Series):
-        return pd.DataFrame([data])
-    if isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values()):
-        return pd.DataFrame([data])
-    try:
-        return data.to_pandas() if hasattr(data, "to_pandas") else pd.DataFrame(data)
-    except (TypeError, ValueError) as error:
-        raise TypeError(
-            f"The data must be a DataFrame or a mapping of equally long columns ({error})."
-        ) from error
 
 
 class Recipe:

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
+from ...inputs.types import MatrixOrGraph
 from ...support.memory import check_fits
 from ...support.text import format_table, list_some
 from ...support.types import Seed
@@ -15,7 +16,7 @@ _STEPS_SHOWN = 20
 
 
 def elimination_game(
-    A: Any,
+    A: MatrixOrGraph,
     ordering: Ordering = "natural",
     *,
     labels: Iterable[Hashable] | None = None,

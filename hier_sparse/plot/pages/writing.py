@@ -1,13 +1,11 @@
 """Pages of whatever a caller holds, written to a file if asked."""
 
-from typing import Any
-
 from ...support.atomic import FilePath, atomic_write
-from ..subjects import as_factor
+from ..subjects import Analysed, as_factor
 from .game import EliminationGame
 
 
-def game(subject: Any, path: FilePath | None = None) -> EliminationGame:
+def game(subject: Analysed, path: FilePath | None = None) -> EliminationGame:
     """The elimination game as a self-contained page with a slider. Jupyter shows the result inline.
 
     Parameters

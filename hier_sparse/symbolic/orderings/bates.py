@@ -2,12 +2,12 @@
 Mixed Models*, 2004."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ...inputs.types import MatrixOrGraph
 from ...support import cholmod
 from ...support.memory import check_fits
 from ...support.types import Ints
@@ -20,7 +20,9 @@ _MOST_FOR_PLAIN_MINIMUM_DEGREE = 200
 _SAMPLED_ROWS = 100
 
 
-def bates_ordering(A: Any, sizes: Sequence[int] | None = None, *, rest: str = "auto") -> Ints:
+def bates_ordering(
+    A: MatrixOrGraph, sizes: Sequence[int] | None = None, *, rest: str = "auto"
+) -> Ints:
     """Order the levels of grouping factors: the largest factor as it is, then the others.
 
     A factor's own block of ZᵀZ is diagonal, so the first factor's columns never fill, whatever

@@ -1,0 +1,133 @@
+"""SciPy operators whose rows and columns have names, and keep them through SciPy's algebra."""
+
+import sys
+from collections.abc import Callable
+from functools import cache, wraps
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from .frames import is_labelled, to_pandas
+from .names import Features
+from .types import Aligned, Values
+
+
+class NamedOperator(LinearOperator):
+    """A square operator on some features. Labelled operands are aligned by name, on either side."""
+
+    __pandas_priority__ = 5000  # above a DataFrame's, so that pandas leaves its operators to these
+
+    def __init__(self, features: Features, dtype: Any = np.float64) -> None:
+        super().__init__(dtype, (features.count, features.count))
+        self._features = features
+        self._meet_pandas()
+
+    def _meet_pandas(self) -> None:
+        if self._features.names or "pandas" in sys.modules:
+            _defer_in_pandas()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        restore: Any = getattr(super(), "__setstate__", self.__dict__.update)
+        restore(state)
+        self._meet_pandas()
+
+    def _by_name(self, product: Callable[[Any], Any], x: Any, scipy: Callable[[Any], Any]) -> Any:
+        x = self._features.labelled(x)
+        return self._features.apply(product, x, "x") if is_labelled(x) else scipy(x)
+
+    def matvec(self, x: Values) -> Aligned:
+        return self._by_name(super().matmat, x, super().matvec)
+
+    def matmat(self, X: Values) -> Aligned:
+        return self._by_name(super().matmat, X, super().matmat)
+
+    def rmatvec(self, x: Values) -> Aligned:
+        return self._by_name(super().rmatmat, x, super().rmatvec)
+
+    def rmatmat(self, X: Values) -> Aligned:
+        return self._by_name(super().rmatmat, X, super().rmatmat)
+
+    def dot(self, x: Any) -> Any:
+        if isinstance(x, LinearOperator) or np.isscalar(x):
+            return self._lazy(super().dot, x)
+        return self._by_name(super().matmat, x, super().dot)
+
+    def __rmul__(self, x: Any) -> Any:
+        if not is_labelled(x := to_pandas(x)):
+            return self._lazy(super().__rmul__, x)
+        product, names = self.T.dot(x.T), self._features.names
+        if names and self._features.match(product.index, "x") is None:
+            product = product.set_axis(list(names))
+        return (product.reindex(list(names)) if names else product).T
+
+    def __add__(self, x: Any) -> Any:
+        return self._lazy(super().__add__, x)
+
+    def __pow__(self, p: Any) -> Any:
+        return self._lazy(super().__pow__, p)
+
+    def __neg__(self) -> Any:
+        return self * -1.0
+
+    def __truediv__(self, x: Any) -> Any:
+        return self._lazy(super().__truediv__, x)
+
+    def _lazy(self, combine: Callable[[Any], Any], other: Any) -> Any:
+        """SciPy's lazy combination with `other`, once that has these features in their order."""
+        features = self._features
+        if isinstance(other, NamedOperator):
+            theirs = features_of(other)
+            if (positions := features.positions_in(theirs)) is not None:
+                P = aslinearoperator(sparse.eye_array(len(positions), format="csr")[positions])
+                other = P @ other @ P.T
+            features = features if features.names else theirs
+        result = combine(other)
+        is_square = isinstance(result, LinearOperator) and result.shape == self.shape
+        return Named(result, features) if is_square else result
+
+
+class Named(NamedOperator):
+    """Any square operator, with names."""
+
+    def __init__(self, operator: LinearOperator, features: Features) -> None:
+        super().__init__(features, operator.dtype)
+        self._operator = operator
+
+    def _matvec(self, x: Any) -> Any:
+        return self._operator.matvec(x)
+
+    def _matmat(self, X: Any) -> Any:
+        return self._operator.matmat(X)
+
+    def _adjoint(self) -> "Named":
+        return Named(self._operator.H, self._features)
+
+    def _transpose(self) -> "Named":
+        return Named(self._operator.T, self._features)
+
+
+def features_of(operator: NamedOperator) -> Features:
+    """The number and the names of an operator's rows and columns."""
+    return operator._features  # noqa: SLF001
+
+
+@cache
+def _defer_in_pandas() -> None:
+    """Make `frame @ operator` reach the operator. With any other operand, pandas is as it was.
+
+    pandas' `dot` ignores `__pandas_priority__`: it would form the dense array and drop the names.
+    """
+
+    def deferring(dot: Callable[..., Any]) -> Callable[..., Any]:
+        @wraps(dot)
+        def call(self: Any, other: Any) -> Any:
+            return other.__rmul__(self) if isinstance(other, NamedOperator) else dot(self, other)
+
+        return call
+
+    pandas = import_module("pandas")
+    for kind in (pandas.Series, pandas.DataFrame):
+        kind.dot = deferring(kind.dot)
