@@ -52,6 +52,31 @@ def random_case(seed, n=None, ranks=None):
     return Case(labels, cov, F @ F.T + np.diag(noise))
 
 
+def uneven_case(seed, n=None, depth=None):
+    """A `random_case` in which each group has a rank of its own."""
+    rng = np.random.default_rng(seed)
+    n, depth = n or int(rng.integers(1, 60)), depth or int(rng.integers(1, 5))
+    labels = random_labels(rng, n, depth)
+    ranks, (loadings, F) = uneven_factors(labels, rng)
+    noise = rng.uniform(0.1, 2.0, n)
+    cov = hs.MLRCovariance(hs.Hierarchy.from_labels(labels), ranks, loadings, noise)
+    return Case(labels, cov, F @ F.T + np.diag(noise))
+
+
+def uneven_factors(labels, rng, count=1):
+    """Random ranks by group, and `count` pairs of loadings and their F from the definition."""
+    ranks, used = [], []
+    for level in range(len(labels[0]) + 1):
+        paths = [tuple(path[:level]) for path in labels]
+        ranks.append({path: int(rng.integers(4)) for path in paths if None not in path})
+        own = np.array([ranks[-1].get(path, 0) for path in paths])
+        used.append(np.arange(own.max()) < own[:, None])
+    widths, used = [mask.shape[1] for mask in used], np.hstack(used)
+    pairs = [rng.standard_normal(used.shape) * used for _ in range(count)]
+    exists = dense_factors(labels, widths, used).any(axis=0)
+    return ranks, *[(X, dense_factors(labels, widths, X)[:, exists]) for X in pairs]
+
+
 def assert_close(actual, expected, tolerance=1e-10):
     """Equal shapes, and entries within `tolerance` of the largest expected one."""
     assert np.shape(actual) == np.shape(expected)

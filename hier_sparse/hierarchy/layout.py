@@ -29,7 +29,7 @@ class Layout:
     def from_parents(cls, parent: Ints, owner: Ints) -> "Layout":
         """Lay out a tree that is numbered in any way. Groups with no feature below are dropped."""
         level = _levels(parent)
-        by_level = np.split(np.argsort(level, kind="stable"), np.cumsum(np.bincount(level))[:-1])
+        by_level = _by_level(level)
 
         # Upwards: each subtree's first feature, and its count of groups that have features.
         first = np.full(len(parent), len(owner))
@@ -73,6 +73,17 @@ class Layout:
         """The number of features in each group, those of its subgroups included."""
         return self.start[self.end] - self.start[:-1]
 
+    @cached_property
+    def by_level(self) -> list[Ints]:
+        """The groups of each level that has any."""
+        return _by_level(self.level)
+
+    def sum_above(self, values: Ints) -> Ints:
+        """For each group, the sum of `values` over its ancestors."""
+        steps = np.append(0, values)  # a value counts from the next group to its subtree's end
+        np.subtract.at(steps, self.end, values)
+        return np.cumsum(steps[:-1])
+
     def rows(self, group: int) -> slice:
         """The rows of a group's features, those of its subgroups included."""
         return slice(self.start[group], self.start[self.end[group]])
@@ -82,6 +93,10 @@ class Layout:
         return self is other or (
             np.array_equal(self.parent, other.parent) and np.array_equal(self.owner, other.owner)
         )
+
+
+def _by_level(level: Ints) -> list[Ints]:
+    return np.split(np.argsort(level, kind="stable"), np.cumsum(np.bincount(level))[:-1])
 
 
 def _levels(parent: Ints) -> Ints:

@@ -1,6 +1,7 @@
 """What the library's own code needs of a hierarchy."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import SupportsIndex
 
@@ -12,6 +13,7 @@ from ..inputs.names import Features
 from ..support.text import list_some
 from ..support.types import Ints
 from .layout import Layout
+from .ranks import LevelRanks, Ranks, checked_entry, is_by_group, level_entry
 from .structure import Structure
 
 
@@ -33,7 +35,7 @@ class Skeleton:
         self.groups = [nodes[i] for i in self.layout.source.tolist()]
         self.features = Features(len(owner), names)
         self.n_levels = max(n_levels, int(self.layout.level.max()) + 1)
-        self._structures: dict[tuple[int, ...], Structure] = {}
+        self._structures: dict[LevelRanks, Structure] = {}
         if len(self.groups) < len(nodes):
             tree.remove_nodes_from(set(nodes).difference(self.groups))
         for group, level in zip(self.groups, self.layout.level.tolist(), strict=True):
@@ -52,11 +54,16 @@ class Skeleton:
         return self._group_number[group]
 
     def with_features(self, chosen: Ints, names: Iterable[Hashable] | None) -> "Skeleton":
-        """The features at the positions `chosen`, under the given names."""
-        owner = self.layout.owner[chosen]
-        number = {node: i for i, node in enumerate(self.tree)}
-        owner = np.array([number[group] for group in self.groups])[owner]
-        return Skeleton(nx.DiGraph(self.tree), owner, names, self.n_levels)
+        """The features at the positions `chosen`, under the given names.
+
+        Its `layout.source` gives each group's number in this layout.
+        """
+        tree = nx.DiGraph(self.tree)
+        number = {node: i for i, node in enumerate(tree)}
+        in_tree = np.array([number[group] for group in self.groups])
+        subset = Skeleton(tree, in_tree[self.layout.owner[chosen]], names, self.n_levels)
+        subset.layout = replace(subset.layout, source=np.argsort(in_tree)[subset.layout.source])
+        return subset
 
     def describe_group(self, number: SupportsIndex) -> str:
         """A group of the layout, as tables and messages name it."""
@@ -65,17 +72,49 @@ class Skeleton:
             return "/".join(map(str, group)) or "root"
         return str(group)
 
-    def structure(self, ranks: int | Iterable[int]) -> Structure:
-        """The pattern of F for `ranks`, which are checked. The latest few are kept."""
-        given = ranks if np.iterable(ranks) else [ranks]
-        key = tuple(as_count(rank, f"the rank of level {i}") for i, rank in enumerate(given))
-        if len(key) != self.n_levels:
+    def groups_at(self, level: int) -> list[Hashable]:
+        """The groups of one level, in the layout's order."""
+        levels = self.layout.by_level
+        return [self.groups[g] for g in levels[level].tolist()] if level < len(levels) else []
+
+    def structure(self, ranks: Ranks) -> Structure:
+        """The pattern of F for a caller's `ranks`, which are checked."""
+        if isinstance(ranks, Mapping):
             raise ValueError(
-                f"ranks has {len(key)} entries, but the hierarchy has {self.n_levels} levels. "
+                "ranks needs an entry per level, the root's first. Ranks by group go inside it, "
+                "as in (3, {group: rank, ...})."
+            )
+        given = list(ranks) if np.iterable(ranks) else [ranks]
+        if len(given) != self.n_levels:
+            raise ValueError(
+                f"ranks has {len(given)} entries, but the hierarchy has {self.n_levels} levels. "
                 "Give one rank per level, the root's first, and none for the diagonal."
             )
-        structure = self._structures.get(key)
+        return self._structure(
+            tuple(
+                checked_entry(entry, self.groups_at(level), level)
+                if is_by_group(entry)
+                else as_count(entry, f"the rank of level {level}")
+                for level, entry in enumerate(given)
+            )
+        )
+
+    def structure_by_group(self, rank: Ints, vacant: Sequence[int] | Ints = ()) -> Structure:
+        """The pattern of F for a rank per group of the layout.
+
+        A level that has no group gets its entry of `vacant`, or else 0.
+        """
+        ranks = [
+            level_entry(self.groups_at(level), rank[groups].tolist())
+            for level, groups in enumerate(self.layout.by_level)
+        ]
+        ranks += [int(entry) for entry in vacant[len(ranks) :]]
+        return self._structure((*ranks, *[0] * (self.n_levels - len(ranks))))
+
+    def _structure(self, ranks: LevelRanks) -> Structure:
+        """The latest few are kept."""
+        structure = self._structures.get(ranks)
         if structure is None:
-            structure = Structure(self.layout, key)
-            self._structures = dict([*self._structures.items(), (key, structure)][-4:])
+            structure = Structure(self.layout, ranks)
+            self._structures = dict([*self._structures.items(), (ranks, structure)][-4:])
         return structure

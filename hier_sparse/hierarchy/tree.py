@@ -185,9 +185,7 @@ class Hierarchy(Immutable):
         """The groups of one level, in the order of their columns in F."""
         if not 0 <= level < self.n_levels:
             raise ValueError(f"the levels are 0 to {self.n_levels - 1}, not {level}")
-        return [
-            self._skeleton.groups[g] for g in np.flatnonzero(self._skeleton.layout.level == level)
-        ]
+        return self._skeleton.groups_at(level)
 
     def features_of(self, group: Hashable) -> Ints:
         """The positions of a group's features, those of its subgroups included."""

@@ -1,12 +1,11 @@
 """The multilevel low rank covariance Σ = FFᵀ + D."""
 
-from collections.abc import Iterable
 from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
-from ..hierarchy import Hierarchy, Structure, skeleton_of
+from ..hierarchy import Hierarchy, Ranks, Structure, skeleton_of
 from ..inputs.arrays import as_count
 from ..inputs.types import Selection, Values
 from ..support.memory import check_fits
@@ -27,12 +26,14 @@ class MLRCovariance(MLRMatrix):
     Parameters
     ----------
     hierarchy : Hierarchy
-    ranks : sequence of int
-        The number of factors of each group, by level, the root's first. R is their sum. The
-        paper's final 1, for the diagonal, is left out.
+    ranks : sequence of int or dict
+        The number of factors of each group, by level, the root's first. A level's entry is one
+        number for all of its groups, or a dict from each group to its own. The paper's final 1,
+        for the diagonal, is left out.
     loadings : array_like of shape (n, R)
-        Each feature's loadings on the factors of its path, the root's columns first. Columns
-        past the end of a short path belong to no factor, and must be zero.
+        Each feature's loadings on the factors of its path, the root's columns first. A level has
+        as many columns as its greatest rank. Those past a group's own rank, or past the end of a
+        short path, belong to no factor and must be zero.
     noise : array_like of shape (n,), or a number
         The diagonal of D: finite and not negative.
 
@@ -46,11 +47,11 @@ class MLRCovariance(MLRMatrix):
            [1., 3., 0.]])
     >>> cov @ [1, 0, 0]
     array([6., 1., 7.])
+    >>> MLRCovariance(h, (1, {"a": 2, "b": 0}), [[1, 2, 4], [1, 0, 0], [1, 3, 5]], noise=1)
+    MLRCovariance(3 features, ranks (1, 0 to 2), 3 factors)
     """
 
-    def __init__(
-        self, hierarchy: Hierarchy, ranks: int | Iterable[int], loadings: Values, noise: Values
-    ) -> None:
+    def __init__(self, hierarchy: Hierarchy, ranks: Ranks, loadings: Values, noise: Values) -> None:
         skeleton = skeleton_of(hierarchy)
         structure, features = skeleton.structure(ranks), skeleton.features
         F = sorted_loadings(features, structure, loadings, "loadings")

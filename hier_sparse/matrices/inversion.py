@@ -13,10 +13,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..hierarchy import Structure, skeleton_of
+from ..hierarchy import skeleton_of
 from ..support.errors import AccuracyWarning, warn
 from ..support.memory import check_fits
 from ..support.types import Bools, Floats
+from ..sweeps.factor_tree import FactorTree
 from ..sweeps.products import expand, project
 from .algebra import add
 from .parts import Parts
@@ -81,19 +82,18 @@ def _residual(a: Parts, inverse: Parts, scale: Floats) -> float:
 
 def _by_levels(a: Parts) -> Parts:
     """The recursion. Columns not yet reached hold A₊⁻¹B and A₊⁻ᵀC; the others, the result."""
-    structure, weights = a.structure, 1.0 / a.diagonal
+    weights = 1.0 / a.diagonal
     X, Y = a.left * weights[:, None], a.right * weights[:, None]
-    for level in np.flatnonzero(structure.ranks)[::-1]:
-        groups = _Level(structure, level)
-        first, stop = structure.offsets[level : level + 2]
-        B, C = a.left[:, first:stop], a.right[:, first:stop]
-        CX, BY = groups.inner(C, X[:, :stop]), groups.inner(B, Y[:, :stop])
-        sizes = [groups.inner(M**2, np.abs(weights)[:, None]) for M in (B, C)]
+    for _, rows, own, tree in a.structure.bands():
+        groups, first, stop = _Blocks(tree), own.start, own.stop
+        B, C = a.left[rows, own], a.right[rows, own]
+        CX, BY = groups.inner(C, X[rows, :stop]), groups.inner(B, Y[rows, :stop])
+        sizes = [groups.inner(M**2, np.abs(weights)[rows, None]) for M in (B, C)]
         U, V = _split_inverse(np.eye(stop - first) + CX[:, :, first:], *sizes)
-        left, right = groups.times(X[:, first:stop], -U), groups.times(Y[:, first:stop], V)
-        X[:, :first] += groups.times(left, V.swapaxes(1, 2) @ CX[:, :, :first])
-        Y[:, :first] -= groups.times(right, U.swapaxes(1, 2) @ BY[:, :, :first])
-        X[:, first:stop], Y[:, first:stop] = left, right
+        left, right = groups.times(X[rows, own], -U), groups.times(Y[rows, own], V)
+        X[rows, :first] += groups.times(left, V.swapaxes(1, 2) @ CX[:, :, :first])
+        Y[rows, :first] -= groups.times(right, U.swapaxes(1, 2) @ BY[:, :, :first])
+        X[rows, own], Y[rows, own] = left, right
     return replace(a, left=X, right=Y, diagonal=weights)
 
 
@@ -109,12 +109,11 @@ def _split_inverse(P: Floats, left_size: Floats, right_size: Floats) -> tuple[Fl
     return np.linalg.inv(R) / balance, balance * Q
 
 
-class _Level:
-    """Products with the block diagonal matrices of one level, for all of its groups at once."""
+class _Blocks:
+    """Products with the block diagonal matrices of one `Band`, for all of its groups at once."""
 
-    def __init__(self, structure: Structure, level: int) -> None:
-        ranks = tuple(rank * (at == level) for at, rank in enumerate(structure.ranks))
-        self._tree, self._rows = Structure(structure.layout, ranks).tree, structure.in_place
+    def __init__(self, tree: FactorTree) -> None:
+        self._tree, self._rows = tree, np.arange(tree.run_start[-1])
         self._ones = np.ones(len(self._rows))
 
     def inner(self, loadings: Floats, X: Floats) -> Floats:

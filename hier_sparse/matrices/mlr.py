@@ -1,7 +1,7 @@
 """The general multilevel low rank matrix."""
 
 import inspect
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from numbers import Real
 from typing import Any, TypeVar
@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy.sparse.linalg import LinearOperator
 
-from ..hierarchy import Hierarchy, skeleton_of
+from ..hierarchy import Hierarchy, LevelRanks, Ranks, skeleton_of
+from ..hierarchy.ranks import describe_ranks
 from ..inputs.arrays import as_floats
 from ..inputs.frames import is_labelled
 from ..inputs.operators import NamedOperator
@@ -39,8 +40,8 @@ class MLRMatrix(Immutable, NamedOperator):
     Parameters
     ----------
     hierarchy : Hierarchy
-    ranks : sequence of int
-        One per level, the root's first. R is their sum.
+    ranks : sequence of int or dict
+        One entry per level, the root's first, as for `MLRCovariance`.
     left, right : array_like of shape (n, R)
         The entries of B and C, a row per feature, the root's columns first.
     diagonal_term : array_like of shape (n,), or a number
@@ -58,7 +59,7 @@ class MLRMatrix(Immutable, NamedOperator):
     def __init__(
         self,
         hierarchy: Hierarchy,
-        ranks: Iterable[int],
+        ranks: Ranks,
         left: Values,
         right: Values,
         diagonal_term: Values,
@@ -81,8 +82,8 @@ class MLRMatrix(Immutable, NamedOperator):
         return self._parts.hierarchy
 
     @property
-    def ranks(self) -> tuple[int, ...]:
-        """The number of factors of each group, by level."""
+    def ranks(self) -> LevelRanks:
+        """The number of factors of each group, by level: a dict where a level's groups differ."""
         return self._parts.structure.ranks
 
     @property
@@ -118,7 +119,8 @@ class MLRMatrix(Immutable, NamedOperator):
         """A stored array in the caller's order, made when it is first asked for."""
         key = f"_{name}_unsorted"
         if key not in self.__dict__:
-            self.__dict__[key] = self._parts.unsorted(getattr(self._parts, name))
+            publish = self._parts.unsorted if name == "diagonal" else self._parts.published
+            self.__dict__[key] = publish(getattr(self._parts, name))
         return read_only(self.__dict__[key])
 
     def diagonal(self) -> Floats:
@@ -165,8 +167,7 @@ class MLRMatrix(Immutable, NamedOperator):
         check_fits(16 * n * n, f"A dense {n:,}×{n:,} matrix", "Use it as an operator instead.")
         dense = np.diag(a.diagonal)
         for group in np.unique(structure.group):
-            rows, level = structure.layout.rows(group), structure.layout.level[group]
-            columns = slice(*structure.offsets[level : level + 2])
+            rows, columns = structure.layout.rows(group), structure.columns(group)
             dense[rows, rows] += a.left[rows, columns] @ a.right[rows, columns].T
         return dense[np.ix_(structure.layout.row, structure.layout.row)]
 
@@ -232,7 +233,8 @@ class MLRMatrix(Immutable, NamedOperator):
     _transpose = _adjoint
 
     def __repr__(self) -> str:
-        ranks = str(self.ranks) if len(self.ranks) <= 8 else f"{sum(self.ranks)} in all"
+        width = self._parts.structure.tree.width
+        ranks = describe_ranks(self.ranks) if len(self.ranks) <= 8 else f"{width} in all"
         return (
             f"{type(self).__name__}({self.shape[0]:,} features, ranks {ranks}, "
             f"{self._parts.structure.tree.n_factors:,} factors)"

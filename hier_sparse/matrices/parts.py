@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..hierarchy import Hierarchy, Structure, skeleton_of
+from ..hierarchy.ranks import describe_ranks
 from ..inputs.names import Features
 from ..support.errors import warn
 from ..support.types import Floats, Ints
@@ -15,7 +16,7 @@ from ..sweeps.products import expand, project
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """BCᵀ + diag(d) in tree order. The loadings are zero past the end of each path."""
+    """BCᵀ + diag(d) in tree order. The loadings are packed, and zero past the end of each path."""
 
     hierarchy: Hierarchy
     structure: Structure
@@ -37,15 +38,28 @@ class Parts:
         """Values in tree order, back in the caller's."""
         return values[self.structure.layout.row]
 
+    def published(self, loadings: Floats) -> Floats:
+        """Packed loadings in tree order, as callers see them: by level, and in their order."""
+        return self.unsorted(self.structure.by_level(loadings))
+
     def take(self, chosen: Ints, labelled: bool = False) -> "Parts":
         """The principal submatrix at some positions. If `labelled`, they name unnamed features."""
         own = self.hierarchy.feature_names
         names = [own[i] for i in chosen.tolist()] if own else chosen if labelled else None
         skeleton = skeleton_of(self.hierarchy).with_features(chosen, names)
         rows = self.structure.layout.row[chosen[skeleton.layout.order]]
-        left, d = self.left[rows], self.diagonal[rows]
-        right = left if self.left is self.right else self.right[rows]
-        return Parts(Hierarchy(skeleton), skeleton.structure(self.structure.ranks), left, right, d)
+        rank = self.structure.rank[skeleton.layout.source]
+        structure = skeleton.structure_by_group(rank, np.diff(self.structure.offsets))
+
+        def taken(loadings: Floats) -> Floats:
+            kept, spare = loadings[rows], structure.tree.width - loadings.shape[1]
+            if spare > 0:  # a level that has lost all of its groups keeps its columns
+                return np.pad(kept, [(0, 0), (0, spare)])
+            return np.ascontiguousarray(kept[:, : structure.tree.width])
+
+        left = taken(self.left)
+        right = left if self.left is self.right else taken(self.right)
+        return Parts(Hierarchy(skeleton), structure, left, right, self.diagonal[rows])
 
     def times(self, X: Floats) -> Floats:
         """The product with X, whose rows are in the caller's order."""
@@ -59,28 +73,34 @@ class Parts:
 
     @property
     def column_level(self) -> Ints:
-        """The level of each column of the loadings."""
-        return np.repeat(np.arange(len(self.structure.ranks)), self.structure.ranks)
+        """The level of each column of the loadings by level."""
+        widths = np.diff(self.structure.offsets)
+        return np.repeat(np.arange(len(widths)), widths)
 
 
 def sorted_loadings(features: Features, structure: Structure, values: Any, what: str) -> Floats:
-    """A checked copy of n×R loadings in tree order, zero past the end of each path."""
-    n, width, order = features.count, structure.tree.width, structure.layout.order
+    """A checked copy of a caller's n×R loadings by level: packed, and in tree order."""
+    n, width, order = features.count, int(structure.offsets[-1]), structure.layout.order
     array = features.by_feature(values, what)
     if array.shape != (n, width):
         raise ValueError(
-            f"{what} has shape {array.shape}, but {n} features with ranks {structure.ranks} "
-            f"need shape {(n, width)}"
+            f"{what} has shape {array.shape}, but {n} features with ranks "
+            f"{describe_ranks(structure.ranks)} need shape {(n, width)}"
+            + ("" if structure.is_even else ": each level has the columns of its greatest rank")
         )
     array = array[order]
     if structure.row_width.min() < width:
-        unused = ~structure.on_path() & (array != 0)
+        unused = ~structure.on_level() & (array != 0)
         if unused.any():
             row, column = np.unravel_index(unused.argmax(), unused.shape)
+            level = np.searchsorted(structure.offsets, column, side="right") - 1
+            feature = features.describe(int(order[row]))
+            cause = f"the path of {feature} ends above that level"
+            if level <= structure.layout.level[structure.layout.owner[order[row]]]:
+                cause = f"the group of {feature} at level {level} has fewer factors"
             warn(
-                f"{what}[{order[row]}, {column}] is not zero, but the path of "
-                f"{features.describe(int(order[row]))} ends above that level. Such "
+                f"{what}[{order[row]}, {column}] is not zero, but {cause}. Such "
                 f"entries ({unused.sum()} in all) belong to no factor and are set to zero."
             )
             array[unused] = 0.0
-    return array
+    return structure.packed(array)

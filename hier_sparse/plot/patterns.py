@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from ..hierarchy.ranks import describe_rank
 from ..matrices import MLRCovariance, parts_of
 from ..support.types import Bools, Ints
 from ..symbolic import SymbolicFactor
@@ -162,7 +163,7 @@ def _draw_levels(
     groups = np.bincount(parts_of(cov).structure.layout.level)
     key = {}
     for i in present[: _MOST_IN_KEY + 1]:
-        text = f"level {i}: {counted(groups[i], 'group')}, rank {cov.ranks[i]}"
+        text = f"level {i}: {counted(groups[i], 'group')}, rank {describe_rank(cov.ranks[i])}"
         key[text if i >= 0 else "noise, D"] = level_colour(i)
     if len(key) < len(present):
         key[f"and {counted(len(present) - len(key), 'more level')}"] = "none"

@@ -54,7 +54,7 @@ def rows_of_expanded(cov: MLRCovariance) -> tuple[list[str], Ints]:
     names = [str(name) for name in h.feature_names or range(h.n_features)]
     factors = np.argsort(structure.e_index)
     for j, group in zip(factors.tolist(), structure.group[factors].tolist(), strict=True):
-        rank = cov.ranks[structure.layout.level[group]]
+        rank = structure.rank[group]
         number = f":{j - structure.first_factor[group] + 1}" if rank > 1 else ""
         names.append(group_name(skeleton_of(h).groups[group]) + number)
     return names, np.concatenate([np.full(h.n_features, -1), structure.level[factors]])

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import hier_sparse as hs
-from hier_sparse.io.saved.archive import read_archive, write_archive
+from hier_sparse.io.saved.archive import VERSION, read_archive, write_archive
 from hier_sparse.io.saved.kinds import KINDS
 from hier_sparse.support.atomic import atomic_write
 
@@ -48,6 +48,19 @@ def test_round_trip_and_file_of_version_1(path, kind):
     assert_same(hs.load(SAVED / f"{kind}.npz"), OBJECTS[kind])
     with np.load(path, allow_pickle=False) as archive:
         assert not any(archive[name].dtype.hasobject for name in archive)
+
+
+def test_only_ranks_by_group_need_format_2(path):
+    loadings = [[1, 2, 3, 4], [5, 6, 0, 0], [7, 8, 9, 0], [10, 11, 12, 13]]
+    ranks = (1, {"a": 2, "b": 1}, {("a", 1): 1, ("a", 2): 0})
+    cov = hs.MLRCovariance(TREE, ranks, loadings, [1, 2, 3, 4])
+    assert_same(hs.load(SAVED / "covariance-2.npz"), cov)
+    for version, things in ((1, OBJECTS.values()), (2, [cov, cov.inverse()])):
+        for thing in things:
+            hs.save(thing, path)
+            assert_same(hs.load(path), thing)
+            with np.load(path) as archive:
+                assert archive["version"] == version
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -89,7 +102,7 @@ def test_foreign_files_are_refused(path):
     hs.save(TREE, path)
     whole = path.read_bytes()
     with np.load(path) as archive:
-        newer = dict(archive) | {"version": np.array(2)}
+        newer = dict(archive) | {"version": np.array(VERSION + 1)}
     writers = {
         "newer hier_sparse.*Upgrade": lambda stream: np.savez(stream, **newer),
         "truncated": lambda stream: stream.write(whole[:-30]),

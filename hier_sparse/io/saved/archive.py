@@ -2,6 +2,9 @@
 
 Its members are `version`, an integer; `manifest`, UTF-8 JSON with the object's kind and state;
 and `array0`, `array1`, ..., to which the state refers. The zip format's checksums cover them all.
+
+Format 2 adds ranks by group. It reads format 1 as it is, and a file gets the oldest format that can
+hold it, so that earlier releases open whatever they could have written.
 """
 
 import json
@@ -17,9 +20,9 @@ import numpy as np
 from ...support.atomic import FilePath, atomic_write
 from ...support.errors import TooLargeError
 from ...support.memory import check_fits
-from .state import flatten, restore
+from .state import flatten, least_version, restore
 
-VERSION = 1
+VERSION = 2
 
 _MOST_COMPRESSION = 200  # we store arrays as they are; someone may have compressed the file since
 
@@ -33,7 +36,7 @@ def write_archive(path: FilePath, kind: str, state: Any) -> None:
     arrays: list[np.ndarray] = []
     manifest = json.dumps({"kind": kind, "state": flatten(state, arrays)}, separators=(",", ":"))
     members: dict[str, Any] = {
-        "version": np.array(VERSION),
+        "version": np.array(least_version(state)),
         "manifest": np.frombuffer(manifest.encode(), dtype=np.uint8),
         **{f"array{number}": array for number, array in enumerate(arrays)},
     }
@@ -100,7 +103,7 @@ def _check_version(archive: zipfile.ZipFile, path: FilePath) -> None:
                 f"{path} was saved by a newer hier_sparse, in format version {version}; this one "
                 f"reads up to version {VERSION}. Upgrade hier_sparse to load it."
             )
-        if version == VERSION and "manifest.npy" in names:
+        if version in range(1, VERSION + 1) and "manifest.npy" in names:
             return
     raise _Refusal(f"{path} was not written by hier_sparse.save, or is damaged.")
 

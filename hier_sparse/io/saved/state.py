@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 from decimal import Decimal
 from pathlib import Path, PurePath
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
@@ -60,6 +60,20 @@ _PANDAS: dict[str, tuple[Callable[[Any], Any], Callable[[Any, Any], Any]]] = {
 }
 
 
+class Since(NamedTuple):
+    """Marks a value that readers of formats before `version` would not understand."""
+
+    version: int
+    value: Any
+
+
+def least_version(state: Any) -> int:
+    """The oldest format that can hold `state`. Marks count in it and in its nested dicts."""
+    if isinstance(state, Since):
+        return max(state.version, least_version(state.value))
+    return max(map(least_version, state.values()), default=1) if isinstance(state, dict) else 1
+
+
 def flatten(value: Any, arrays: list[np.ndarray]) -> Any:
     """`value` in a form that JSON can hold. Its arrays are appended to `arrays`.
 
@@ -69,6 +83,8 @@ def flatten(value: Any, arrays: list[np.ndarray]) -> Any:
     >>> restore([1, {"tuple": ["a", {"array": 0}]}], arrays)[1][1].shape
     (2, 2)
     """
+    if isinstance(value, Since):
+        return flatten(value.value, arrays)
     if isinstance(value, np.generic) and value.dtype.kind in "biufcSU":
         value = float(value) if value.dtype.kind == "f" else value.item()
     if value is None or isinstance(value, int | str):

@@ -2,7 +2,11 @@
 
 from typing import Any
 
+import numpy as np
+
+from ....hierarchy.ranks import is_by_group, largest
 from ....matrices import MLRCovariance
+from ..state import Since
 from . import hierarchy
 
 
@@ -10,7 +14,7 @@ def encode(cov: MLRCovariance) -> dict[str, Any]:
     """The state, with rows in the caller's order."""
     return {
         "hierarchy": hierarchy.encode(cov.hierarchy),
-        "ranks": cov.ranks,
+        "ranks": encode_ranks(cov.ranks),
         "loadings": cov.loadings,
         "noise": cov.noise,
     }
@@ -23,7 +27,14 @@ def decode(state: dict[str, Any]) -> MLRCovariance:
     return MLRCovariance(tree, state["ranks"], state["loadings"], state["noise"])
 
 
-def check_width(ranks: tuple[int, ...], loadings: Any, n_features: int) -> None:
+def encode_ranks(ranks: Any) -> Any:
+    """Ranks as a caller may give them. Those by group need format 2."""
+    if not np.iterable(ranks) or not any(map(is_by_group, ranks)):
+        return ranks
+    return Since(2, tuple(dict(r.items()) if is_by_group(r) else r for r in ranks))
+
+
+def check_width(ranks: tuple[Any, ...], loadings: Any, n_features: int) -> None:
     """Hold the ranks against an array that exists, before anything of their size is built."""
-    if loadings.shape != (n_features, sum(ranks)):
+    if loadings.shape != (n_features, sum(map(largest, ranks))):
         raise ValueError("the loadings do not fit the hierarchy and its ranks")

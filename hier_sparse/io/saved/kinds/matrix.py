@@ -4,14 +4,14 @@ from typing import Any
 
 from ....matrices import MLRMatrix
 from . import hierarchy
-from .covariance import check_width
+from .covariance import check_width, encode_ranks
 
 
 def encode(matrix: MLRMatrix) -> dict[str, Any]:
     """The state, with rows in the caller's order."""
     return {
         "hierarchy": hierarchy.encode(matrix.hierarchy),
-        "ranks": matrix.ranks,
+        "ranks": encode_ranks(matrix.ranks),
         "left": matrix.left,
         "right": matrix.right,
         "diagonal_term": matrix.diagonal_term,
