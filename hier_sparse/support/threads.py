@@ -5,12 +5,18 @@ library splits the features among as many threads as BLAS would have used, and h
 meanwhile. `threadpoolctl.threadpool_limits` and OPENBLAS_NUM_THREADS therefore govern both.
 """
 
+import math
 import os
-import threading
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar, copy_context
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
+
+from . import cgroups
+from .blas_threads import Hold, blas_limit
 
 Part = TypeVar("Part")
 Result = TypeVar("Result")
@@ -18,84 +24,99 @@ Result = TypeVar("Result")
 # Multiply-adds that take about as long as waking a thread.
 _WORK_PER_THREAD = 1_000_000
 
-
-@cache
-def _blas_libraries() -> list[Any]:
-    import scipy.linalg  # noqa: F401 (loads the BLAS that the kernels call)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas").lib_controllers
-
-
-class _Workers:
-    """The pool, and the count of callers that are holding BLAS to one thread."""
-
-    def __init__(self) -> None:
-        self.pool = ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="hier_sparse")
-        self.lock = threading.Lock()
-        self.holders = 0
-        self.held: list[int] = []
-
-    def blas_threads(self) -> list[int]:
-        """What each BLAS may use while nobody holds it."""
-        return self.held if self.holders else [lib.num_threads for lib in _blas_libraries()]
-
-    def __enter__(self) -> None:
-        with self.lock:
-            self.held = self.blas_threads()
-            self.holders += 1
-            if self.holders == 1:
-                _set_blas_threads([1] * len(self.held))
-
-    def __exit__(self, *exception: object) -> None:
-        with self.lock:
-            self.holders -= 1
-            if self.holders == 0:
-                _set_blas_threads(self.held)
-
-
-def _set_blas_threads(counts: list[int]) -> None:
-    for library, count in zip(_blas_libraries(), counts, strict=True):
-        library.set_num_threads(count)
-
-
-_workers = _Workers()
-
-
-def _start_afresh() -> None:
-    """A forked child has none of its parent's threads, and so none of the holders."""
-    global _workers
-    if _workers.holders:
-        _set_blas_threads(_workers.held)
-    _workers = _Workers()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_start_afresh)
+# The number of threads while BLAS is held, when it can no longer be asked; else 0.
+_settled = ContextVar("threads", default=0)
 
 
 def thread_count(work: float) -> int:
     """How many threads to use for `work` multiply-adds."""
     useful = int(work // _WORK_PER_THREAD)
-    if useful < 2:
-        return 1
-    with _workers.lock:
-        return min(useful, min(_workers.blas_threads(), default=os.cpu_count() or 1))
+    return 1 if useful < 2 else min(useful, _allowed())
 
 
-def single_threaded_blas() -> _Workers:
-    """A context in which BLAS keeps to one thread, while `thread_count` stays as it was."""
-    return _workers
+@contextmanager
+def single_threaded_blas(threads: int | None = None) -> Iterator[None]:
+    """A context in which BLAS keeps to one thread, and `thread_count` to `threads` or as it was."""
+    token = _settled.set(threads or _allowed())
+    try:
+        with Hold():
+            yield
+    finally:
+        _settled.reset(token)
 
 
 def map_threads(function: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
-    """`function` of each part, all at once. It must not call `map_threads` with several parts."""
-    if len(parts) == 1:
-        return [function(parts[0])]
+    """`function` of each part. The caller and its helpers take the parts in order, as they can.
+
+    No part may wait for a later one: where no helper is free, the caller does them all.
+    """
+    if len(parts) < 2:
+        return [function(part) for part in parts]
+    outcomes: list[Future[Result]] = [Future() for _ in parts]
+    waiting = deque(zip(parts, outcomes, strict=True))
+
+    def take() -> Iterator[tuple[Part, Future[Result]]]:
+        with suppress(IndexError):
+            while True:
+                yield waiting.popleft()
+
+    def assist() -> None:
+        for part, outcome in take():
+            if outcome.set_running_or_notify_cancel():
+                try:
+                    with Hold():  # MKL has a limit for each thread
+                        result = function(part)
+                    outcome.set_result(result)
+                except BaseException as error:
+                    outcome.set_exception(error)
+
     with single_threaded_blas():
-        others = [_workers.pool.submit(function, part) for part in parts[1:]]
         try:
-            first = function(parts[0])
+            with suppress(RuntimeError):  # no thread can start, as when the main script has ended
+                for _ in range(min(len(parts), _allowed()) - 1):
+                    _pool().submit(copy_context().run, assist)
+            for part, outcome in take():
+                outcome.set_result(function(part))
+            return [outcome.result() for outcome in outcomes]
         finally:
-            wait(others)
-    return [first, *(other.result() for other in others)]
+            for outcome in [outcome for outcome in outcomes if not outcome.cancel()]:
+                outcome.exception()  # waits, so that no part runs on after an error
+
+
+def _allowed() -> int:
+    if count := _settled.get() or _setting("HIER_SPARSE_NUM_THREADS"):
+        return count
+    count = blas_limit() or _setting("VECLIB_MAXIMUM_THREADS") or os.cpu_count() or 1
+    return 1 if count == 1 else int(min(count, _core_limit()))
+
+
+def _setting(name: str) -> int:
+    """The number in an environment variable, or 0 if it is not set."""
+    text = os.environ.get(name, "").strip()
+    if text and not text.isdecimal():
+        raise ValueError(f"{name} is {text!r}; set it to a number of threads, such as 4.")
+    return int(text or 0)
+
+
+@cache
+def _core_limit() -> float:
+    """The cores of a process that may not use the whole machine. BLAS knows nothing of quotas."""
+    from joblib import cpu_count
+
+    cores = min(cpu_count(), cgroups.core_limit())
+    return cores if cores < (os.cpu_count() or 1) else math.inf
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix="hier_sparse")
+
+
+def _start_afresh() -> None:
+    """A forked child has none of its parent's threads."""
+    _pool.cache_clear()
+    _settled.set(0)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_start_afresh)
