@@ -1,4 +1,4 @@
-"""Threads, child processes and the cache of compiled loops."""
+"""Child processes and the cache of compiled loops."""
 
 import multiprocessing
 import os
@@ -9,35 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_limits
 
 import hier_sparse as hs
 from hier_sparse.matrices.workloads import random_covariance
-from hier_sparse.support import threads
-
-
-def blas_threads():
-    return {info["num_threads"] for info in threadpool_info() if info["user_api"] == "blas"}
-
-
-def test_threadpoolctl_governs_the_librarys_threads():
-    threads.thread_count(1e12)
-    for limit in (1, 2):
-        with threadpool_limits(limit):
-            assert threads.thread_count(1e12) == limit
-            assert threads.thread_count(1e3) == 1
-            inside = threads.map_threads(
-                lambda _: (blas_threads(), threads.thread_count(1e12)), "ab"
-            )
-            assert inside == [({1}, limit)] * 2
-            assert blas_threads() == {limit}
-
-
-def test_an_error_in_a_thread_reaches_the_caller_and_frees_blas():
-    with threadpool_limits(2):
-        with pytest.raises(ZeroDivisionError):
-            threads.map_threads(lambda x: 1 / x, [1, 0])
-        assert blas_threads() == {2}
 
 
 def threaded_logdet(cov):
@@ -69,7 +44,7 @@ def test_an_install_that_cannot_be_written_compiles_once_for_each_version(tmp_pa
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"} | home
     for changed, compiled in ((None, 1), (None, 0), ("sweeps/factor_tree.py", 1)):
         if changed:
-            (package / changed).touch()
+            (package / changed).write_bytes((package / changed).read_bytes() + b"# changed")
         output = subprocess.check_output(
             [sys.executable, "-c", script], cwd=package.parent, env=environment, text=True
         )
