@@ -41,6 +41,24 @@ def skeleton_of_labels(columns: list[Any], n_features: int, names: Any = None) -
     return Skeleton(tree, owner, names, len(columns) + 1)
 
 
+def label_table(skeleton: Skeleton) -> Any:
+    """The inverse of `skeleton_of_labels`. Groups that are no paths of labels stand as they are."""
+    import pandas as pd
+
+    layout, names = skeleton.layout, skeleton.features.names
+    groups: list[Any] = skeleton.groups
+    paths = skeleton.has_paths()
+    own = np.fromiter([*(g[-1] if paths and g else g for g in groups), None], dtype=object)
+    index = pd.Index(names or range(len(layout.owner)), name="feature", tupleize_cols=False)
+    group, columns = layout.owner, {}
+    for level in range(skeleton.n_levels - 1, 0, -1):
+        here = layout.level[group] == level
+        column = pd.Series(own[np.where(here, group, -1)], index, dtype=object)
+        columns[f"level {level}"] = column.infer_objects() if here.all() else column
+        group = np.where(here, layout.parent[group], group)
+    return pd.DataFrame(dict(reversed(columns.items())), index)
+
+
 def group_counts(n_groups: int | Sequence[int], n_features: int) -> list[int]:
     """`n_groups` as a list that grows from level to level, up to the number of features."""
     given = n_groups if np.iterable(n_groups) else [n_groups]

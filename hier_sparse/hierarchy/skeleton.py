@@ -65,6 +65,14 @@ class Skeleton:
         subset.layout = replace(subset.layout, source=np.argsort(in_tree)[subset.layout.source])
         return subset
 
+    def has_paths(self) -> bool:
+        """Whether each group is named by its path of labels, as `from_labels` names them."""
+        groups = self.groups
+        return groups[0] == () and all(
+            isinstance(group, tuple) and group and group[:-1] == groups[above]
+            for group, above in zip(groups[1:], self.layout.parent[1:].tolist(), strict=True)
+        )
+
     def describe_group(self, number: SupportsIndex) -> str:
         """A group of the layout, as tables and messages name it."""
         group = self.groups[number]

@@ -1,6 +1,7 @@
 """The hierarchy: a networkx tree of groups, with the features that belong to them."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import networkx as nx
 import numpy as np
@@ -14,6 +15,9 @@ from ..support.types import Ints
 from . import labels as tables
 from .graphs import rooted_tree
 from .skeleton import Skeleton
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Names = Iterable[Hashable] | None
 
@@ -197,6 +201,20 @@ class Hierarchy(Immutable):
         chosen = self._skeleton.features.select(features)
         names = self.feature_names and [self.feature_names[i] for i in chosen.tolist()]
         return type(self)(self._skeleton.with_features(chosen, names))
+
+    def to_labels(self) -> "pd.DataFrame":
+        """The table that `from_labels` reads: a row per feature, a column per level below the root.
+
+        Examples
+        --------
+        >>> Hierarchy.from_labels({"x": ["a", 1], "y": ["b", None]}).to_labels()
+        ... # doctest: +NORMALIZE_WHITESPACE
+                level 1 level 2
+        feature
+        x             a       1
+        y             b    None
+        """
+        return tables.label_table(self._skeleton)
 
     def to_networkx(self) -> nx.DiGraph:
         """A copy of `tree` with the features, by name or else by position, as its leaves."""

@@ -129,3 +129,13 @@ def test_it_cannot_be_changed_and_leaves_its_input_alone():
     with pytest.raises(AttributeError):
         h.n_features = 3
     assert pickle.loads(pickle.dumps(h)) == h == copy.deepcopy(h)
+
+
+def test_to_labels_is_the_inverse_of_from_labels():
+    labels = {"x": ["a", 1, None], "y": ["b", None, None], "z": ["a", 2, None]}
+    tree = nx.DiGraph([("all", "x"), ("all", ("p", 1)), (("p", 1), "y"), (("p", 1), "z")])
+    named, balanced = Hierarchy.from_labels(labels), Hierarchy.balanced(9, [2, 4])
+    for h in (named, balanced, Hierarchy.flat(3), Hierarchy.from_networkx(tree)):
+        assert Hierarchy.from_labels(h.to_labels()) == h
+    assert named.to_labels().T.to_dict("list") == labels
+    assert (balanced.to_labels().dtypes == np.int64).all()

@@ -20,10 +20,7 @@ def encode(hierarchy: Hierarchy) -> dict[str, Any]:
     skeleton = skeleton_of(hierarchy)
     groups: list[Any] = skeleton.groups
     parent, names = skeleton.layout.parent, hierarchy.feature_names
-    paths = groups[0] == () and all(
-        isinstance(group, tuple) and group and group[:-1] == groups[above]
-        for group, above in zip(groups[1:], parent[1:].tolist(), strict=True)
-    )
+    paths = skeleton.has_paths()
     return {
         "parent": parent,
         "owner": skeleton.layout.owner,
