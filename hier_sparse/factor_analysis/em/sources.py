@@ -134,6 +134,15 @@ def shard_covariance(
     covariance: Floats, coefficients: Floats, n_samples: float, structure: Structure
 ) -> tuple[Team, Summary]:
     """One shard with a root of a positive semidefinite covariance, whose divisor is n_samples."""
+    X, scale = correlation_root(covariance)
+    shard = DenseShard(
+        structure.tree, structure.in_place, np.ascontiguousarray(X[structure.layout.order])
+    )
+    return LocalTeam([shard]), Summary(n_samples, coefficients, scale, X @ probe(X.shape[1]))
+
+
+def correlation_root(covariance: Floats) -> tuple[Floats, Floats]:
+    """X, for which XXᵀ is the correlation matrix, and the standard deviations."""
     scale = np.sqrt(covariance.diagonal())
     divisor = np.where(scale > 0, scale, 1.0)
     values, vectors = linalg.eigh(covariance / divisor / divisor[:, None])
@@ -143,11 +152,7 @@ def shard_covariance(
             f"{values[0]:.3g}. Check it for a slip, or for entries from different samples."
         )
     kept = values >= values[-1] * len(values) * np.finfo(float).eps
-    X = vectors[:, kept] * np.sqrt(values[kept])
-    shard = DenseShard(
-        structure.tree, structure.in_place, np.ascontiguousarray(X[structure.layout.order])
-    )
-    return LocalTeam([shard]), Summary(n_samples, coefficients, scale, X @ probe(X.shape[1]))
+    return vectors[:, kept] * np.sqrt(values[kept]), scale
 
 
 def probe(length: int) -> Floats:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
-from threadpoolctl import threadpool_limits
 
 from ...inputs.table import Table
 from ...matrices import parts_of
 from ...support.errors import FitWarning
+from ...support.threads import single_threaded_blas
 from ...support.types import Floats, Ints
 from ...sweeps import updown
 from ...sweeps.products import project
@@ -48,7 +48,7 @@ class Resampler:
     def __call__(self, seeds: list[int]) -> list[tuple[Floats, bool]]:
         """For each seed, the statistic and whether its fit converged."""
         # One thread rounds alike in every process, so the number of jobs changes nothing.
-        with threadpool_limits(1), warnings.catch_warnings():
+        with single_threaded_blas(threads=1), warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)
             warnings.simplefilter("ignore", ConvergenceWarning)
             fits = (self._refit(*self._draw(np.random.default_rng(seed))) for seed in seeds)
