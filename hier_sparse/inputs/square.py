@@ -60,8 +60,8 @@ def as_square(A: Any) -> Any:
     if matrix.dtype.kind not in "biufc":
         raise TypeError(
             "Expected a scipy.sparse matrix, an array of numbers or a networkx graph, not "
-            f"{type(A).__name__}. For a covariance pass cov.expanded(); read a Matrix Market "
-            "file with scipy.io.mmread."
+            f"{type(A).__name__}. For a covariance pass cov.expanded(); read a file with "
+            "hier_sparse.read_matrix or scipy.io.mmread."
         )
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(
@@ -69,7 +69,15 @@ def as_square(A: Any) -> Any:
             "For a least-squares problem, analyse A.T @ A."
         )
     check_fits(_BYTES_PER_ROW * matrix.shape[0], f"The analysis of {matrix.shape[0]:,} rows")
-    return matrix if sparse.issparse(matrix) else sparse.csc_array(matrix != 0)
+    return without_padding(matrix) if sparse.issparse(matrix) else sparse.csc_array(matrix != 0)
+
+
+def without_padding(matrix: Any) -> Any:
+    """A sparse matrix without the zeros that only fill out its blocks or its diagonals."""
+    if matrix.format == "dia" or (matrix.format == "bsr" and matrix.blocksize != (1, 1)):
+        matrix = sparse.csc_array(matrix, copy=True)
+        matrix.eliminate_zeros()
+    return matrix
 
 
 def row_labels(labels: Iterable[Hashable] | None, n: int) -> Sequence[Hashable]:

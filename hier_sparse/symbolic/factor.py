@@ -13,7 +13,7 @@ from ..support.memory import check_fits
 from ..support.types import Ints, Seed
 from .counts import column_counts
 from .orderings.choice import Ordering, choose_permutation, ordering_name
-from .pattern import Labels, from_columns, permuted, read_pattern
+from .pattern import Labels, OrderedLabels, as_row_numbers, from_columns, permuted, read_pattern
 from .structure import factor_rows, inverse_rows
 from .tree import elimination_tree, path_lengths, postorder
 
@@ -36,12 +36,14 @@ def symbolic_factor(
     ----------
     A : sparse matrix, array or networkx graph
         Only its pattern is read, which must be symmetric. A stored zero counts as an entry, and
-        so does the whole diagonal. A graph's rows are its nodes, in the order of `list(A)`.
+        so does the whole diagonal, but not the padding of the formats BSR and DIA. A graph's rows
+        are its nodes, in the order of `list(A)`.
     ordering : str or sequence
         "natural", "reverse", "random", "rcm" (reverse Cuthill-McKee), "minimum_degree" (exact,
         in plain Python), "mmd" (SuperLU's multiple minimum degree), "amd" and "metis" (both need
         CHOLMOD), or "bates" (see `bates_ordering`). Or the rows in the order of elimination: by
-        label if they have labels, or else by number.
+        label or by number. Where both would fit, an array holds numbers, as `perm` does, and any
+        other sequence holds labels; unless the library made it, a warning says so.
     labels : sequence, optional
         A distinct name for each row. A graph's are its nodes.
     sizes : sequence of int, optional
@@ -104,7 +106,7 @@ class SymbolicFactor:
     def __init__(self, pattern: sparse.csc_array, perm: Ints, names: Labels, ordering: str) -> None:
         A = self._matrix = permuted(pattern, perm)
         self._names = names
-        self.n, self.ordering, self.perm = len(perm), ordering, perm
+        self.n, self.ordering, self.perm = len(perm), ordering, as_row_numbers(perm)
         self.parent = elimination_tree(A.indptr, A.indices)
         self.postorder = postorder(self.parent)
         self.column_counts = column_counts(A.indptr, A.indices, self.parent, self.postorder)
@@ -118,7 +120,7 @@ class SymbolicFactor:
     @cached_property
     def labels(self) -> tuple[Hashable, ...]:
         """The name of each column of L: its label or node, or else its row number in A."""
-        return tuple(self._names[row] for row in self.perm.tolist())
+        return OrderedLabels(self._names[row] for row in self.perm.tolist())
 
     @cached_property
     def flops(self) -> int:

@@ -6,15 +6,33 @@ whole diagonal, with int64 indices and no duplicates. Its values are never read.
 
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
+from weakref import WeakValueDictionary
 
 import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from ..inputs.square import as_square, row_labels
+from ..inputs.square import as_square, row_labels, without_padding
 from ..support.types import Ints
 
 Labels = Sequence[Hashable]
+
+_RETURNED: WeakValueDictionary[int, Ints] = WeakValueDictionary()
+
+
+class OrderedLabels(tuple[Hashable, ...]):
+    """Labels that the library has returned: never taken for row numbers when they come back."""
+
+
+def as_row_numbers(perm: Ints) -> Ints:
+    """Remember a permutation that the library returns, so that it is never taken for labels."""
+    _RETURNED[id(perm)] = perm
+    return perm
+
+
+def is_row_numbers(ordering: object) -> bool:
+    """Whether this very array went through `as_row_numbers`."""
+    return id(ordering) in _RETURNED
 
 
 class UnsymmetricError(ValueError):
@@ -38,7 +56,7 @@ def read_pattern(A: Any, labels: Iterable[Hashable] | None = None) -> tuple[Any,
 
 def with_diagonal(A: Any) -> sparse.csc_array:
     """The places where a sparse matrix stores something, be it zero, and the diagonal."""
-    A = sparse.csc_array(A)
+    A = sparse.csc_array(without_padding(A))
     stored = from_columns(A.indptr.copy(), A.indices.copy())
     stored.sum_duplicates()
     union = stored + sparse.eye_array(A.shape[0], dtype=bool, format="csc")

@@ -146,3 +146,25 @@ def test_an_unsymmetric_pattern_is_refused_with_a_remedy_that_works():
 def test_bad_input(A, options, error, message):
     with pytest.raises(error, match=message):
         hs.symbolic_factor(A, **options)
+
+
+@pytest.mark.parametrize("form", ["bsr", "dia"])
+def test_padding_is_no_entry(form):
+    T, eye = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(4, 4)), np.eye(4)
+    A = np.kron(eye, T.toarray()) + np.kron(T.toarray(), eye)
+    padded = sparse.bsr_array(A, blocksize=(4, 4)) if form == "bsr" else sparse.dia_array(A)
+    stored, s = padded.nnz, hs.symbolic_factor(padded)
+    assert (s.nnz, s.fill, padded.nnz) == (67, 27, stored)
+
+
+@pytest.mark.filterwarnings("error")
+def test_what_the_library_returns_goes_back_in():
+    star = nx.Graph([(5, i) for i in range(5)])
+    s = hs.symbolic_factor(star, "minimum_degree")
+    for ordering in s.perm, s.labels:
+        assert np.array_equal(hs.symbolic_factor(star, ordering).perm, s.perm)
+    with pytest.warns(UserWarning, match="taken as labels"):
+        assert hs.symbolic_factor(star, [0, 1, 2, 3, 4, 5]).nnz == 11
+    with pytest.warns(UserWarning, match="taken as row numbers"):
+        assert hs.symbolic_factor(star, s.perm.copy()).nnz == 11
+    assert hs.symbolic_factor(nx.star_graph(5), [5, 4, 3, 2, 1, 0]).nnz == 11

@@ -5,9 +5,10 @@ from collections.abc import Hashable, Iterable, Sequence
 import numpy as np
 from scipy import sparse
 
+from ...support.errors import warn
 from ...support.text import list_some
 from ...support.types import Ints, Seed
-from ..pattern import Labels
+from ..pattern import Labels, OrderedLabels, is_row_numbers
 from .bates import order_factors
 from .general import ORDERINGS
 
@@ -52,10 +53,10 @@ def _checked_permutation(ordering: Ordering, labels: Labels) -> Ints:
     if not isinstance(ordering, Iterable) or isinstance(ordering, set | frozenset):
         raise TypeError(f"ordering must be a name or a sequence, not {type(ordering).__name__}.")
     n = len(labels)
-    if isinstance(ordering, np.ndarray) and isinstance(labels, range):
+    if isinstance(ordering, np.ndarray) and (isinstance(labels, range) or is_row_numbers(ordering)):
         perm = ordering
     else:
-        perm = _row_numbers(list(ordering), labels)
+        perm = _row_numbers(ordering, labels)
     if perm.shape != (n,):
         raise ValueError(
             f"The ordering must list each of the {n:,} rows once, but its shape is {perm.shape}."
@@ -72,14 +73,28 @@ def _checked_permutation(ordering: Ordering, labels: Labels) -> Ints:
     return perm.astype(np.int64)
 
 
-def _row_numbers(items: list[Hashable], labels: Labels) -> Ints:
-    """Read `items` as labels if all of them are, and otherwise as row numbers."""
+def _row_numbers(ordering: Iterable[Hashable], labels: Labels) -> Ints:
+    """Read labels or row numbers. Where both fit, an array holds numbers and a list labels."""
+    items = list(ordering)
     if isinstance(labels, range):
         return np.array(items)
     row = {label: i for i, label in enumerate(labels)}
-    unknown = [x for x in items if not isinstance(x, Hashable) or x not in row]
-    if not unknown:
-        return np.array([row[x] for x in items], np.int64)
-    if all(isinstance(x, int | np.integer) and 0 <= x < len(labels) for x in items):
-        return np.array(items)
-    raise ValueError(f"The ordering names nodes that do not exist: {list_some(unknown)}.")
+    are_numbers = all(isinstance(x, int | np.integer) and 0 <= x < len(labels) for x in items)
+    if unknown := [x for x in items if not isinstance(x, Hashable) or x not in row]:
+        if are_numbers:
+            return np.array(items)
+        raise ValueError(f"The ordering names nodes that do not exist: {list_some(unknown)}.")
+    by_label = np.array([row[x] for x in items], np.int64)
+    if not are_numbers or isinstance(ordering, OrderedLabels) or by_label.tolist() == items:
+        return by_label
+    is_array = isinstance(ordering, np.ndarray)
+    warn(
+        "The ordering reads both as the nodes' labels and as row numbers, and was taken as "
+        + (
+            "row numbers. For labels, pass a list"
+            if is_array
+            else "labels. For rows, pass an array"
+        )
+        + ". The two agree if the nodes are added to the graph in increasing order."
+    )
+    return np.array(items) if is_array else by_label
