@@ -1,7 +1,8 @@
 """Show the elimination tree and the fill of a symmetric sparse matrix, without factoring it.
 
-MATRIX is a Matrix Market file of any field and storage, gzipped or not. Only its pattern is read.
-Rows are numbered from 0 here, although the file numbers them from 1.
+MATRIX is a Matrix Market, Harwell-Boeing, Rutherford-Boeing, MATLAB or SciPy file, or a list of
+row, column and value; it may be packed. Only its pattern is read. Rows are numbered from 0 here,
+even if the file numbers them from 1.
 
   hier-sparse etree schools.mtx --ordering bates --plot fill.png
   hier-sparse etree schools.mtx --compare
@@ -14,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..support.text import format_table
 from .figures import check_can_draw, drawing, picture_output
+from .matrix import add_matrix_flags, read_matrix_file
 from .paths import Input, output
 from .result import Result
 
@@ -36,7 +38,7 @@ _ARRAYS = ("perm", "parent", "postorder", "column_counts")
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("matrix", type=Input, metavar="MATRIX", help="a Matrix Market file")
+    add("matrix", type=Input, metavar="MATRIX", help="a file that holds a sparse matrix")
     order = parser.add_mutually_exclusive_group()
     order.add_argument(
         "--ordering",
@@ -54,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plot", type=picture_output, metavar="FILE", help="draw A beside L (png, svg or pdf)")
     add("--plot-tree", type=picture_output, metavar="FILE", help="draw the elimination tree")
     add("--game", type=output(".html"), metavar="FILE", help="write the elimination game as a page")
+    add_matrix_flags(parser)
 
 
 def run(args: argparse.Namespace) -> Result:
@@ -78,10 +81,9 @@ def run(args: argparse.Namespace) -> Result:
 
 
 def _read(args: argparse.Namespace) -> Any:
-    from ..io import read_matrix
     from ..symbolic.pattern import UnsymmetricError, read_pattern, with_diagonal
 
-    A = read_matrix(args.matrix)
+    A = read_matrix_file(args, args.matrix)
     try:
         return read_pattern(A)[0]
     except UnsymmetricError as error:

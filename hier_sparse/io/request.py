@@ -1,11 +1,16 @@
 """What the caller asked of the reader, and the reader's ways of answering back."""
 
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from ..support.errors import warn
+from ..support.errors import TooLargeError, warn
+
+
+class FileError(ValueError):
+    """A fault in a file, with a message that is ready for the user."""
 
 
 @dataclass
@@ -50,7 +55,7 @@ class Request:
 
     def error(self, message: str) -> ValueError:
         """The error to raise."""
-        return ValueError(f"{self.path}: {message}")
+        return FileError(f"{self.path}: {message}")
 
     def warn(self, message: str) -> None:
         """Report a guess that may be wrong."""
@@ -59,6 +64,20 @@ class Request:
     def note(self, message: str) -> None:
         """Record a routine decision."""
         self.notes.append(f"{self.path}: {message}")
+
+
+@contextmanager
+def damage(request: Request, what: str) -> Iterator[None]:
+    """Report whatever a library raises on a broken file as one ValueError."""
+    try:
+        yield
+    except (FileError, ImportError, TooLargeError):
+        raise
+    except MemoryError as error:
+        raise TooLargeError(f"{request.path}: there is too little memory to read it.") from error
+    except Exception as error:
+        detail = " ".join(str(error).split())[:200] or type(error).__name__
+        raise request.error(f"cannot read this {what}; is it whole? ({detail})") from error
 
 
 def clean(text: str) -> str:

@@ -1,86 +1,151 @@
-"""Sparse matrices in files. SciPy parses Matrix Market, once the text is known to be sound."""
+"""Matrix Market files. SciPy parses them, but it reads 1,5 and 1D5 as 1 without a word.
+
+So the entries are checked: on the way through SciPy if they are plain, and else line by line.
+"""
 
 import io
 import re
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.io
 from scipy import sparse
 
-from ...support.memory import check_fits
-from ..content import damage
 from ..request import Request
+from .entries import assemble, check_shape
 
 _BANNER = re.compile(
-    r"%%?matrixmarket matrix (coordinate|array) (real|double|integer|complex|pattern)"
+    r"%%?matrixmarket matrix (coordinate|array) "
+    r"(real|double|integer|unsigned-integer|complex|pattern)"
     r"(?: (general|symmetric|skew-symmetric|hermitian))?"
 )
 _INDEX = r"[0-9]{1,18}"
 _REAL = r"[-+]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[ed][-+]?[0-9]+)?|inf(?:inity)?|nan)"
 _VALUES = {"pattern": [], "complex": [_REAL, _REAL]}
+_LINE = re.compile(rb"[^\n]*\n|[^\n]+")
+_PIECE = 2**18  # bytes, which stay in the cache while they are checked
+_END = 7  # a number that is put at the end of every line
 
 
-def read_sparse(form: str, content: Any, request: Request) -> sparse.csc_array:
-    """The matrix in Matrix Market text ("mtx") or in SciPy's .npz file ("sparse")."""
-    text = _normalized(content, request) if form == "mtx" else None
-    with damage(request, "matrix"):
-        if text is not None:
-            matrix = scipy.io.mmread(io.BytesIO(text.encode()))
-        else:
-            matrix = sparse.load_npz(io.BytesIO(content))
-            _check_shape(matrix.shape, request)
-            if hasattr(matrix, "check_format"):
-                matrix.check_format(full_check=True)
-        return sparse.csc_array(matrix, dtype=np.result_type(matrix.dtype, np.float64))
+class _Header(NamedTuple):
+    layout: str
+    field: str
+    symmetry: str
+    size: list[int]
+    n_entries: int
+    last_line: int
+    end: int  # where the entries start
+
+    def text(self, field: str) -> str:
+        """The header as SciPy wants it."""
+        size = " ".join(map(str, self.size))
+        return f"%%MatrixMarket matrix {self.layout} {field} {self.symmetry}\n{size}\n"
 
 
-def _normalized(text: str, request: Request) -> str:
-    """The text without comments or liberties. SciPy reads 1,5 and 1D5 as 1 without a word."""
-    numbered = enumerate((" ".join(line.split()) for line in text.lower().split("\n")), start=1)
-    banner = _BANNER.fullmatch(next(line for _, line in numbered if line))
+def read_matrix_market(data: bytes, request: Request) -> Any:
+    """The matrix, sparse or dense."""
+    header = _header(data, request)
+    if header.layout == "coordinate" and header.field != "complex" and header.n_entries < len(data):
+        with suppress(ValueError, OverflowError):
+            return _read_plain(data, header)
+    body = "\n".join(_checked_entries(data, header, request)).replace("d", "e").replace("+", "")
+    field = header.field if header.field in _VALUES else "real"
+    return scipy.io.mmread(io.BytesIO(f"{header.text(field)}{body}\n".encode()), spmatrix=False)
+
+
+def _header(data: bytes, request: Request) -> _Header:
+    lines = (
+        (number, " ".join(line[0].decode(errors="replace").lower().split()), line.end())
+        for number, line in enumerate(_LINE.finditer(data), start=1)
+    )
+    banner = _BANNER.fullmatch(next(line for _, line, _ in lines if line))
     if not banner or banner.group(1, 2) == ("array", "pattern"):
         raise request.error(
             "the first line must be '%%MatrixMarket matrix', then coordinate or array; real, "
             "integer, complex or pattern; and general, symmetric, skew-symmetric or hermitian."
         )
     layout, field, symmetry = banner.groups("general")
-    lines = ((number, line) for number, line in numbered if line and line[0] != "%")
-    number, size = next(lines, (1, ""))
-    if not re.fullmatch(" ".join([_INDEX] * (2 if layout == "array" else 3)), size):
-        raise request.error(f"line {number} should give the size of the matrix, not {size[:40]!r}.")
-    count = _entry_count([int(word) for word in size.split()], symmetry, request)
-    parts = [_INDEX] * (0 if layout == "array" else 2) + _VALUES.get(field, [_REAL])
-    pattern, entries = re.compile(" ".join(parts)), []
-    for number, line in lines:
-        if not pattern.fullmatch(line):
+    number, line, end = next((x for x in lines if x[1] and x[1][0] != "%"), (2, "", 0))
+    if not re.fullmatch(" ".join([_INDEX] * (2 if layout == "array" else 3)), line):
+        raise request.error(f"line {number} should give the size of the matrix, not {line[:40]!r}.")
+    size = [int(word) for word in line.split()]
+    rows, columns = size[:2]
+    check_shape((rows, columns), request)
+    if symmetry != "general" and rows != columns:
+        raise request.error(f"a {symmetry} matrix must be square, not {rows} × {columns}.")
+    triangle = rows * (rows - 1 if symmetry == "skew-symmetric" else rows + 1) // 2
+    count = size[2] if size[2:] else rows * columns if symmetry == "general" else triangle
+    return _Header(layout, field, symmetry, size, count, number, end)
+
+
+def _read_plain(data: bytes, header: _Header) -> sparse.csc_array:
+    """The quick way, which raises ValueError unless every line is just an entry.
+
+    SciPy ignores whatever follows the last number that it wants. So each line gets one more,
+    as an imaginary part or a pattern's value, and SciPy must arrive at exactly that.
+    """
+    is_pattern = header.field == "pattern"
+    stream = _MarkedLines(header.text("real" if is_pattern else "complex"), data, header.end)
+    entries = scipy.io.mmread(stream, spmatrix=False)
+    if stream.words != header.n_entries * (2 if is_pattern else 3):
+        raise ValueError("some line is too long or too short")
+    ends = entries.data if is_pattern else entries.data.imag
+    if not np.all((ends == _END) | (ends == -_END)):  # a mirror image may have the other sign
+        raise ValueError("some number was not read to its end")
+    values = entries.data / _END if is_pattern else entries.data.real
+    return assemble(entries.row, entries.col, values, entries.shape)
+
+
+class _MarkedLines:
+    """A header, then `data` from `start` with `_END` on each line. It counts the data's words."""
+
+    def __init__(self, header: str, data: bytes, start: int) -> None:
+        self._header, self._data, self._start, self.words = header.encode(), data, start, 0
+
+    def read(self, _: int = -1) -> bytes:
+        """The next lines. SciPy takes any amount, and parses it on other threads meanwhile."""
+        piece = b""
+        while not piece and self._start < len(self._data):
+            stop = self._data.find(b"\n", self._start + _PIECE) + 1 or len(self._data)
+            piece, self._start = self._data[self._start : stop].rstrip(), stop
+        piece += b"\n" if piece else b""
+        is_space = np.frombuffer(piece, np.uint8) <= ord(" ")
+        self.words += int(np.count_nonzero(is_space[1:] > is_space[:-1]))
+        header, self._header = self._header, b""
+        return header + piece.replace(b"\n", b" %d\n" % _END)
+
+
+def _checked_entries(data: bytes, header: _Header, request: Request) -> list[str]:
+    """The lines of entries, without comments or liberties. An error names the line at fault."""
+    indices = [] if header.layout == "array" else [f"({_INDEX})"] * 2
+    parts = indices + _VALUES.get(header.field, [_REAL])
+    ignored = f"(?: {_REAL})*" if header.field == "pattern" else ""
+    pattern, entries = re.compile(" ".join(parts) + ignored), []
+    rows, columns = header.size[:2]
+    lines = data[header.end :].decode(errors="replace").rstrip("\x1a").lower().split("\n")
+    for number, line in enumerate(lines, header.last_line + 1):
+        if not (line := " ".join(line.split())) or line[0] == "%":
+            continue
+        if not (entry := pattern.fullmatch(line)):
             raise request.error(
                 f"line {number} should hold {len(parts)} numbers, with a point for any decimal "
                 f"mark, not {line[:40]!r}."
             )
+        if indices and not (0 < int(entry[1]) <= rows and 0 < int(entry[2]) <= columns):
+            cause = (
+                "The file seems to be numbered from 0, but Matrix Market numbers rows and columns "
+                "from 1. Add 1 to each."
+                if 0 in map(int, entry.groups())
+                else f"The matrix is {rows:,} × {columns:,}."
+            )
+            raise request.error(f"line {number}, {line[:40]!r}, is out of bounds. {cause}")
         entries.append(line)
-    if len(entries) != count:
+    if len(entries) != header.n_entries:
         raise request.error(
-            f"it promises {count:,} entries and holds {len(entries):,}. Is the file whole?"
+            f"it promises {header.n_entries:,} entries and holds {len(entries):,}. "
+            "Is the file whole?"
         )
-    field = field if field in _VALUES else "real"
-    body = "\n".join(entries).replace("d", "e").replace("+", "")
-    return f"%%MatrixMarket matrix {layout} {field} {symmetry}\n{size}\n{body}\n"
-
-
-def _entry_count(size: list[int], symmetry: str, request: Request) -> int:
-    rows, columns = size[:2]
-    _check_shape((rows, columns), request)
-    if symmetry != "general" and rows != columns:
-        raise request.error(f"a {symmetry} matrix must be square, not {rows} × {columns}.")
-    if len(size) == 3:
-        return size[2]
-    if symmetry == "general":
-        return rows * columns
-    return rows * (rows - 1 if symmetry == "skew-symmetric" else rows + 1) // 2
-
-
-def _check_shape(shape: tuple[int, ...], request: Request) -> None:
-    if not min(shape):
-        raise request.error("the matrix is empty.")
-    check_fits(64 * max(shape), f"The {shape[0]:,} × {shape[-1]:,} matrix in {request.path}")
+    if ignored and entries and entries[0].count(" ") > 1:
+        request.note("its first line calls it a pattern, so its values were read as ones.")
+    return entries

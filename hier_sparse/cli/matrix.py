@@ -1,0 +1,49 @@
+"""The flags that say how to read a sparse matrix: one for each option of `read_matrix`."""
+
+import argparse
+import os
+import zipfile
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from .progress import note
+
+if TYPE_CHECKING:
+    from scipy import sparse
+
+
+def add_matrix_flags(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that `read_matrix_file` obeys."""
+    add = parser.add_argument_group("reading a matrix (detected, unless given)").add_argument
+    add(
+        "--layout",
+        choices=["triplets", "dense"],
+        help="whether a table lists row, column and value, or is the matrix itself",
+    )
+    add(
+        "--mirror",
+        action=argparse.BooleanOptionalAction,
+        help="whether one triangle stands for a symmetric matrix",
+    )
+    add("--encoding", metavar="NAME", help="the text's encoding, such as cp1250")
+
+
+def read_matrix_file(args: argparse.Namespace, path: str) -> "sparse.csc_array":
+    """Read a matrix as the flags say, and tell the user what was assumed."""
+    from ..io import read_matrix
+
+    matrix = read_matrix(path, layout=args.layout, mirror=args.mirror, encoding=args.encoding)
+    for text in matrix.attrs["notes"]:
+        note(text)
+    return matrix
+
+
+def is_saved_object(path: str) -> bool:
+    """Whether a file is one for `load`, sound or cut short, and so not for `read_matrix_file`."""
+    path = os.path.expanduser(path)
+    if not os.path.isfile(path):  # a pipe can be read only once
+        return False
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        return "manifest.npy" in archive.namelist()
+    with open(path, "rb") as stream:
+        return stream.read(41)[30:] == b"version.npy"  # the name of a zip file's first member
