@@ -51,7 +51,8 @@ def read_content(request: Request) -> tuple[str, Any]:
         raise request.error(_REFUSED[form])
     if form:
         return form, data
-    if re.match(rb"%%MatrixMarket[ -~]*\r?\n", data):  # the usual case, and decoding takes time
+    # The usual case needs no decoding. A zero byte would crash SciPy's parser.
+    if re.match(rb"%%MatrixMarket[ -~]*\r?\n", data) and b"\0" not in data:
         return "mtx", data
     text = _decode(data, request).rstrip("\x1a")
     if "\0" in text:

@@ -69,6 +69,7 @@ def test_variants_keep_the_stored_zero(tmp_path, content):
         ("2 1 -1", "3 1 -1", "out of bounds"),
         ("2 1 -1", "0 1 -1", "line 5, .* out of bounds.* numbered from 0"),
         *(("150", wrong, "line 4") for wrong in ["1-5", "1.5.3", "1e", "150 7", "0x1F", "1_0"]),
+        ("150", "150 1 \0", "not a text file"),
         ("1 1 150", "1 1.5", "line 4"),
         ("1 1 150", "1 1.5 2", "line 4"),
         ("real", "quaternion", "first line"),
