@@ -11,6 +11,7 @@ from ..inputs.types import Selection, Values
 from ..support.memory import check_fits
 from ..support.types import Floats, Ints, Seed
 from ..sweeps.products import expand
+from .factors import tree_of_factors
 from .mlr import MLRMatrix, matrix_of, parts_of
 from .parts import Parts, sorted_loadings
 from .sparse_forms import expanded_matrix, factor_matrix
@@ -53,15 +54,38 @@ class MLRCovariance(MLRMatrix):
 
     def __init__(self, hierarchy: Hierarchy, ranks: Ranks, loadings: Values, noise: Values) -> None:
         skeleton = skeleton_of(hierarchy)
-        structure, features = skeleton.structure(ranks), skeleton.features
-        F = sorted_loadings(features, structure, loadings, "loadings")
-        d = features.vector(noise, "noise")
-        if len(negative := np.flatnonzero(d < 0)):
-            raise ValueError(
-                f"noise[{negative[0]}] is {d[negative[0]]} ({features.describe(negative[0])}); "
-                "a variance cannot be negative"
-            )
-        self._store(Parts(hierarchy, structure, F, F, d[structure.layout.order]))
+        structure = skeleton.structure(ranks)
+        F = sorted_loadings(skeleton.features, structure, loadings, "loadings")
+        self._store(Parts(hierarchy, structure, F, F, _sorted_noise(hierarchy, noise)))
+
+    @classmethod
+    def from_factors(
+        cls, F: Values, noise: Values, factor_covariance: Values | None = None
+    ) -> "MLRCovariance":
+        """FFᵀ + D, or a risk model's FΩFᵀ + D, on the hierarchy that the pattern of F shows.
+
+        The features that a factor loads on are its group. If those sets nest, the result has
+        exactly F's entries. A factor that crosses others, or is correlated with them, moves up to
+        a group that holds them all: Σ is the same, on a coarser tree.
+
+        Parameters
+        ----------
+        F : array, sparse matrix or DataFrame of shape (n, k)
+            An index names the features, and each group is named after its first factor. The
+            stored zeros of a sparse matrix count as entries.
+        noise : array_like of shape (n,), or a number
+        factor_covariance : array_like of shape (k, k) or (k,), optional
+            Ω, positive semidefinite, or its diagonal. Labels are aligned with F's columns.
+
+        Examples
+        --------
+        >>> F = [[1, 2, 0, 0], [1, 3, 0, 0], [1, 0, 4, 5], [1, 0, 6, 7]]
+        >>> MLRCovariance.from_factors(F, noise=1)
+        MLRCovariance(4 features, ranks (1, 1 to 2), 4 factors)
+        """
+        hierarchy, structure, loadings = tree_of_factors(F, factor_covariance)
+        d = _sorted_noise(hierarchy, noise)
+        return matrix_of(Parts(hierarchy, structure, loadings, loadings, d), cls)
 
     @property
     def loadings(self) -> Floats:
@@ -106,6 +130,18 @@ class MLRCovariance(MLRMatrix):
         if parts.left is parts.right and parts.diagonal.min() >= 0:
             return matrix_of(parts, MLRCovariance)
         return super()._made_of(parts)
+
+
+def _sorted_noise(hierarchy: Hierarchy, noise: Values) -> Floats:
+    """A checked copy in tree order."""
+    skeleton = skeleton_of(hierarchy)
+    d = skeleton.features.vector(noise, "noise")
+    if len(negative := np.flatnonzero(d < 0)):
+        raise ValueError(
+            f"noise[{negative[0]}] is {d[negative[0]]} "
+            f"({skeleton.features.describe(negative[0])}); a variance cannot be negative"
+        )
+    return d[skeleton.layout.order]
 
 
 class Fitted(Protocol):
