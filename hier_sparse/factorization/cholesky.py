@@ -6,10 +6,12 @@ import numpy as np
 
 from ..inputs.types import Aligned, Values
 from ..matrices import MLRCovariance, parts_of
+from ..matrices.parts import Parts
 from ..support.immutable import read_only
 from ..support.threads import map_threads, thread_count
 from ..support.types import Floats, Ints
 from ..sweeps import walks
+from ..sweeps.skips import Skips, whitened_squares
 from ..sweeps.walks import Walk
 from .base import Factorization, Plan
 from .definiteness import check_definite
@@ -60,9 +62,21 @@ class CholeskyFactorization(Factorization):
         return float(2 * np.log(self._root).sum())
 
     def inverse_diagonal(self) -> Floats:
-        diagonal = np.empty(len(self._root))
-        walks.inverse_diagonal(self._walk, self._parts.left, self._V, self._root, diagonal)
+        F, diagonal = self._parts.left, np.empty(len(self._root))
+        walks.inverse_diagonal(self._walk, F, self._V, self._root, diagonal, self._V[:0])
         return self._parts.unsorted(diagonal)
+
+    def _trace_with(self, other: Parts) -> float:
+        skips = Skips.of(self._walk, self._parts.left, self._V, self._root)
+        total = self.inverse_diagonal() @ other.unsorted(other.diagonal)
+        layout = other.structure.layout
+        own_row = self._structure.layout.row[layout.order]
+        for band in other.structure.bands():
+            sizes, rows = layout.size[band.groups], own_row[band.rows]
+            order = np.argsort(rows + len(own_row) * np.arange(len(sizes)).repeat(sizes))
+            X = np.ascontiguousarray(other.left[band.rows, band.columns][order])
+            total += whitened_squares(skips, np.append(0, sizes.cumsum()), rows[order], X)
+        return float(total)
 
     @property
     def perm(self) -> Ints:
@@ -90,3 +104,8 @@ class CholeskyPlan(Plan):
 def by_cholesky(covariance: MLRCovariance) -> CholeskyFactorization:
     """`factorize(covariance, "cholesky")`, for the library's own callers."""
     return CholeskyFactorization(covariance, Walk.of(parts_of(covariance).structure.tree))
+
+
+def trace_of_ratio(covariance: MLRCovariance, other: Parts) -> float:
+    """tr(Σ⁻¹A), for a covariance A on any hierarchy. Its factors are whitened group by group."""
+    return by_cholesky(covariance)._trace_with(other)  # noqa: SLF001

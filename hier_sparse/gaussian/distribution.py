@@ -8,12 +8,12 @@ import numpy as np
 
 from ..factorization import Factorization, factorize
 from ..factorization.base import check_covariance, solve_checked
+from ..factorization.cholesky import trace_of_ratio
 from ..inputs.arrays import as_floats, check_finite
 from ..inputs.frames import is_labelled
 from ..inputs.names import Features
 from ..inputs.types import Selection, Values
 from ..matrices import MLRCovariance, parts_of
-from ..matrices.algebra import trace_of_product
 from ..matrices.covariance import marginal_of
 from ..support.immutable import Immutable, read_only
 from ..support.types import Floats, Ints, Seed
@@ -168,8 +168,7 @@ class Gaussian(Immutable):
         mean, parts = truth.mean, parts_of(truth.covariance)
         if (order := self._features.positions_in(parts.features)) is not None:
             mean, parts = mean[order], parts.take(order)
-        spread = trace_of_product(parts_of(self._covariance.inverse()), parts)
-        return float(self.logpdf(mean)) - spread / 2
+        return float(self.logpdf(mean)) - trace_of_ratio(self._covariance, parts) / 2
 
     def kl_divergence(self, other: "Gaussian | MLRCovariance") -> float:
         """KL(self ‖ other) in nats: the log-likelihood that `other` loses on samples from this."""

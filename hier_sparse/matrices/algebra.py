@@ -4,13 +4,11 @@ from dataclasses import replace
 from itertools import chain, pairwise
 
 import numpy as np
-from scipy import sparse
 
 from ..hierarchy import skeleton_of
 from ..support.types import Floats, Ints
 from ..sweeps.products import expand, project
 from .parts import Parts
-from .sparse_forms import factor_matrix
 
 
 def same_tree(a: Parts, b: Parts) -> bool:
@@ -61,22 +59,6 @@ def _absorb(a: Parts, X: Floats, reach: Ints) -> Floats:
     factors = project(structure.tree, a.right, ones, X, structure.in_place)
     factors[np.arange(X.shape[1]) >= reach[structure.group, None]] = 0.0
     return expand(structure.tree, a.left, factors, ones, structure.in_place, (a.diagonal, X))
-
-
-def trace_of_product(a: Parts, b: Parts) -> float:
-    """tr(ab) for the same features on any two hierarchies, in O(nRR′) time."""
-    if same_tree(a, b):
-        return float(multiply(a, b).whole_diagonal().sum())
-    (B, C), (B2, C2) = _sparse_factors(a), _sparse_factors(b)
-    in_b = b.structure.layout.row[a.structure.layout.order]  # b's row for each of a's
-    diagonals = a.diagonal @ b.whole_diagonal()[in_b]
-    diagonals += (a.whole_diagonal() - a.diagonal) @ b.diagonal[in_b]
-    return float((C.T @ B2).multiply(B.T @ C2).sum() + diagonals)
-
-
-def _sparse_factors(a: Parts) -> tuple[sparse.csc_array, sparse.csc_array]:
-    left = factor_matrix(a.structure, a.left)
-    return left, left if a.left is a.right else factor_matrix(a.structure, a.right)
 
 
 def block(a: Parts, features: Ints, others: Ints) -> Floats:

@@ -100,8 +100,10 @@ def apply_triangle(
 
 
 @kernel
-def inverse_diagonal(walk: Walk, F: Floats, V: Floats, root: Floats, out: Floats) -> None:
-    """The diagonal of Σ⁻¹, from the last feature to the first.
+def inverse_diagonal(
+    walk: Walk, F: Floats, V: Floats, root: Floats, out: Floats, U: Floats
+) -> None:
+    """The diagonal of Σ⁻¹, from the last feature to the first. U keeps each u, if it has rows.
 
     N is FᵀS⁻¹F on the path, where S is the covariance of the later features given the others:
 
@@ -123,9 +125,36 @@ def inverse_diagonal(walk: Walk, F: Floats, V: Floats, root: Floats, out: Floats
                 u[a] = total * scale
                 later += total * V[i, a]
             out[i] = (1.0 + later) * scale * scale
+            for a in range(width if len(U) else 0):
+                U[i, a] = u[a]
             for a in range(width):
                 u[a] -= 0.5 * out[i] * F[i, a]
             for a in range(width):
                 f_a, u_a = F[i, a], u[a]
                 for c in range(width):
                     N[a, c] -= f_a * u[c] + u_a * F[i, c]
+
+
+@kernel
+def solved_loadings(walk: Walk, V: Floats, root: Floats, U: Floats) -> None:
+    """Turn the U of `inverse_diagonal` into Σ⁻¹F on the pattern of F.
+
+    With P as `factor` has it after a feature, that feature's row is v / √Δ - P u.
+    """
+    R = V.shape[1]
+    P, u = np.empty((R, R)), np.empty(R)
+    for run in range(len(walk.width)):
+        width = walk.width[run]
+        for a in range(walk.shared[run], width):
+            for c in range(width):
+                P[a, c] = P[c, a] = 0.0
+            P[a, a] = 1.0
+        for i in range(walk.start[run], walk.start[run + 1]):
+            for a in range(width):
+                u[a] = U[i, a]
+            for a in range(width):
+                v, total = V[i, a], 0.0
+                for c in range(width):
+                    P[a, c] -= v * V[i, c]
+                    total += P[a, c] * u[c]
+                U[i, a] = v / root[i] - total

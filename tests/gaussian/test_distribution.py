@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import hier_sparse as hs
-from tests.cases import assert_close, random_case
+from tests.cases import assert_close, random_case, uneven_case
 from tests.noise import as_array, exact_matrix, in_units, with_noise
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -107,6 +107,21 @@ def test_divergence_and_expected_loglik_on_any_two_hierarchies(seed):
     assert q.expected_loglik(p) == pytest.approx(-entropy - expected, rel=1e-10)
     assert q.kl_divergence(cov) == pytest.approx(dense_kl(other_mean, other.toarray(), 0, S))
     assert 0 <= p.kl_divergence(p) < 1e-11
+
+
+@pytest.mark.parametrize("n", [300, 3_000])
+def test_divergence_with_no_noise_at_all(n):
+    rng = np.random.default_rng(0)
+    blocks = (np.eye(3) + 0.2 * rng.standard_normal((n // 3, 3, 3))).reshape(n, 3)
+    loadings = np.column_stack([rng.standard_normal(n), blocks])
+    cov = hs.MLRCovariance(hs.Hierarchy.balanced(n, [n // 3]), (1, 3), loadings, 0)
+    divergence = hs.Gaussian(0, 2 * cov).kl_divergence(cov)
+    assert divergence == pytest.approx(n * (1 - np.log(2)) / 2, rel=1e-11)
+    if n == 300:
+        _, other, S = uneven_case(0, n=n, depth=3)
+        scaled, elsewhere = in_units(cov, 1)[0], in_units(other, 1)[0]
+        expected = dense_kl(0 * S[0], S, 0, cov.toarray())
+        assert hs.Gaussian(0, elsewhere).kl_divergence(scaled) == pytest.approx(expected, rel=1e-10)
 
 
 def test_everything_is_aligned_by_name(named):
