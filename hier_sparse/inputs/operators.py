@@ -2,17 +2,22 @@
 
 import sys
 from collections.abc import Callable
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from importlib import import_module
 from typing import Any
 
 import numpy as np
+import scipy
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .frames import is_labelled, to_pandas
 from .names import Features
 from .types import Aligned, Values
+
+Product = Callable[[Any], Any]
+
+_SCIPY_TAKES_BATCHES = np.lib.NumpyVersion(scipy.__version__) >= "1.18.0.dev0"
 
 
 class NamedOperator(LinearOperator):
@@ -34,30 +39,51 @@ class NamedOperator(LinearOperator):
         restore(state)
         self._meet_pandas()
 
-    def _by_name(self, product: Callable[[Any], Any], x: Any, scipy: Callable[[Any], Any]) -> Any:
+    def _by_name(self, product: Product, x: Any, plain: Product) -> Any:
         x = self._features.labelled(x)
-        return self._features.apply(product, x, "x") if is_labelled(x) else scipy(x)
+        return self._features.apply(product, x, "x") if is_labelled(x) else plain(x)
 
     def matvec(self, x: Values) -> Aligned:
-        return self._by_name(super().matmat, x, super().matvec)
+        return self._of_vectors(super().matmat, x, super().matvec)
 
     def matmat(self, X: Values) -> Aligned:
-        return self._by_name(super().matmat, X, super().matmat)
+        return self._of_matrices(super().matmat, X)
 
     def rmatvec(self, x: Values) -> Aligned:
-        return self._by_name(super().rmatmat, x, super().rmatvec)
+        return self._of_vectors(super().rmatmat, x, super().rmatvec)
 
     def rmatmat(self, X: Values) -> Aligned:
-        return self._by_name(super().rmatmat, X, super().rmatmat)
+        return self._of_matrices(super().rmatmat, X)
+
+    def _of_vectors(self, product: Product, x: Any, of_one: Product) -> Any:
+        return self._by_name(product, x, partial(self._batch, product, -1, of_one))
+
+    def _of_matrices(self, product: Product, X: Any) -> Any:
+        return self._by_name(product, X, partial(self._batch, product, -2, product))
+
+    def _batch(self, product: Product, axis: int, of_one: Product, x: Any) -> Any:
+        """A batch of vectors (..., n) or of matrices (..., n, k), as one product with n rows.
+
+        So `_matvec` and `_matmat` never meet a batch. Any other shape is SciPy's to judge.
+        """
+        shape, n = np.shape(x), self.shape[0]
+        if not _SCIPY_TAKES_BATCHES or len(shape) <= -axis or shape[axis] != n:
+            return of_one(x)
+        columns = np.moveaxis(np.asanyarray(x), axis, 0)
+        return np.moveaxis(product(columns.reshape(n, -1)).reshape(columns.shape), 0, axis)
 
     def dot(self, x: Any) -> Any:
         if isinstance(x, LinearOperator) or np.isscalar(x):
             return self._lazy(super().dot, x)
         return self._by_name(super().matmat, x, super().dot)
 
+    def rdot(self, x: Any) -> Any:
+        """The product `x @ self`."""
+        return self.__rmul__(x)
+
     def __rmul__(self, x: Any) -> Any:
         if not is_labelled(x := to_pandas(x)):
-            return self._lazy(super().__rmul__, x)
+            return self._lazy(getattr(super(), "rdot", super().__rmul__), x)
         product, names = self.T.dot(x.T), self._features.names
         if names and self._features.match(product.index, "x") is None:
             product = product.set_axis(list(names))
@@ -75,7 +101,7 @@ class NamedOperator(LinearOperator):
     def __truediv__(self, x: Any) -> Any:
         return self._lazy(super().__truediv__, x)
 
-    def _lazy(self, combine: Callable[[Any], Any], other: Any) -> Any:
+    def _lazy(self, combine: Product, other: Any) -> Any:
         """SciPy's lazy combination with `other`, once that has these features in their order."""
         features = self._features
         if isinstance(other, NamedOperator):

@@ -116,3 +116,33 @@ def test_pandas_may_be_imported_after_a_matrix_is_unpickled():
     assert (
         float(subprocess.check_output([sys.executable, "-c", code], input=pickle.dumps(cov))) == 6
     )
+
+
+@pytest.mark.parametrize("name", OPERATORS)
+@pytest.mark.parametrize("batch", [(3,), (1,), (2,), (0,), (2, 3)], ids=str)
+def test_batches_follow_the_contract_of_the_installed_scipy(name, batch):
+    A, reference = OPERATORS[name][0](), OPERATORS[name][1].loc[NAMES, NAMES].to_numpy()
+    vectors, matrices = (np.random.default_rng(0).normal(size=batch + x) for x in [(3,), (3, 3)])
+    products = [
+        lambda A: A.matvec(vectors),
+        lambda A: A.rmatvec(vectors),
+        lambda A: A.T.matvec(vectors + 2j * vectors),
+        lambda A: A.matmat(matrices),
+        lambda A: A.rmatmat(matrices[..., :2]),
+        lambda A: A @ matrices,
+        lambda A: matrices @ A,
+        lambda A: (aslinearoperator(np.eye(3)) + A).T.matvec(vectors),
+        lambda A: A.matvec(np.ones((3, 2))),
+    ]
+    for product in products:
+        try:
+            expected = product(aslinearoperator(reference))
+        except ValueError:
+            with pytest.raises(ValueError):
+                product(A)
+        else:
+            np.testing.assert_allclose(product(A), expected, 1e-11, 1e-11, strict=True)
+
+
+def test_rdot_aligns_by_name():
+    pd.testing.assert_frame_equal(skew.rdot(W), (W @ dense(skew))[NAMES])
