@@ -9,7 +9,7 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 class TooLargeError(MemoryError, ValueError):
-    """A request refused before anything was allocated; the message gives its size."""
+    """A request too large for memory. Most are refused beforehand, with their size."""
 
 
 class AccuracyWarning(UserWarning):

@@ -1,28 +1,47 @@
 """Quick refusals for work that cannot fit in memory."""
 
+import errno
 import os
-import sys
-from pathlib import Path
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
+from . import cgroups
 from .errors import TooLargeError
 
 _ALWAYS_FITS = 2**26
-_ASSUMED_MEMORY = 2**34  # where the system does not say
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OVERRIDE = "HIER_SPARSE_MEMORY_LIMIT"
 
 
 def memory_limit() -> int:
-    """Bytes this process may use: the least of the machine's, its container's and its own limit."""
-    if sys.platform == "win32":
-        return _ASSUMED_MEMORY
-    import resource
+    """The bytes that this process may take beyond what it holds.
 
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    limits += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    for path in map(Path, _CONTAINER_LIMITS):
-        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
-            limits.append(int(text))
-    return min(limit for limit in limits if limit > 0)
+    It is bound by the machine and its control groups, or by the override in their place, and by
+    its own resource limits. Each of these has its own way of counting what is held.
+    """
+    import psutil
+
+    process = psutil.Process()
+    held = process.memory_info()
+    resident = held.rss - getattr(held, "shared", 0)  # pages of files can be dropped
+    if (override := _override()) is not None:
+        room = [override - resident]
+    else:
+        machine = psutil.virtual_memory()  # only Linux tells `shared`; elsewhere `available` helps
+        room = [max(machine.total - resident, machine.available), cgroups.memory_limit() - resident]
+    if hasattr(process, "rlimit"):
+        for kind, used in ((psutil.RLIMIT_AS, held.vms), (psutil.RLIMIT_DATA, held.data)):
+            if (limit := process.rlimit(kind)[0]) > 0:
+                room.append(limit - used)
+    return int(max(min(room), 0))
+
+
+def _override() -> float | None:
+    if not (text := os.environ.get(_OVERRIDE, "").strip()):
+        return None
+    if not (size := re.fullmatch(r"(\d+\.?\d*(?:e\d\d?)?) *(?:([kmgt])(i?))?b?", text.lower())):
+        raise ValueError(f"{_OVERRIDE} is {text!r}; set it to a size, such as 8GB or 512MiB.")
+    return float(size[1]) * (1024 if size[3] else 1000) ** " kmgt".index(size[2] or " ")
 
 
 def format_bytes(size: float) -> str:
@@ -42,6 +61,26 @@ def check_fits(size: float, what: str, remedy: str = "") -> None:
     """Raise TooLargeError if `what`, which takes `size` bytes, exceeds `memory_limit`."""
     if size > _ALWAYS_FITS and size > (limit := memory_limit()):
         raise TooLargeError(
-            f"{what} needs about {format_bytes(size)}, and this process may use "
-            f"{format_bytes(limit)}. {remedy}".strip()
+            f"{what} needs about {format_bytes(size)}, and this process may use only "
+            f"{format_bytes(limit)} more. {remedy}".strip()
         )
+
+
+@contextmanager
+def blaming_memory(what: str) -> Iterator[None]:
+    """Raise TooLargeError if `what` runs out of memory, in whichever way a library says so."""
+    try:
+        yield
+    except TooLargeError:
+        raise
+    except Exception as error:
+        if not (
+            isinstance(error, MemoryError)
+            or getattr(error, "errno", None) == errno.ENOMEM
+            or str(error).rstrip().lower().endswith("out of memory")  # pandas' parser
+        ):
+            raise
+        detail = f" ({error})" if str(error) else ""
+        raise TooLargeError(
+            f"{what} ran out of memory{detail}. Free some, or give this process more."
+        ) from error

@@ -2,6 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 
+_SPELLINGS = str.maketrans(
+    {"Σ": "Sigma", "Δ": "Delta", "Λ": "Lambda", "σ": "sigma", "θ": "theta", "ᵀ": "'", "⁻": "^-"}
+    | {"¹": "1", "²": "^2", "×": "x", "−": "-", "‖": "|", "≤": "<=", "≥": ">=", "≈": "~"}
+)
+
 
 def format_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> str:
     """Align cells in columns: the first `left` columns to the left, the others to the right.
@@ -31,3 +36,12 @@ def list_some(items: Iterable[object], most: int = 8) -> str:
     every = list(items)
     shown = ", ".join(repr(str(x)) if isinstance(x, str) else str(x) for x in every[:most])
     return shown if len(every) <= most else f"{shown} and {len(every) - most:,} more"
+
+
+def spelled_out(text: str) -> str:
+    """A report without the symbols that `print` cannot write to a file or a pipe on Windows.
+
+    >>> spelled_out("log det Σ, from LDLᵀ")
+    "log det Sigma, from LDL'"
+    """
+    return text.translate(_SPELLINGS)
