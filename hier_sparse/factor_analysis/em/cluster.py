@@ -5,7 +5,10 @@ Every task is a pure function of a shard and of small arrays, so when a worker i
 scheduler rebuilds what it held from the Dask array's own graph.
 """
 
+import sys
+import threading
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 from operator import getitem
 from typing import Any
@@ -92,6 +95,29 @@ class ClusterTeam:
     def _submit(self, function: Any, *arguments: Any) -> Any:
         return self._client.submit(function, *arguments, pure=False)
 
+    def _gather(self, futures: list[Any]) -> list[Any]:
+        """The futures' values. After Ctrl-C they are awaited only while the workers live.
+
+        An interrupted fit fetches its best model. But in a terminal the same Ctrl-C has ended a
+        LocalCluster's workers, and Dask would wait for new ones for ever.
+        """
+        if not isinstance(interrupt := sys.exception(), KeyboardInterrupt):
+            return self._client.gather(futures)
+        values: list[Any] = []
+
+        def fetch() -> None:
+            with suppress(BaseException):  # the interrupt is the news, whatever it broke
+                values.extend(self._client.gather(futures))
+
+        fetching = threading.Thread(target=fetch, daemon=True)
+        fetching.start()
+        while fetching.is_alive() and self._client.nthreads():
+            fetching.join(0.2)
+        if not values:
+            self._client.cancel(futures)
+            raise interrupt
+        return values
+
     def run(
         self,
         task: Task,
@@ -104,7 +130,7 @@ class ClusterTeam:
             for factors, *given in zip(self._factors, self._shards, *own, strict=True)
         ]
         handles = [self._submit(getitem, outcome, 0) for outcome in outcomes]
-        messages = self._client.gather([self._submit(getitem, outcome, 1) for outcome in outcomes])
+        messages = self._gather([self._submit(getitem, outcome, 1) for outcome in outcomes])
 
         sums = (messages[0].front, messages[0].projection)
         front, projection = (np.zeros((self._n_factors, x.shape[1])) for x in sums)
@@ -119,4 +145,4 @@ class ClusterTeam:
         return [self._submit(Parameters, *(x[rows] for x in parameters)) for rows in self._rows]
 
     def collect(self, handles: list[Any]) -> Parameters:
-        return join(self._rows, self._client.gather(handles))
+        return join(self._rows, self._gather(handles))

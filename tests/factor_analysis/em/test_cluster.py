@@ -2,6 +2,7 @@
 
 import os
 import signal
+from concurrent.futures import ThreadPoolExecutor
 
 import dask.array as da
 import numpy as np
@@ -78,3 +79,19 @@ class TestOnACluster:
         spread = model().fit(da.from_array(Y, CHUNKS), callback=kill_a_worker)
         assert killed and spread.n_iter_ > 8
         assert spread.loglik_ == pytest.approx(model().fit(Y).loglik_, rel=1e-9)
+
+    @pytest.mark.parametrize("workers_end", [False, True])  # the second leaves no cluster: last
+    def test_ctrl_c_keeps_the_best_model_if_it_can_and_never_hangs(self, client, workers_end):
+        def ctrl_c(progress):
+            if progress.n_iter == 3:
+                if workers_end:  # as in a terminal, which signals every process
+                    client.cluster.scale(0)
+                    client.sync(client.cluster._correct_state)
+                raise KeyboardInterrupt
+
+        fitted = model()
+        pool = ThreadPoolExecutor(1)
+        fit = pool.submit(fitted.fit, da.from_array(Y, CHUNKS), callback=ctrl_c)
+        pool.shutdown(wait=False)
+        assert isinstance(fit.exception(timeout=120), KeyboardInterrupt)
+        assert hasattr(fitted, "covariance_") != workers_end
