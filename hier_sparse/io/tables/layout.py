@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..request import Request, name_key
-from .spelling import as_text, is_date, is_number, is_word
+from .spelling import as_text, is_date, is_number, is_numbering, is_word
 
 HEAD_ROWS = 60  # rows that are looked at to find the layout
 
@@ -163,6 +163,8 @@ def _is_header(row: Row, below: list[Row], request: Request) -> bool:
     rest = row[1:] if labelled and len(row) > 1 else row
     n_words, n_numbers = sum(map(is_word, rest)), sum(map(is_number, rest))
     if n_words >= max(n_numbers, 1) or (not n_numbers and distinct and len(keys) > 1):
+        return True
+    if distinct and is_numbering(rest) and not any("(" in "".join(other[1:]) for other in below):
         return True
     if labelled and (not row[0] or is_date(below[0][0]) and not is_date(row[0])):
         return True

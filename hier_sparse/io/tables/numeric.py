@@ -9,6 +9,7 @@ import pandas as pd
 from ...support.text import list_some
 from ...support.types import Bools, Floats
 from ..request import Request, match_names, name_key
+from .brackets import check_brackets
 from .labels import label_column
 from .layout import Cells
 from .row_labels import label_columns
@@ -147,7 +148,7 @@ def _refuse_words(cells: Cells, words: Bools, request: Request) -> None:
     if is_number(word):
         remedy = "Its decimal mark differs from that of the other numbers, or from --decimal."
     elif is_amount(word):
-        remedy = "Save the numbers plainly, without a unit, brackets or a sign after them."
+        remedy = "Save the numbers plainly, without a unit or a sign after them."
     elif words.mean() > 0.9:
         remedy = f"Cells must be plain numbers. If need be, pass {request.option('sep', ';')}."
     elif row == 0 and words[0].mean() > 0.5 and words[1:].mean() < 0.5:
@@ -165,6 +166,7 @@ def _refuse_words(cells: Cells, words: Bools, request: Request) -> None:
 
 
 def _check_values(cells: Cells, values: Floats, request: Request) -> None:
+    check_brackets(cells, values, request)
     if (infinite := np.isinf(values)).any():
         row, place = divmod(int(infinite.argmax()), values.shape[1])
         raise request.error(

@@ -7,16 +7,17 @@ from typing import Any, Literal
 import pandas as pd
 
 from ...support.atomic import FilePath
-from ...support.memory import check_fits
+from ...support.memory import blaming_memory, check_fits
 from ...support.text import list_some
 from ..content import read_content
 from ..matrix_files.matrix_market import read_sparse
 from ..request import Request, clean, match_names
-from .binary import array_cells, read_array, read_parquet, read_xlsx
+from .binary import array_cells, read_array, read_parquet
 from .delimited import read_delimited
 from .labels import group_table
 from .layout import Cells
 from .numeric import mixed_table, numeric_table
+from .workbook import read_xlsx
 
 _BUILDERS = {"numeric": numeric_table, "groups": group_table, "mixed": mixed_table}
 
@@ -125,7 +126,8 @@ def read_table(
         columns=None if columns is None else _strings(columns),
         labels=None if labels is None else _strings(labels),
     )
-    return build_table(*read_content(_checked(request)), request)
+    with blaming_memory(f"Reading {request.path}"):
+        return build_table(*read_content(_checked(request)), request)
 
 
 def build_table(form: str, content: Any, request: Request) -> pd.DataFrame:

@@ -23,17 +23,18 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 def _number_pattern(mark: str, other: str) -> re.Pattern[str]:
     whole = rf"[0-9]+|[1-9][0-9]{{0,2}}(?:[{other} '’][0-9]{{3}})+"
     digits = rf"(?:{whole})(?:[{mark}][0-9]*)?|[{mark}][0-9]+"
-    return re.compile(rf"[-+−]?(?:(?:{digits})(?:e[-+−]?[0-9]+)?|inf|infinity)", re.I | re.A)
+    size = rf"(?:{digits})(?:e[-+−]?[0-9]+)?"
+    return re.compile(rf"[-+−]?(?:{size}|inf|infinity)|\( ?{size} ?\)", re.I | re.A)
 
 
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
-_TO_PYTHON = {".": str.maketrans("−", "-", ", '’"), ",": str.maketrans("−,", "-.", ". '’")}
+_TO_PYTHON = {".": str.maketrans("−(", "--", ", '’)"), ",": str.maketrans("−(,", "--.", ". '’)")}
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}([ T].*)?")
-_AMOUNT = re.compile(r"[-+(]?[$€£¥] ?-?[\d.,]+\)?|[-+]?[\d.,]+ ?[%$€£¥-]|\([\d.,]+\)")
+_AMOUNT = re.compile(r"[-+(]?[$€£¥] ?-?[\d.,]+\)?|[-+]?[\d.,]+ ?[%$€£¥-]|\([\d.,]+%?\)")
 
 
 def is_number(text: str) -> bool:
-    """Whether the text is a number with either decimal mark."""
+    """Whether the text is a number with either decimal mark. Accountants write -5 as (5)."""
     return any(pattern.fullmatch(text) for pattern in _NUMBER.values())
 
 
@@ -43,8 +44,13 @@ def is_word(text: str) -> bool:
 
 
 def is_amount(text: str) -> bool:
-    """Whether the text is a number in a costume, such as 5%, $3.20 or (0.4)."""
+    """Whether the text is a number in a costume, such as 5%, $3.20 or ($4)."""
     return bool(_AMOUNT.fullmatch(text))
+
+
+def is_numbering(texts: Iterable[str]) -> bool:
+    """Whether the texts are whole numbers in brackets, such as (1), (2), (3)."""
+    return all(re.fullmatch(r"\([0-9]+\)", text) for text in texts)
 
 
 def is_padded(text: str) -> bool:
@@ -92,7 +98,7 @@ def parse_numbers(
 
 def missing_codes(request: Request) -> list[float]:
     """The numbers, such as -999, that the caller uses for a gap."""
-    codes = [code for code in request.missing if _NUMBER["."].fullmatch(code)]
+    codes = [code for code in request.missing if _NUMBER["."].fullmatch(code) and "(" not in code]
     return [float(code.translate(_TO_PYTHON["."])) for code in codes]
 
 

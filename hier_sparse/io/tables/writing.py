@@ -4,6 +4,7 @@ import csv
 import gzip
 import math
 import os
+import re
 from collections.abc import Callable
 from functools import partial
 from numbers import Real
@@ -20,6 +21,7 @@ from ..request import looks_like_formula
 Writer = Callable[[pd.DataFrame, BinaryIO], None]
 
 _SHEET_SHAPE = (1_048_575, 16_384)
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def write_table(table: Frame, path: FilePath, index: bool = True) -> None:
@@ -54,7 +56,7 @@ def write_table(table: Frame, path: FilePath, index: bool = True) -> None:
         flat = flat.reset_index(names=names, allow_duplicates=True)
     names = [" ".join(map(str, c)).strip() if isinstance(c, tuple) else str(c) for c in flat]
     with atomic_write(path) as stream:
-        write(flat.set_axis(names, axis=1), stream)
+        write(flat.set_axis(pd.Index(names, dtype=object), axis=1), stream)
 
 
 def table_writer(path: FilePath) -> Writer:
@@ -112,7 +114,7 @@ def _write_parquet(table: pd.DataFrame, stream: BinaryIO) -> None:
 
 def _write_xlsx(table: pd.DataFrame, stream: BinaryIO) -> None:
     from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+    from openpyxl.cell.cell import WriteOnlyCell
 
     if any(size > most for size, most in zip(table.shape, _SHEET_SHAPE, strict=True)):
         raise ValueError(f"A table of shape {table.shape} does not fit a sheet. Write CSV instead.")
@@ -122,7 +124,7 @@ def _write_xlsx(table: pd.DataFrame, stream: BinaryIO) -> None:
     def typed(value: Any) -> Any:
         if not isinstance(value, str):
             return value
-        cell = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
+        cell = WriteOnlyCell(sheet, _NOT_XML.sub("\ufffd", value))
         cell.data_type, cell.number_format = "s", "@"  # openpyxl would take "=..." for a formula
         return cell
 
