@@ -7,8 +7,7 @@ import pandas as pd
 
 from ...support.extras import require
 from ...support.memory import check_fits
-from ..content import damage
-from ..request import Request
+from ..request import Request, damage
 from ..saved.archive import read_npy
 from .layout import Cells
 from .spelling import as_text

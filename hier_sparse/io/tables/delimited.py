@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...support.memory import check_fits
-from ..content import damage
-from ..request import Request, clean
+from ..request import Request, clean, damage
 from .layout import HEAD_ROWS, Cells, Row, find_start, trim
 
 _SEPARATORS = "\t;|,"  # of two that fit equally, the first: commas may be decimal marks

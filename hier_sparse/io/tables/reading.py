@@ -10,7 +10,7 @@ from ...support.atomic import FilePath
 from ...support.memory import blaming_memory, check_fits
 from ...support.text import list_some
 from ..content import read_content
-from ..matrix_files.matrix_market import read_sparse
+from ..matrix_files.formats import read_sparse
 from ..request import Request, clean, match_names
 from .binary import array_cells, read_array, read_parquet
 from .delimited import read_delimited

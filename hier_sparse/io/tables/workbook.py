@@ -13,8 +13,7 @@ import pandas as pd
 
 from ...support.memory import check_fits
 from ...support.text import list_some
-from ..content import damage
-from ..request import Request, match_names
+from ..request import Request, damage, match_names
 from .layout import HEAD_ROWS, Cells, find_start, trim
 from .spelling import as_text
 
