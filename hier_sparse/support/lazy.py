@@ -3,8 +3,15 @@
 import ast
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
+
+# A thread may first use a name after the main script has ended. By then Python refuses to import
+# these two, which our modules and their dependencies need.
+with suppress(RuntimeError):
+    import_module("concurrent.futures.thread")
+    import_module("concurrent.futures.process")
 
 
 def on_demand(package: str) -> tuple[list[str], Callable[[str], Any]]:
