@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: help demo test lint docs snippets installs lowest setup clean
+.PHONY: help demo test lint docs snippets installs lowest newest setup clean
 .NOTPARALLEL:
 
 help: ## list the targets
@@ -31,6 +31,9 @@ installs: ## install from a wheel, an sdist and a git URL, with and without CHOL
 
 lowest: ## run the tests on the oldest dependencies that pyproject.toml allows
 	$(PYTHON) .ci/installs.py lowest $(ARGS)
+
+newest: ## run the tests on the newest Python at hand and the newest dependencies; deprecations fail
+	$(PYTHON) .ci/installs.py newest $(ARGS)
 
 setup: ## set up everything for development, and try CHOLMOD again
 	$(PYTHON) .ci/environment.py $(VENV) dev
