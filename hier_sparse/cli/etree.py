@@ -1,11 +1,12 @@
 """Show the elimination tree and the fill of a symmetric sparse matrix, without factoring it.
 
 MATRIX is a Matrix Market, Harwell-Boeing, Rutherford-Boeing, MATLAB or SciPy file, or a list of
-row, column and value; it may be packed. Only its pattern is read. Rows are numbered from 0 here,
-even if the file numbers them from 1.
+row, column and value; it may be packed. Only --steps reads its values. Rows are numbered from 0
+here, even if the file numbers them from 1.
 
   hier-sparse etree schools.mtx --ordering bates --plot fill.png
   hier-sparse etree schools.mtx --compare
+  hier-sparse etree bcsstk01.rsa --ordering amd --steps fronts.html
 """
 
 import argparse
@@ -52,10 +53,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sizes", metavar="M1,M2", help="for bates: each grouping factor's rows (default: found)")
     add("--seed", type=int, default=0, help="for random (default: 0)")
     add("--symmetrize", action="store_true", help="add the mirror image of every entry")
+    add("--columns", action="store_true", help="analyse A'A, for an A of any shape")
     add("--compare", action="store_true", help="also tabulate every ordering")
     add("--plot", type=picture_output, metavar="FILE", help="draw A beside L (png, svg or pdf)")
     add("--plot-tree", type=picture_output, metavar="FILE", help="draw the elimination tree")
     add("--game", type=output(".html"), metavar="FILE", help="write the elimination game as a page")
+    add("--steps", type=output(".html"), metavar="FILE", help="write the factorization as a page")
+    add(
+        "--method",
+        default="multifrontal",
+        choices=["multifrontal", "up_looking", "left_looking"],
+        help="for --steps (default: multifrontal)",
+    )
     add_matrix_flags(parser)
 
 
@@ -63,7 +72,8 @@ def run(args: argparse.Namespace) -> Result:
     from ..symbolic import compare_orderings, symbolic_factor
 
     check_can_draw(args.plot, args.plot_tree)
-    A, ordering = _read(args), args.ordering
+    matrix = read_matrix_file(args, args.matrix)
+    A, ordering = _pattern(args, matrix), args.ordering
     if args.permutation:
         text = Path(args.permutation).expanduser().read_text("utf-8-sig", errors="replace")
         ordering = _integers(text, args.permutation)
@@ -76,14 +86,23 @@ def run(args: argparse.Namespace) -> Result:
         table = compare_orderings(A, sizes=sizes, rng=args.seed)
         data |= {"orderings": table.to_records(), "skipped": table.skipped}
         parts.append(str(table))
+    if args.steps:
+        _write_steps(args, matrix, s)
     _draw(args, s)
     return Result("\n\n".join(parts), data)
 
 
-def _read(args: argparse.Namespace) -> Any:
+def _pattern(args: argparse.Namespace, A: Any) -> Any:
+    from ..symbolic.columns import gram_pattern
     from ..symbolic.pattern import UnsymmetricError, read_pattern, with_diagonal
 
-    A = read_matrix_file(args, args.matrix)
+    if args.columns:
+        return gram_pattern(A)
+    if A.shape[0] != A.shape[1]:
+        raise ValueError(
+            f"{args.matrix}: the matrix must be square, but its shape is {A.shape}. "
+            "For a least-squares problem, --columns analyses A'A."
+        )
     try:
         return read_pattern(A)[0]
     except UnsymmetricError as error:
@@ -117,6 +136,15 @@ def _branch(s: "SymbolicFactor", node: int, lead: str, indent: str) -> Iterator[
     for child in children:
         twig, stem = ("`- ", "   ") if child == children[-1] else ("|- ", "|  ")
         yield from _branch(s, child, indent + twig, indent + stem)
+
+
+def _write_steps(args: argparse.Namespace, A: Any, s: "SymbolicFactor") -> None:
+    from .. import plot
+    from ..plot.pages.steps import elimination_steps
+
+    if args.columns or args.symmetrize:
+        raise ValueError("--steps needs values, and --columns and --symmetrize give a pattern.")
+    plot.steps(elimination_steps(A, args.method, s.perm), args.steps)
 
 
 def _draw(args: argparse.Namespace, s: "SymbolicFactor") -> None:

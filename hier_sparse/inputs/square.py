@@ -1,6 +1,6 @@
 """Square matrices: covariances, and the matrices and graphs whose patterns are analysed."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence, Set
 from typing import Any
 
 import networkx as nx
@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ..support.memory import check_fits
-from ..support.types import Floats
+from ..support.types import Floats, Ints
 from .arrays import as_floats, check_finite
 from .frames import is_labelled, to_pandas
 from .names import Features, as_names
@@ -56,20 +56,70 @@ def as_square(A: Any) -> Any:
         return nx.to_scipy_sparse_array(A, weight=None) if len(A) else sparse.csc_array((0, 0))
     if is_labelled(A := _with_index(A)) and A.ndim == 2 and set(A.index) == set(A.columns):
         A = A[list(A.index)] if A.index.is_unique else A
+    return as_rectangular(A, must_be_square=True)
+
+
+def as_rectangular(A: Any, must_be_square: bool = False) -> Any:
+    """A matrix of any shape as a sparse matrix, without padding."""
+    A = to_pandas(A)
     matrix = A if sparse.issparse(A) else np.asarray(None if isinstance(A, LinearOperator) else A)
     if matrix.dtype.kind not in "biufc":
+        graph = ", a networkx graph" if must_be_square else ""
         raise TypeError(
-            "Expected a scipy.sparse matrix, an array of numbers or a networkx graph, not "
+            f"Expected a scipy.sparse matrix{graph} or an array of numbers, not "
             f"{type(A).__name__}. For a covariance pass cov.expanded(); read a file with "
             "hier_sparse.read_matrix or scipy.io.mmread."
         )
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+    if matrix.ndim != 2 or (must_be_square and matrix.shape[0] != matrix.shape[1]):
         raise ValueError(
-            f"The matrix must be square, but its shape is {matrix.shape}. "
-            "For a least-squares problem, analyse A.T @ A."
+            f"The matrix must be {'square' if must_be_square else 'two-dimensional'}, but its "
+            f"shape is {matrix.shape}."
+            + " For a least-squares problem, analyse A.T @ A, or use column_elimination_tree."
+            * (matrix.ndim == 2)
         )
-    check_fits(_BYTES_PER_ROW * matrix.shape[0], f"The analysis of {matrix.shape[0]:,} rows")
-    return without_padding(matrix) if sparse.issparse(matrix) else sparse.csc_array(matrix != 0)
+    check_fits(_BYTES_PER_ROW * max(matrix.shape), f"The analysis of {max(matrix.shape):,} rows")
+    if sparse.issparse(matrix):
+        return without_padding(matrix)
+    return sparse.csc_array(matrix.astype(np.result_type(matrix.dtype, np.float64), copy=False))
+
+
+def symmetric_entries(A: Any) -> sparse.csc_array:
+    """A real symmetric matrix, with its stored zeros. A graph's is its Laplacian plus I."""
+    matrix = sparse.csc_array(as_square(A), copy=True)
+    if matrix.dtype.kind == "c":
+        raise ValueError("The matrix must be real, not complex.")
+    matrix = matrix.astype(np.float64)
+    matrix.sum_duplicates()
+    if isinstance(A, nx.Graph):
+        return sparse.csc_array(sparse.diags_array(matrix.sum(axis=0) + 1) - matrix)
+    entries = matrix.tocoo()
+    is_uneven = ~np.isfinite(entries.data)
+    if entries.nnz and not is_uneven.any():
+        scale, images = np.sqrt(np.abs(matrix.diagonal())), matrix[entries.col, entries.row]
+        size = np.maximum(scale[entries.row] * scale[entries.col], np.abs(images))
+        is_uneven = np.abs(entries.data - images) > 1e-10 * size
+    if is_uneven.any():
+        i, j = (int(index[is_uneven.argmax()]) for index in entries.coords)
+        raise ValueError(
+            f"The matrix must be finite and symmetric, but [{i}, {j}] is {matrix[i, j]} and "
+            f"[{j}, {i}] is {matrix[j, i]}."
+        )
+    return matrix
+
+
+def nonzero_rows(b: Any, n: int) -> Ints:
+    """The rows in which a vector has entries. Whole numbers are those rows already."""
+    vector: Any = b if sparse.issparse(b) else np.asarray(list(b) if isinstance(b, Set) else b)
+    if not sparse.issparse(b) and (vector.dtype.kind in "iu" or vector.size == 0):
+        if len(outside := vector[(vector < 0) | (vector >= n)]):
+            raise ValueError(f"There is no row {outside[0]}: the {n:,} rows are numbered from 0.")
+        return vector.astype(np.int64).ravel()
+    if vector.dtype.kind not in "biufc" or vector.shape not in ((n,), (n, 1), (1, n)):
+        raise ValueError(
+            f"Expected row numbers or a vector of {n:,} numbers, not {vector.dtype} of shape "
+            f"{vector.shape}."
+        )
+    return vector.reshape((n, 1)).tocoo().row if sparse.issparse(b) else np.flatnonzero(vector)
 
 
 def without_padding(matrix: Any) -> Any:

@@ -9,7 +9,6 @@ from typing import Any
 from ..support.memory import check_fits
 from .containers import unwrap
 from .request import Request
-from .request import damage as damage
 
 _SIGNATURES = {
     b"\x93NUMPY": "npy",

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from ..support.errors import TooLargeError, warn
+from ..support.memory import blaming_memory
 
 
 class FileError(ValueError):
@@ -70,11 +71,10 @@ class Request:
 def damage(request: Request, what: str) -> Iterator[None]:
     """Report whatever a library raises on a broken file as one ValueError."""
     try:
-        yield
+        with blaming_memory(f"Reading {request.path}"):
+            yield
     except (FileError, ImportError, TooLargeError):
         raise
-    except MemoryError as error:
-        raise TooLargeError(f"{request.path}: there is too little memory to read it.") from error
     except Exception as error:
         detail = " ".join(str(error).split())[:200] or type(error).__name__
         raise request.error(f"cannot read this {what}; is it whole? ({detail})") from error

@@ -1,6 +1,6 @@
 """Pictures. Each function draws on the matplotlib axes `ax`, or on new ones, and returns them.
 
-They need the `plot` extra, apart from `game`, which writes a web page.
+They need the `plot` extra, apart from `game` and `steps`, which write web pages.
 """
 
 from ..support.lazy import on_demand

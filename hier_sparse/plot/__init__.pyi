@@ -5,6 +5,7 @@ from .missing import missingness as missingness
 from .missing import partial_correlations as partial_correlations
 from .mixed import caterpillar as caterpillar
 from .pages.writing import game as game
+from .pages.writing import steps as steps
 from .patterns import expanded as expanded
 from .patterns import factor_matrix as factor_matrix
 from .patterns import fill as fill

@@ -1,5 +1,6 @@
 """What elimination does to a symmetric pattern, found without arithmetic on its values."""
 
+from .columns import column_elimination_tree
 from .factor import SymbolicFactor, symbolic_factor
 from .orderings.bates import bates_ordering
 from .table import OrderingTable, compare_orderings
@@ -8,6 +9,7 @@ __all__ = [
     "OrderingTable",
     "SymbolicFactor",
     "bates_ordering",
+    "column_elimination_tree",
     "compare_orderings",
     "symbolic_factor",
 ]

@@ -1,20 +1,23 @@
 """The result of symbolic analysis."""
 
+import operator
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import networkx as nx
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
+from ..inputs.square import nonzero_rows
 from ..inputs.types import MatrixOrGraph
 from ..support.memory import check_fits
 from ..support.types import Ints, Seed
 from .counts import column_counts
 from .orderings.choice import Ordering, choose_permutation, ordering_name
 from .pattern import Labels, OrderedLabels, as_row_numbers, from_columns, permuted, read_pattern
-from .structure import factor_rows, inverse_rows
+from .structure import factor_rows, inverse_rows, walks_up
 from .tree import elimination_tree, path_lengths, postorder
 
 _BYTES_PER_ENTRY = 9  # an int64 row index and a bool
@@ -183,6 +186,38 @@ class SymbolicFactor:
     def matrix_pattern(self) -> sparse.csc_array:
         """The entries in the lower triangle of `A[perm][:, perm]`. The others of L are fill."""
         return sparse.tril(self._matrix, format="csc")
+
+    def row_subtree(self, i: int) -> Ints:
+        """The columns in which row i of L has entries, in increasing order and ending with i.
+
+        They are the paths up the tree from the entries in that row of A, as far as i.
+
+        Examples
+        --------
+        >>> symbolic_factor(nx.cycle_graph(5)).row_subtree(4)
+        array([0, 1, 2, 3, 4])
+        """
+        (i,) = nonzero_rows([operator.index(i)], self.n).tolist()
+        entries = self._matrix.indices[self._matrix.indptr[i] : self._matrix.indptr[i + 1]]
+        paths = walks_up(self.parent, entries[entries < i].tolist(), stop=i)
+        return np.array(sorted(chain([i], *paths)), np.int64)
+
+    def reach(self, b: ArrayLike | sparse.sparray | sparse.spmatrix) -> Ints:
+        """The entries of x in L x = b, in increasing order: the paths from b's up to the roots.
+
+        Parameters
+        ----------
+        b : sequence of int, or vector
+            The rows in which b has entries; or b itself, sparse or of floats or booleans. Rows are
+            those of L, so a right-hand side of A is `b[perm]`.
+
+        Examples
+        --------
+        >>> symbolic_factor(nx.star_graph(5), "reverse").reach([1, 3])
+        array([1, 3, 5])
+        """
+        paths = walks_up(self.parent, nonzero_rows(b, self.n).tolist())
+        return np.array(sorted(chain(*paths)), np.int64)
 
     def _supernode_bounds(self) -> Ints:
         counts = self.column_counts

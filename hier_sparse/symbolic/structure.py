@@ -1,5 +1,7 @@
 """The row indices of L and of L⁻¹, in time proportional to their number. They come out sorted."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ..support.jit import kernel
@@ -58,3 +60,21 @@ def fill_map(indptr: Ints, indices: Ints, parent: Ints, width: int, stride: int)
                 excess[i // width, j // width] += 1
                 seen_in[j] = i
     return excess
+
+
+def walks_up(parent: Ints, starts: Iterable[int], stop: int = -1) -> list[list[int]]:
+    """A path from each start towards its root, which ends below `stop` or an earlier path.
+
+    >>> walks_up(np.array([2, 2, 3, -1]), [0, 1, 2], stop=3)
+    [[0, 2], [1]]
+    """
+    seen, paths = {stop, -1}, []
+    for j in starts:
+        path = []
+        while j not in seen:
+            seen.add(j)
+            path.append(j)
+            j = int(parent[j])
+        if path:
+            paths.append(path)
+    return paths

@@ -1,18 +1,16 @@
 """The elimination game: Gaussian elimination, played on the matrix's graph."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
 
 from ...inputs.types import MatrixOrGraph
 from ...support.memory import check_fits
-from ...support.text import format_table, list_some
+from ...support.text import list_some
 from ...support.types import Seed
 from ...symbolic.factor import SymbolicFactor, symbolic_factor
 from ...symbolic.graph import BYTES_PER_EDGE, EliminationGraph, Step
 from ...symbolic.orderings.choice import Ordering
-from .page import inline_frame, page
-
-_STEPS_SHOWN = 20
+from .moves import game_page
+from .walkthrough import Walkthrough
 
 
 def elimination_game(
@@ -39,7 +37,7 @@ def elimination_game(
     return EliminationGame(symbolic_factor(A, ordering, labels=labels, sizes=sizes, rng=rng))
 
 
-class EliminationGame(Sequence[Step]):
+class EliminationGame(Walkthrough[Step]):
     """The steps of `elimination_game`. Jupyter shows it as a page with a slider.
 
     Attributes
@@ -80,32 +78,12 @@ class EliminationGame(Sequence[Step]):
 
         Above 60 nodes it summarizes: a chart of the steps and a map of L take their place.
         """
-        return page(self.factor, self.steps, title)
-
-    def _repr_html_(self) -> str:
-        return inline_frame(self.to_html())
-
-    def __getitem__(self, index: Any) -> Any:
-        return self.steps[index]
-
-    def __len__(self) -> int:
-        return len(self.steps)
+        return game_page(self.factor, self.steps, title)
 
     def __repr__(self) -> str:
-        rows = [
-            [
-                str(k),
-                list_some([step.pivot]),
-                list_some(step.neighbours, 6),
-                list_some(step.fill, 4),
-            ]
-            for k, step in enumerate(self.steps[:_STEPS_SHOWN], 1)
-        ]
-        lines = [
+        return self._table(
             f"Elimination game, {self.factor.ordering} order. "
             f"Steps: {len(self):,}. Fill edges: {self.factor.fill:,}.",
-            format_table(["step", "pivot", "neighbours", "fill"], rows, left=4),
-        ]
-        if len(self) > _STEPS_SHOWN:
-            lines.append(f"and {len(self) - _STEPS_SHOWN:,} more")
-        return "\n".join(lines)
+            ["pivot", "neighbours", "fill"],
+            lambda s: [list_some([s.pivot]), list_some(s.neighbours, 6), list_some(s.fill, 4)],
+        )
