@@ -2,6 +2,7 @@
 
 hier-sparse fit returns.csv --groups sectors.csv --ranks 3,2 -o model.npz
 hier-sparse fit items.csv --ranks auto --varimax --standardized --loadings loadings.csv
+hier-sparse fit correlations.csv --covariance 145 --ranks 4
 """
 
 from __future__ import annotations
@@ -12,6 +13,14 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from .figures import check_can_draw, drawing, picture_output
+from .fit_input import (
+    GivenRanks,
+    check_covariance_flags,
+    parse_ranks,
+    ranks_as_data,
+    refuse_covariance,
+    whole_covariance,
+)
 from .paths import Input, output, table_output
 from .progress import note, progress
 from .result import Result
@@ -24,13 +33,18 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("data", type=Input, metavar="DATA", help="a table with a row per sample")
+    add("--covariance", type=int, metavar="N", help="DATA is a covariance matrix of N samples")
     add("--groups", type=Input, help="a row per feature: its name, then its groups")
     choice = parser.add_mutually_exclusive_group(required=True).add_argument
     choice(
-        "--ranks", type=_ranks, metavar="R,R", help="factors per level, the root's first; or auto"
+        "--ranks",
+        type=parse_ranks,
+        metavar="R,R",
+        help="factors per level, the root's first, and then any GROUP=R that differs; or auto",
     )
     choice("--total-rank", type=int, metavar="R", help="share R factors among the levels")
     add("--criterion", choices=["bic", "aic", "cv"], default="bic", help="for choosing ranks")
+    add("--by-group", action="store_true", help="with --ranks auto, choose a rank for each group")
 
     add = parser.add_argument_group("the fit").add_argument
     add("--covariates", type=Input, metavar="TABLE", help="regressors, with a row per sample")
@@ -39,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--no-intercept", action="store_true", help="take every mean to be 0")
     add("--tol", type=float, metavar="X", help="the log-likelihood per value that may be left")
     add("--max-iter", type=int, metavar="N", help="the most passes over the data")
-    add("--starts", type=int, default=1, metavar="N", help="keep the best of N starts")
+    add("--starts", type=int, metavar="N", help="the best of N starts, and no search")
     add("--seed", type=int, default=0, help="for the starts and the folds")
     add("--mmap", action="store_true", help="stream a .npy DATA from the disk, whatever its size")
     add("--checkpoint", type=output(), metavar="MODEL", help="save there each minute, and resume")
@@ -56,15 +70,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_table_flags(parser, "numeric", groups=True)
 
 
-def _ranks(text: str) -> tuple[int, ...] | str:
-    words = text.strip("()[], ").replace(",", " ").split()
-    if words == ["auto"]:
-        return "auto"
-    if not words or not all(word.isdecimal() for word in words):
-        raise argparse.ArgumentTypeError(f"{text!r} is neither counts, such as 3,2, nor auto")
-    return tuple(map(int, words))
-
-
 def _shrinkage(text: str) -> float | str:
     try:
         return text if text == "auto" else float(text)
@@ -73,30 +78,40 @@ def _shrinkage(text: str) -> float | str:
 
 
 def run(args: argparse.Namespace) -> Result:
+    from ..factor_analysis.absolute_fit import FitIndices
     from ..factor_analysis.fitted import fit_of
 
     check_can_draw(args.plot)
     if args.seed < 0:
         raise ValueError(f"--seed must be 0 or more, not {args.seed}")
+    if args.by_group and args.ranks != "auto":
+        raise ValueError("--by-group needs --ranks auto")
     Y, hierarchy = _read(args)
     covariates = _read_covariates(args, Y)
     model, search = _model(args, hierarchy), None
-    if isinstance(args.ranks, tuple):
+    if isinstance(args.ranks, GivenRanks):
         model = _fit(args, model, Y, covariates)
     else:
         search = _search(args, model, Y, covariates)
         model = search.model
     model = model.varimax() if args.varimax else model
     _write(args, model, Y, covariates)
-    data = {
+    data: dict[str, Any] = {
         "loglik": model.loglik_,
         "mean_loglik": model.loglik_ / model.n_samples_,
         "mean_loglik_std": model.score_std_,
         "n_samples": round(model.n_samples_),
         "n_features": model.n_features_in_,
-        "ranks": model.covariance_.ranks,
+        "ranks": ranks_as_data(model.covariance_.ranks),
         "n_parameters": model.n_parameters_,
         **fit_of(model).criteria(),
+        **(
+            model.fit_indices_._asdict()
+            if model.fit_indices_
+            else dict.fromkeys(FitIndices._fields)
+        ),
+        "n_starts": fit_of(model).starts.tried,
+        "n_starts_at_best": fit_of(model).starts.agreed,
         "converged": model.converged_,
         "n_iter": model.n_iter_,
         "explained_variance": model.explained_variance(),
@@ -104,6 +119,8 @@ def run(args: argparse.Namespace) -> Result:
     if search is None:
         return Result(model.summary(), data)
     data["search"] = search.table.reset_index().to_dict("records")
+    for row in data["search"]:
+        row["ranks"] = ranks_as_data(row["ranks"])
     return Result(f"{search!r}\n\n{model.summary()}", data)
 
 
@@ -112,8 +129,14 @@ def _read(args: argparse.Namespace) -> tuple[Any, Any]:
     from ..hierarchy import Hierarchy
     from ..inputs.table import as_table
 
+    if args.covariance is not None:
+        check_covariance_flags(args)
+        args.fill = True  # the rows of a triangle may end early
     Y, groups = (read_mapped if args.mmap else read_grouped)(args, args.data, args.groups)
     hierarchy = None if groups is None else Hierarchy.from_labels(groups)
+    if args.covariance is not None:
+        return whole_covariance(args.data, Y), hierarchy
+    refuse_covariance(args.data, Y)
     if args.mmap and hierarchy is not None:  # the group table names the array's columns
         Y = replace(as_table(Y), columns=hierarchy.feature_names)
     return Y, hierarchy
@@ -142,16 +165,14 @@ def _read_covariates(args: argparse.Namespace, Y: Any) -> Any:
 def _model(args: argparse.Namespace, hierarchy: Any) -> MultilevelFactorAnalysis:
     from ..factor_analysis.estimator import MultilevelFactorAnalysis
 
-    if hierarchy is None and isinstance(args.ranks, tuple) and len(args.ranks) > 1:
-        raise ValueError(f"--ranks gives {len(args.ranks)} levels, but there is no --groups")
     limits = {name: getattr(args, name) for name in ("tol", "max_iter")}
     return MultilevelFactorAnalysis(
-        args.ranks,
+        args.ranks.on(hierarchy) if isinstance(args.ranks, GivenRanks) else 1,
         hierarchy,
         fit_intercept=not args.no_intercept,
         method=args.method,
         shrinkage=args.shrinkage,
-        n_init=args.starts,
+        n_init="auto" if args.starts is None else args.starts,
         random_state=args.seed,
         **{name: value for name, value in limits.items() if value is not None},
     )
@@ -180,7 +201,10 @@ def _fit(
                 checkpoint(state)
 
         try:
-            model.fit(Y, covariates=covariates, callback=after_pass)
+            if args.covariance is None:
+                model.fit(Y, covariates=covariates, callback=after_pass)
+            else:
+                model.fit_covariance(Y, args.covariance, callback=after_pass)
         except KeyboardInterrupt:
             if model.__sklearn_is_fitted__() and checkpoint:
                 save(model, args.checkpoint)
@@ -192,6 +216,7 @@ def _fit(
 
 
 def _search(args: argparse.Namespace, model: Any, Y: Any, covariates: Any) -> Any:
+    from ..factor_analysis.published import rows_like
     from ..factor_analysis.selection import allocate_ranks, select_ranks
 
     if args.checkpoint:
@@ -199,8 +224,10 @@ def _search(args: argparse.Namespace, model: Any, Y: Any, covariates: Any) -> An
     with progress("Choosing ranks", unit="model") as bar:
         options = {"covariates": covariates, "random_state": args.seed}
         options["callback"] = lambda ranks: bar.update()
+        if args.covariance is not None:
+            Y, options["sample_weight"] = rows_like(Y, args.covariance)
         if args.total_rank is None:
-            return select_ranks(model, Y, None, args.criterion, **options)
+            return select_ranks(model, Y, None, args.criterion, by_group=args.by_group, **options)
         return allocate_ranks(model, Y, args.total_rank, args.criterion, **options)
 
 

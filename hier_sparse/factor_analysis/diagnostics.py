@@ -6,7 +6,8 @@ from ..inputs.names import Features
 from ..matrices import MLRCovariance, parts_of
 from ..support.errors import FitWarning, warn
 from ..support.text import list_some
-from .em.problem import NOISE_FLOOR
+from ..support.types import Floats
+from .em.problem import HEYWOOD, NOISE_FLOOR
 from .em.sources import Summary
 
 _SAMPLES_PER_LOADING = 5  # with fewer, maximum likelihood underrates the noise by over a fifth
@@ -37,9 +38,29 @@ def check_features(summary: Summary, features: Features) -> None:
         )
 
 
+def check_weights(weights: Floats, width: int) -> float:
+    """The samples by which to judge the ranks. Weights that seem to be shares draw a warning.
+
+    Those sum to far less than Kish's effective size, (Σw)² / Σw², or to less and to too few.
+    """
+    total = float(weights.sum())
+    effective = 1 / float(np.sum((weights / total) ** 2))
+    too_few = total <= _SAMPLES_PER_LOADING * width + 1
+    if total >= effective * (0.9 if too_few else 0.1):
+        return total
+    warn(
+        f"sample_weight sums to {total:.3g}, and weights are counts, so the fit takes the data for "
+        f"{total:.3g} sample(s): that sets its log-likelihood, BIC, standard errors and shrinkage. "
+        "If the weights w are only relative, as decay weights are, pass "
+        f"w * w.sum() / (w**2).sum(), which sums to their effective size, {effective:,.1f}.",
+        FitWarning,
+    )
+    return effective
+
+
 def warn_if_on_floor(covariance: MLRCovariance, summary: Summary) -> None:
     """Name the Heywood cases."""
-    resting = np.flatnonzero(covariance.noise <= 1.01 * NOISE_FLOOR * summary.scale**2)
+    resting = np.flatnonzero(covariance.noise <= HEYWOOD * summary.scale**2)
     if len(resting):
         warn(
             f"The noise rests on its floor, {NOISE_FLOOR:g} of the variance, for these features: "

@@ -1,6 +1,6 @@
 """The scikit-learn estimator of the multilevel factor model."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import wraps
 from typing import Any, Self
@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 
-from ..hierarchy import Hierarchy, skeleton_of
+from ..hierarchy import Hierarchy, Ranks, skeleton_of
 from ..inputs.arrays import as_count
 from ..inputs.samples import covariates_in
 from ..inputs.square import as_symmetric
@@ -22,10 +22,11 @@ from .em.complete import CompleteData
 from .em.problem import Estimate
 from .em.sources import shard_covariance
 from .fitted import adopt
-from .fitting import Fitting, Likelihood, aligned, likelihood_of
+from .fitting import Fitting, aligned, likelihood_of
 from .inference.methods import Inference
 from .interpretation import Interpretation
-from .observations import hierarchy_of_columns, observe
+from .maxima.finish import Likelihood
+from .observations import Observations, hierarchy_of_columns, observe
 from .settings import Settings
 
 
@@ -49,8 +50,9 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
 
     Parameters
     ----------
-    ranks : int or sequence of int
-        The factors of each group, by level, the root's first.
+    ranks : int or sequence
+        The factors of each group, by level, the root's first. A level's entry is one number for
+        all of its groups, or a dict or Series with a number for each.
     hierarchy : Hierarchy, optional
         If it and the data both name the features, they are aligned by name.
     fit_intercept : bool
@@ -62,14 +64,16 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         "auto" gives the empirical Bayes covariance of a new sample, which predicts far better
         when samples are few. A number is its strength: 0 is none, and 1 is that of "auto".
     init : MLRCovariance, optional
-        The start. By default it is a top-down sweep of principal components.
+        The start. By default the first is a top-down sweep of principal components.
     tol : float
         Stop when less than this much log-likelihood per observed value is left to gain. For
         "frobenius", when less than this share of ‖Σ‖² is.
     max_iter : int
         The most passes over the data from each start.
-    n_init : int
-        The number of starts. All but the first are random, and the best fit is kept.
+    n_init : int or "auto"
+        "auto" searches for the best maximum, from as many starts as the problem can afford and
+        their disagreement calls for. It keeps to one start with `init`, a warm start,
+        `accelerate=False` or "frobenius". With a number, all starts but the first are random.
     warm_start : bool
         Start from the last fit, if there is one.
     random_state : int, numpy.random.Generator or None
@@ -87,8 +91,13 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         The total log-likelihood of the data.
     history_ : ndarray
         The best log-likelihood after each pass, before any shrinkage. For "frobenius" it is
-        ‖S‖² - ‖Σ - S‖², over the start's ‖Σ‖². It never falls.
+        ‖S‖² - ‖Σ - S‖², over the start's ‖Σ‖². It never falls. It follows the first start, and
+        jumps to any better maximum that the search finds; or else the best of `n_init` starts.
     n_iter_, converged_
+    fit_indices_ : named tuple or None
+        `chi2`, `df` and `pvalue` against the saturated model, and `rmsea`, `cfi`, `tli` and `srmr`,
+        as lavaan defines them. It needs the maximum likelihood, and a sample covariance of full
+        rank and at most 500 features.
     n_parameters_ : int
         The free parameters of Σ and of the mean.
     n_samples_ : float
@@ -110,7 +119,7 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
 
     def __init__(
         self,
-        ranks: int | Sequence[int] = 1,
+        ranks: Ranks = 1,
         hierarchy: Hierarchy | None = None,
         fit_intercept: bool = True,
         method: str = "ml",
@@ -120,7 +129,7 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         tol: float = 1e-8,
         max_iter: int = 5000,
         *,
-        n_init: int = 1,
+        n_init: int | str = "auto",
         warm_start: bool = False,
         random_state: Seed = 0,
     ) -> None:
@@ -166,9 +175,7 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         """
         settings, covariates = Settings.of(self), covariates_in(y, covariates)
         data = observe(Y, self.hierarchy, covariates, sample_weight, settings.intercept)
-        return self._maximize(
-            likelihood_of(data, settings), settings, data.covariate_names, callback
-        )
+        return self._maximize(likelihood_of(data, settings), settings, data, callback)
 
     def fit_covariance(
         self, covariance: Values, n_samples: int, mean: Values = 0.0, *, callback: Callback = None
@@ -196,10 +203,14 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         return self._maximize(likelihood, settings, None, callback)
 
     def _maximize(
-        self, likelihood: Likelihood, settings: Settings, covariate_names: Any, callback: Callback
+        self,
+        likelihood: Likelihood,
+        settings: Settings,
+        data: Observations | None,
+        callback: Callback,
     ) -> Self:
         init = self._start(likelihood)
-        fitting = Fitting(likelihood, settings, covariate_names)
+        fitting = Fitting(likelihood, settings, data)
 
         def snapshot() -> "MultilevelFactorAnalysis":
             return adopt(type(self)(**self.get_params(deep=False)), fitting.fit())

@@ -30,6 +30,7 @@ class FittedModel:
         self.loglik_, self.history_, self.n_iter_ = fit.loglik, fit.history, len(fit.history)
         self.converged_, self.n_samples_ = fit.converged, fit.n_samples
         self.n_features_in_, self.n_parameters_ = len(fit.mean), fit.n_parameters
+        self.fit_indices_ = fit.indices
         self.score_std_ = float(np.sqrt(fit.n_cells / 2) / fit.n_samples)
         names = fit.covariance.hierarchy.feature_names
         vars(self).pop("feature_names_in_", None)

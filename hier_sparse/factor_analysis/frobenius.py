@@ -10,10 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..hierarchy import Structure
+from ..hierarchy import skeleton_of
+from ..hierarchy.structure import Band
 from ..matrices import MLRCovariance, parts_of
 from ..matrices.covariance import covariance_of
-from ..support.types import Floats
+from ..support.types import Floats, Ints
 from ..sweeps.factor_tree import FactorTree
 from ..sweeps.products import expand, project
 from .em.complete import CompleteData
@@ -23,7 +24,7 @@ from .em.team import LocalTeam
 
 @dataclass(frozen=True)
 class _Level:
-    """Three views of one level's groups."""
+    """Three views of the groups of one `Band`: a level, or its groups of one rank."""
 
     columns: slice  #: of the loadings
     own: FactorTree  #: the level's factors alone
@@ -46,18 +47,19 @@ class FrobeniusFit:
         scale = data.summary.scale[self.structure.layout.order]
         self._unit = np.sqrt(np.mean(scale**2))
         self._scale, self._size = scale / self._unit, 1.0
-        self._levels = [self._level(level) for level in np.unique(self.structure.level)]
+        self._levels = [self._level(band) for band in self.structure.bands()][::-1]
 
-    def _level(self, level: int) -> _Level:
-        layout, ranks, offsets = self.structure.layout, self.structure.ranks, self.structure.offsets
+    def _level(self, band: Band) -> _Level:
+        layout, rank = self.structure.layout, self.structure.rank
+        chosen, edges = np.zeros_like(rank), np.zeros(len(rank) + 1, dtype=np.int64)
+        chosen[band.groups] = edges[band.groups] = 1
+        np.subtract.at(edges, layout.end[band.groups], 1)
+        below = rank * np.cumsum(edges)[:-1] + chosen * band.columns.start
 
-        def tree(rank: int, deeper: tuple[int, ...]) -> FactorTree:
-            return Structure(layout, (*[0] * level, int(rank), *deeper)).tree
+        def tree(ranks: Ints) -> FactorTree:
+            return skeleton_of(self._data.hierarchy).structure_by_group(ranks).tree
 
-        none = (0,) * (len(ranks) - level - 1)
-        own, doubled = tree(ranks[level], none), tree(2 * ranks[level], none)
-        blocks = tree(offsets[level + 1], ranks[level + 1 :])
-        return _Level(slice(*offsets[level : level + 2]), own, doubled, blocks)
+        return _Level(band.columns, tree(chosen * rank), tree(2 * chosen * rank), tree(below))
 
     def start(self, init: Estimate | None, seed: int) -> Iterate:
         init = init or self._data.estimate(self._data.start(None, seed))
@@ -95,9 +97,9 @@ class FrobeniusFit:
     def _refit(self, level: _Level, F: Floats) -> Floats:
         """The level's new loadings, by Rayleigh-Ritz in every group at once."""
         scale, rows, ones = self._scale[:, None], self.structure.in_place, np.ones(len(F))
-        old, noise, others = F[:, level.columns].copy(), self._noise(F), F.copy()
+        inside, others = level.own.last_factor()[:, None] >= 0, F[:, : level.blocks.width].copy()
+        old, noise, rank = F[:, level.columns] * inside, self._noise(F), level.own.width
         others[:, level.columns] = 0.0
-        rank, inside = old.shape[1], level.own.last_factor()[:, None] >= 0
 
         def residual_times(V: Floats) -> Floats:
             sample = self._team.correlate(level.own, self._team.project(level.own, V * scale))
@@ -120,7 +122,8 @@ class FrobeniusFit:
 
         # Of all rotations, take that nearest to the old loadings, so that momentum has a meaning.
         U, _, Vt = np.linalg.svd(mix.mT @ gram[:, :, :rank])
-        return expand(level.doubled, span, (mix @ U @ Vt).reshape(-1, rank), ones, rows)
+        new = expand(level.doubled, span, (mix @ U @ Vt).reshape(-1, rank), ones, rows)
+        return np.where(inside, new, F[:, level.columns])
 
 
 def _orthonormalizer(gram: Floats) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..hierarchy import skeleton_of
+from ..hierarchy.ranks import describe_rank, largest
 from ..inputs.table import as_table
 from ..inputs.types import Data, Values
 from ..matrices import parts_of
@@ -34,7 +35,7 @@ class Interpretation(FittedModel):
         groups = pd.Series(map(skeleton.describe_group, range(len(skeleton.groups))))
         repeat = groups.groupby(groups).cumcount()  # as for a group that is itself called "root"
         groups = groups.where(repeat == 0, groups + "#" + (repeat + 1).astype(str)).tolist()
-        number = np.arange(len(structure.group)) - structure.first_factor[structure.group] + 1
+        number = structure.place + 1
         names = [f"{groups[structure.group[j]]}.{number[j]}" for j in structure.f_order]
         return np.array(names, dtype=object)
 
@@ -46,14 +47,14 @@ class Interpretation(FittedModel):
     def loadings(self, standardized: bool = False) -> pd.DataFrame:
         """A row per feature: its loadings on its own groups' factors, and then its "noise".
 
-        Column "level1.2" is the second factor of the feature's group at level 1. `standardized`
-        scales every feature to variance 1: loadings become correlations, and noise uniquenesses.
+        Column "level1.2" is the second factor of the feature's group at level 1, and 0 if that
+        group has no second. `standardized` scales every feature to variance 1: loadings become
+        correlations, and noise uniquenesses.
         """
         covariance = self._covariance
         variance = covariance.diagonal() if standardized else np.ones(covariance.shape[0])
-        names = [
-            f"level{level}.{k + 1}" for level, r in enumerate(covariance.ranks) for k in range(r)
-        ]
+        widths = enumerate(map(largest, covariance.ranks))
+        names = [f"level{level}.{k + 1}" for level, width in widths for k in range(width)]
         values = covariance.loadings / np.sqrt(variance)[:, None]
         table = pd.DataFrame(values, self._feature_index(), names)
         return table.assign(noise=covariance.noise / variance)
@@ -87,7 +88,7 @@ class Interpretation(FittedModel):
         if by not in ("level", "feature"):
             raise ValueError(f'by must be "level", "group" or "feature", not {by!r}')
         levels = range(len(covariance.ranks))
-        by_level = parts.unsorted(shares) @ np.equal.outer(parts.column_level, levels)
+        by_level = parts.published(shares) @ np.equal.outer(parts.column_level, levels)
         table = pd.DataFrame(by_level, self._feature_index(), [f"level{level}" for level in levels])
         table["noise"] = covariance.noise / covariance.diagonal()
         return table if by == "feature" else table.mean().rename("share")
@@ -118,14 +119,17 @@ class Interpretation(FittedModel):
         return graphs.factor_graph(self._covariance, self.get_feature_names_out(), n_edges)
 
     def summary(self) -> str:
-        """The fit in a few lines: its size, likelihood, convergence and variance by level."""
+        """The fit in a few lines: its size, convergence, likelihood, indices and variance by level.
+
+        It also says if the starts ended at different maxima.
+        """
         fit, covariance, count = self._fit, self._covariance, self.n_parameters_
         n, shares = covariance.shape[0], self.explained_variance().tolist()
         groups = np.bincount(
             skeleton_of(covariance.hierarchy).layout.level, minlength=len(covariance.ranks)
         )
         rows = [
-            [str(level), f"{groups[level]:,}", str(rank), f"{shares[level]:.1%}"]
+            [str(level), f"{groups[level]:,}", describe_rank(rank), f"{shares[level]:.1%}"]
             for level, rank in enumerate(covariance.ranks)
             if rank or len(groups) <= 12
         ]
@@ -139,6 +143,13 @@ class Interpretation(FittedModel):
             f"± {self.score_std_:.3f} per sample",
             f"{count:,} parameters, " + "AIC {aic:,.1f}, BIC {bic:,.1f}".format(**fit.criteria()),
         ]
+        if fit.indices is not None:
+            lines.append(str(fit.indices))
+        if fit.starts.agreed < fit.starts.tried:
+            lines.append(
+                "The starts ended at different maxima: {1} of {0} reached this one, "
+                "the best".format(*fit.starts)
+            )
         header = ["level", "groups", "rank", "share of variance"]
         return "\n".join(
             [*lines, "", format_table(header, [*rows, ["noise", "", "", f"{shares[-1]:.1%}"]])]

@@ -10,7 +10,7 @@ from ..inputs.names import are_positions
 from ..inputs.samples import as_covariates, as_weights
 from ..inputs.table import Table, as_table
 from ..inputs.types import Names
-from ..support.types import Bools
+from ..support.types import Bools, Floats
 from .design import Design
 
 
@@ -81,6 +81,26 @@ def find_gaps(table: Table, hierarchy: Hierarchy) -> tuple[bool, Bools]:
     if empty.all():
         raise ValueError("every value of Y is missing")
     return has_gaps, empty
+
+
+def rows_to_keep(table: Table, covariates: Floats, chosen: Bools, among: Bools) -> Bools:
+    """The few rows of `among` that the `chosen` need, so that no column or covariate is constant.
+
+    A resample or a fold can miss the only rows in which a column varies.
+    """
+    needed = np.zeros(len(chosen), dtype=bool)
+    for source in [table, *[Table(covariates)] * bool(covariates.size)]:
+        low, high = np.full((2, source.shape[1]), np.nan)
+        for rows in source.row_blocks():
+            block = np.vstack([source.read(rows)[chosen[rows]], low, high])
+            low, high = np.fmin.reduce(block), np.fmax.reduce(block)
+        for j in np.flatnonzero(~(low < high)):
+            column = np.where(among, source.read(columns=slice(j, j + 1))[:, 0], np.nan)
+            values, first = np.unique(column, return_index=True)
+            have = np.unique(column[(chosen | needed) & ~np.isnan(column)])
+            others = first[~np.isnan(values) & ~np.isin(values, have)]
+            needed[others[: max(2 - len(have), 0)]] = True
+    return needed
 
 
 def check_no_infinity(block: np.ndarray, first_row: int, hierarchy: Hierarchy) -> None:

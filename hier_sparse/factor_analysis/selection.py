@@ -1,31 +1,21 @@
 """Choosing ranks: by AIC, BIC or cross-validation, among candidates or within a total."""
 
-import warnings
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from itertools import permutations
-from typing import Any
 
-import numpy as np
 import pandas as pd
-from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning
 
-from ..hierarchy import skeleton_of
+from ..hierarchy import LevelRanks, Ranks
+from ..hierarchy.ranks import describe_ranks
 from ..inputs.arrays import as_count
-from ..inputs.frames import to_pandas
-from ..inputs.samples import as_covariates
-from ..inputs.table import as_table
 from ..inputs.types import Data, Values
-from ..support.errors import FitWarning
-from ..support.types import Ints, Seed
+from ..support.types import Seed
+from .criteria import Criteria, Sample
 from .estimator import MultilevelFactorAnalysis
-from .fitted import fit_of
-from .missing.linkage import Linkage
-from .observations import hierarchy_of_columns
+from .group_ranks import ranks_by_group
 
-Ranks = tuple[int, ...]
-_CRITERIA = ("aic", "bic", "cv")
+Counts = tuple[int, ...]  #: a rank per level
 _PATIENCE = 3  # ranks past the best that an open-ended search tries
 
 
@@ -38,24 +28,29 @@ class RankSearch:
     are better.
     """
 
-    ranks: Ranks
+    ranks: LevelRanks
     model: MultilevelFactorAnalysis
     table: pd.DataFrame
 
     def __repr__(self) -> str:
-        return f"Chose ranks {self.ranks} among\n{self.table.round(1)}"
+        table = self.table.round(1)
+        if any(isinstance(entry, dict) for ranks in table.index for entry in ranks):
+            table.index = pd.Index(map(describe_ranks, table.index), name="ranks")
+        return f"Chose ranks {self.ranks} among\n{table}"
 
 
 def select_ranks(
     model: MultilevelFactorAnalysis,
     Y: Data,
-    candidates: Iterable[int | Sequence[int]] | None = None,
+    candidates: Iterable[Ranks] | None = None,
     criterion: str = "bic",
     *,
+    by_group: bool = False,
     covariates: Values | None = None,
+    sample_weight: Values | None = None,
     cv: int = 5,
     random_state: Seed = 0,
-    callback: Callable[[Ranks], object] | None = None,
+    callback: Callable[[LevelRanks], object] | None = None,
 ) -> RankSearch:
     """Fit copies of `model` with different ranks, and keep the best.
 
@@ -63,14 +58,18 @@ def select_ranks(
     ----------
     model : MultilevelFactorAnalysis
         Gives the hierarchy and every other setting. It is not changed.
-    Y, covariates
+    Y, covariates, sample_weight
         As for `fit`.
     candidates : iterable of ranks, optional
         By default, factors are added one at a time, each to the level where it helps most, until
         three in a row do not help or `Linkage.max_ranks` is reached.
     criterion : {"bic", "aic", "cv"}
+    by_group : bool
+        Go on from the best of those, and let each group gain or lose factors, or trade them with
+        the groups above it, for as long as that helps. No group gets more than its size identifies.
     cv : int
         The number of folds. Each takes its share of every block of rows with the same gaps.
+        A row is never held out if a column would be constant without it.
     random_state
         For the folds.
     callback : callable, optional
@@ -83,17 +82,14 @@ def select_ranks(
     >>> select_ranks(hs.MultilevelFactorAnalysis(), truth.sample(300, rng=0), [1, 2, 3]).ranks
     (2,)
     """
-    search = _Search(model, Y, covariates, criterion, cv, random_state, callback)
-    if candidates is not None:
-        tried = [search.normal(ranks) for ranks in candidates]
-        if not tried:
-            raise ValueError("there are no candidates")
-        return search.result(min(tried, key=search.loss))
-    best = ranks = (0,) * len(search.most)
-    while sum(ranks) < min(sum(best) + _PATIENCE, sum(search.most)):
-        ranks = search.grown(ranks)
-        best = min(best, ranks, key=search.loss)
-    return search.result(best)
+    data = Sample.of(Y, covariates, sample_weight)
+    search = Criteria(model, data, criterion, cv, random_state, callback)
+    if candidates is None:
+        tried: list[LevelRanks] = [_best_by_level(search)]
+    elif not (tried := [search.skeleton.structure(ranks).ranks for ranks in candidates]):
+        raise ValueError("there are no candidates")
+    best = min(tried, key=search.loss)
+    return _result(search, ranks_by_group(search, best) if by_group else best)
 
 
 def allocate_ranks(
@@ -103,9 +99,10 @@ def allocate_ranks(
     criterion: str = "bic",
     *,
     covariates: Values | None = None,
+    sample_weight: Values | None = None,
     cv: int = 5,
     random_state: Seed = 0,
-    callback: Callable[[Ranks], object] | None = None,
+    callback: Callable[[LevelRanks], object] | None = None,
 ) -> RankSearch:
     """Share a total rank R among the levels. The other arguments are those of `select_ranks`.
 
@@ -120,94 +117,49 @@ def allocate_ranks(
     >>> allocate_ranks(hs.MultilevelFactorAnalysis(hierarchy=h), truth.sample(300, rng=0), 2).ranks
     (0, 2)
     """
-    search = _Search(model, Y, covariates, criterion, cv, random_state, callback)
+    data = Sample.of(Y, covariates, sample_weight)
+    search = Criteria(model, data, criterion, cv, random_state, callback)
     if as_count(total, "total") > sum(search.most):
         raise ValueError(
             f"a total of {total} is more than the data supports by level: {search.most}"
         )
     ranks, before = (0,) * len(search.most), None
     for _ in range(total):
-        ranks = search.grown(ranks)
+        ranks = _grown(search, ranks)
     while ranks != before:
         moves = [
             _changed(_changed(ranks, a, -1), b, 1) for a, b in permutations(range(len(ranks)), 2)
         ]
-        before, ranks = ranks, min([ranks, *filter(search.allows, moves)], key=search.loss)
-    return search.result(ranks)
+        before, ranks = ranks, _best(search, [ranks, *moves])
+    return _result(search, ranks)
 
 
-def _changed(ranks: Ranks, level: int, step: int) -> Ranks:
+def _best_by_level(search: Criteria) -> Counts:
+    best = ranks = (0,) * len(search.most)
+    while sum(ranks) < min(sum(best) + _PATIENCE, sum(search.most)):
+        ranks = _grown(search, ranks)
+        best = _best(search, [best, ranks])
+    return best
+
+
+def _changed(ranks: Counts, level: int, step: int) -> Counts:
     return (*ranks[:level], ranks[level] + step, *ranks[level + 1 :])
 
 
-class _Search:
-    """Fits each set of ranks once, and remembers its criteria."""
-
-    def __init__(
-        self,
-        model: Any,
-        Y: Data,
-        covariates: Values,
-        criterion: str,
-        cv: int,
-        random_state: Seed,
-        callback: Any,
-    ) -> None:
-        if criterion not in _CRITERIA:
-            raise ValueError(f"criterion must be one of {_CRITERIA}, not {criterion!r}")
-        self._model = clone(model).set_params(init=None, warm_start=False)
-        table, self._covariates = as_table(Y), to_pandas(covariates)
-        self._criterion, self._callback = criterion, callback
-        self._hierarchy = hierarchy_of_columns(model.hierarchy, table)
-        self._table = replace(table, columns=self._hierarchy.feature_names)  # so it warns once
-        linkage = Linkage(self._table, self._hierarchy)
-        self._rows: dict[Ranks, dict[str, float]] = {}
-        self.most = linkage.max_ranks()
-        self._fold = _folds(linkage.block_of_row, as_count(cv, "cv", least=2), random_state)
-
-    def normal(self, ranks: int | Sequence[int]) -> Ranks:
-        return skeleton_of(self._hierarchy).structure(ranks).ranks
-
-    def allows(self, ranks: Ranks) -> bool:
-        return all(0 <= rank <= most for rank, most in zip(ranks, self.most, strict=True))
-
-    def grown(self, ranks: Ranks) -> Ranks:
-        larger = (_changed(ranks, level, 1) for level in range(len(ranks)))
-        return min(filter(self.allows, larger), key=self.loss)
-
-    def loss(self, ranks: Ranks) -> float:
-        if ranks not in self._rows:
-            with warnings.catch_warnings():  # only those of the chosen model matter
-                warnings.simplefilter("ignore", FitWarning)
-                warnings.simplefilter("ignore", ConvergenceWarning)
-                self._rows[ranks] = self._criteria(ranks)
-            if self._callback is not None:
-                self._callback(ranks)
-        return self._rows[ranks][self._criterion]
-
-    def _criteria(self, ranks: Ranks) -> dict[str, float]:
-        fit = self._fit(ranks, self._table, self._covariates)
-        row = {"loglik": fit.loglik_, "n_parameters": fit.n_parameters_} | fit_of(fit).criteria()
-        row["converged"] = fit.converged_
-        if self._criterion == "cv":
-            X, row["cv"] = as_covariates(self._covariates, len(self._fold))[0], 0.0
-            for fold in np.unique(self._fold):
-                held = self._fold == fold
-                trained = self._fit(ranks, self._table.take(~held), X[~held])
-                row["cv"] -= 2 * trained.score_samples(self._table.take(held), X[held]).sum()
-        return row
-
-    def _fit(self, ranks: Ranks, table: Any, covariates: Any) -> MultilevelFactorAnalysis:
-        return clone(self._model).set_params(ranks=ranks).fit(table, covariates=covariates)
-
-    def result(self, ranks: Ranks) -> RankSearch:
-        self.loss(ranks)
-        index = pd.Index(list(self._rows), name="ranks", tupleize_cols=False)
-        table = pd.DataFrame(list(self._rows.values()), index)
-        return RankSearch(ranks, self._fit(ranks, self._table, self._covariates), table)
+def _grown(search: Criteria, ranks: Counts) -> Counts:
+    return _best(search, [_changed(ranks, level, 1) for level in range(len(ranks))])
 
 
-def _folds(block: Ints, count: int, random_state: Seed) -> Ints:
-    """Deal the rows out to folds, block by block and at random within each."""
-    order = np.lexsort((np.random.default_rng(random_state).random(len(block)), block))
-    return np.argsort(order) % count
+def _best(search: Criteria, candidates: list[Counts]) -> Counts:
+    """The best of those that the data supports."""
+
+    def is_supported(ranks: Counts) -> bool:
+        return all(0 <= rank <= most for rank, most in zip(ranks, search.most, strict=True))
+
+    return min(filter(is_supported, candidates), key=search.loss)
+
+
+def _result(search: Criteria, ranks: LevelRanks) -> RankSearch:
+    search.loss(ranks)
+    index = pd.Index(list(search.rows), name="ranks", tupleize_cols=False)
+    return RankSearch(ranks, search.fit(ranks), pd.DataFrame(list(search.rows.values()), index))

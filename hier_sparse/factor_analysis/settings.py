@@ -21,7 +21,7 @@ class Settings:
     strength: float  #: of the shrinkage
     tol: float
     max_iter: int
-    n_init: int
+    n_init: int | None  #: None leaves the starts to the search
     random_state: Seed
 
     @classmethod
@@ -41,7 +41,7 @@ class Settings:
             strength=strength,
             tol=_number(model.tol, "tol must be"),
             max_iter=as_count(model.max_iter, "max_iter"),
-            n_init=as_count(model.n_init, "n_init", least=1),
+            n_init=_starts(model.n_init),
             random_state=model.random_state,
         )
 
@@ -50,6 +50,14 @@ def _number(value: Any, demand: str) -> float:
     if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
         raise ValueError(f"{demand} a finite number of at least 0, not {value!r}")
     return float(value)
+
+
+def _starts(value: Any) -> int | None:
+    if not isinstance(value, str):
+        return as_count(value, "n_init", least=1)
+    if value != "auto":
+        raise ValueError(f'n_init must be "auto" or a number of starts, not {value!r}')
+    return None
 
 
 def _flag(value: Any, name: str) -> bool:

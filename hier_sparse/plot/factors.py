@@ -26,18 +26,18 @@ def loadings(model: MultilevelFactorAnalysis, ax: Axes | None = None) -> Axes:
     """
     parts = parts_of(fit_of(model).covariance)
     skeleton, structure = skeleton_of(parts.hierarchy), parts.structure
-    layout, (n, width) = structure.layout, parts.left.shape
+    layout, n, width = structure.layout, len(parts.left), int(structure.offsets[-1])
     if not width:
         raise ValueError("the model has no factors, so there are no loadings to draw")
     ax = take_axes(ax, (6.0, 5.5))
-    values = parts.left / np.sqrt(parts.whole_diagonal())[:, None]
-    values = np.where(structure.on_path(), values, np.nan)[:: -(-n // _MOST_ROWS)]
+    values = structure.by_level(parts.left / np.sqrt(parts.whole_diagonal())[:, None])
+    values = np.where(structure.on_level(), values, np.nan)[:: -(-n // _MOST_ROWS)]
     limit = np.nanmax(np.abs(values))
     style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "interpolation": "nearest"}
     image = ax.imshow(values, aspect="auto", extent=(0, width, n, 0), **style)
     ax.figure.colorbar(image, ax=ax, label="correlation of feature and factor", shrink=0.7)
 
-    levels = np.flatnonzero(structure.ranks)
+    levels = np.flatnonzero(np.diff(structure.offsets))
     ends = structure.offsets[levels + 1]
     ax.vlines(ends[:-1], 0, n, color=INK, linewidth=1.2)
     middles = (structure.offsets[levels] + ends) / 2

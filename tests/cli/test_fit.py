@@ -94,3 +94,36 @@ def test_a_mapped_file_follows_the_numbers_in_the_group_table(run):
 )
 def test_errors_are_one_line(run, words, message):
     assert message in run(words, status=1)[1].splitlines()[-1]
+
+
+def test_ranks_by_group_are_given_or_chosen(run):
+    ranks = {"NA": 1, "=bank": 2, "007": 0}
+    expected = hs.MultilevelFactorAnalysis((2, ranks), H, n_init=1).fit(Y)
+    for given in ("2,1,=bank=2,007=0", "2,NA=1,=bank=2,007=0"):
+        result = run(FIT + f"--starts 1 --ranks {given}")[0]
+        assert result["ranks"] == [2, ranks]
+        assert result["loglik"] == pytest.approx(expected.loglik_)
+    assert "'oil', which is none of the groups" in run(FIT + "--ranks 2,1,oil=2", 1)[1]
+    assert "no rank for '=bank', '007'" in run(FIT + "--ranks 2,NA=2", 1)[1]
+    chosen = run(FIT + "--starts 1 --tol 1e-5 --ranks auto --by-group")[0]
+    assert chosen["bic"] == min(row["bic"] for row in chosen["search"])
+    assert any(isinstance(row["ranks"][1], dict) for row in chosen["search"])
+
+
+@pytest.mark.parametrize("form", ["whole", "blank", "ragged", "zeros"])
+def test_a_correlation_matrix_is_refused_or_taken_with_its_sample_size(run, tmp_path, form):
+    S, lower = Y.iloc[:, :7].corr(), np.tri(7, dtype=bool)
+    text = {"whole": S[::-1], "zeros": S * lower}.get(form, S.where(lower)).to_csv()
+    lines = [line.rstrip(",") if form == "ragged" else line for line in text.splitlines()]
+    (tmp_path / "r.csv").write_text("\n".join(lines))
+    assert "--covariance N" in run("fit r.csv --ranks 2" + " --fill" * (form == "ragged"), 1)[1]
+    expected = hs.MultilevelFactorAnalysis(2).fit_covariance(S, 250)
+    result = run("fit r.csv --ranks 2 --covariance 250")[0]
+    assert result["loglik"] == pytest.approx(expected.loglik_)
+    assert result["rmsea"] == pytest.approx(expected.fit_indices_.rmsea)
+    if form == "whole":
+        table = run("fit r.csv --ranks auto --covariance 250")[0]["search"]
+        assert [row["loglik"] for row in table if row["ranks"] == [2]] == [
+            pytest.approx(expected.loglik_)
+        ]
+        assert "needs samples" in run("fit r.csv --ranks 2 --covariance 250 --scores s.csv", 1)[1]

@@ -19,11 +19,11 @@ import numpy as np
 from ...hierarchy import Hierarchy, Structure
 from ...matrices import parts_of
 from ...matrices.covariance import covariance_of
-from ...support.types import Floats
+from ...support.types import Floats, Ints
 from ...sweeps import updown
 from ...sweeps.factor_tree import FactorTree
 from ...sweeps.products import expand
-from .problem import NOISE_FLOOR, Estimate, Iterate, leaping_noise, starting_floor
+from .problem import NOISE_FLOOR, Estimate, Iterate, Moments, leaping_noise, starting_floor
 from .shards import Message, Parameters, Shard
 from .sources import Summary
 from .team import Team
@@ -44,7 +44,7 @@ class CompleteData:
         self.hierarchy, self.structure, self.team = hierarchy, structure, team
         self.summary, self.expand = summary, expand
         self.n_cells = summary.n_samples * hierarchy.n_features
-        self._tree = structure.tree
+        self._tree, self._n_columns = structure.tree, 0
         self._scale = summary.scale[structure.layout.order]
 
     @cached_property
@@ -65,6 +65,7 @@ class CompleteData:
     def _expect(self, parameters: list[Any], message: Message) -> Iterate:
         """The E step, from the sums over all features."""
         tree, triangle, B = self._tree, message.front, message.projection
+        self._n_columns = self._n_columns or B.shape[1]
         updown.eliminate(tree, triangle)
         pivots = updown.pivots(tree, triangle)
         updown.solve_up(tree, triangle, B)
@@ -86,8 +87,24 @@ class CompleteData:
             )
         loadings = parts_of(init.covariance).left / self._scale[:, None]
         noise = np.maximum(parts_of(init.covariance).diagonal / self._scale**2, NOISE_FLOOR)
-        handles = self.team.spread(Parameters(loadings, noise))
-        return self._expect(*self.team.run(_measure, own=[handles]))
+        return self.evaluate(Parameters(loadings, noise))
+
+    def evaluate(self, parameters: Parameters) -> Iterate:
+        """One pass: the iterate of given parameters."""
+        return self._expect(*self.team.run(_measure, own=[self.team.spread(parameters)]))
+
+    def parameters(self, iterate: Iterate) -> Parameters:
+        """The inverse of `evaluate`."""
+        return self.team.collect(iterate.parameters)
+
+    def block_sizes(self) -> Ints:
+        """The rows that the one block of `moments` is made from. The start finds them out."""
+        return np.array([self._n_columns])
+
+    def moments(self) -> Moments:
+        """The data, gathered from all shards."""
+        X = self.team.collect(self.team.run(_hand_over)[0]).loadings
+        return Moments.of(self._tree, [X.T], np.ones((1, len(X)), dtype=bool), np.ones(1))
 
     def principal_scores(self, seed: int) -> Floats:
         """Each group's leading right singular vectors of what its ancestors' leave of X.
@@ -148,6 +165,12 @@ def _refit(shard: Shard, Z: Floats, mix: Floats, floor: float) -> tuple[Paramete
 
 def _measure(shard: Shard, parameters: Parameters) -> tuple[Parameters, Message]:
     return shard.measure(parameters)
+
+
+def _hand_over(shard: Shard) -> tuple[Parameters, Message]:
+    """X in the place of the loadings, so that the team can collect it."""
+    ones, nothing = np.ones(len(shard.rows)), np.zeros((shard.tree.n_factors, 0))
+    return Parameters(shard.data(), ones), Message.of(nothing, nothing, ones)
 
 
 def _sketch(shard: Shard, table: Floats) -> tuple[Parameters, Message]:

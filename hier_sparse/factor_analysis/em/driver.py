@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from ...support.threads import single_threaded_blas
-from .problem import NOISE_FLOOR, Iterate, Problem, starting_floor
+from .problem import NOISE_FLOOR, Iterate, Problem, is_multilevel, starting_floor
 
 _CREEPING = 0.05  # a noise under this share of its variance may need a leap
 _LEAP_WAIT = 10  # passes before the first leap, and after one that fails
@@ -41,9 +41,14 @@ class Ascent:
         self._current, self._last_update = start, start.update
         self._climb = [start.loglik]  # the log-likelihood after each step that was taken
         self._streak, self._leap_wait, self._next_leap = 0, 0, _LEAP_WAIT
-        lowers_floor = accelerate and np.count_nonzero(problem.structure.ranks) > 1
+        lowers_floor = accelerate and is_multilevel(problem.structure)
         highest = starting_floor(problem.structure) if lowers_floor else NOISE_FLOOR
         self._floor = max(min(start.least_noise, highest), NOISE_FLOOR)
+
+    @property
+    def loglik(self) -> float:
+        """That of `best`."""
+        return self.best.loglik
 
     def run(self, tol: float, max_iter: int, on_pass: Callable[[int, float], None]) -> None:
         """Climb until under `tol` per observed value is left to gain, or for `max_iter` passes."""

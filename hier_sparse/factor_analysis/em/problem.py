@@ -1,18 +1,22 @@
 """What the EM driver asks of a likelihood, whether or not the data has gaps."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ...hierarchy import Structure
 from ...matrices import MLRCovariance, parts_of
 from ...matrices.covariance import with_loadings
-from ...support.types import Floats
+from ...support.types import Bools, Floats, Ints
+from ...sweeps.factor_tree import FactorTree
 from ...sweeps.products import project
 
 #: No noise variance falls below this share of its feature's variance.
 NOISE_FLOOR = 1e-6
+
+#: A noise up to this share rests on the floor: EM can stop just short of it.
+HEYWOOD = 10 * NOISE_FLOOR
 
 _LONGEST_LEAP = 30.0
 
@@ -33,6 +37,30 @@ class Iterate:
     parameters: Any  #: in the problem's own form
     least_noise: float  #: their smallest noise, as a share of its feature's variance
     update: Floats  #: the point to which one EM step leads from `parameters`
+
+
+class Moments(NamedTuple):
+    """All that the likelihood needs of standardized data, by blocks of rows with the same gaps."""
+
+    tree: FactorTree
+    X: Floats  #: weighted samples, or any rows with the same XᵀX: the features, then the design
+    start: Ints  #: block k has the rows start[k], ..., start[k + 1] - 1
+    seen: Bools  #: K×n; X is 0 elsewhere
+    weight: Floats  #: each block's share of the samples
+
+    @classmethod
+    def of(cls, tree: FactorTree, blocks: list[Floats], seen: Bools, weight: Floats) -> "Moments":
+        """Each block is cut down to no more rows than columns."""
+        blocks = [_triangle(X) if len(X) > X.shape[1] else X for X in blocks]
+        start = np.cumsum([0, *map(len, blocks)])
+        return cls(tree, np.ascontiguousarray(np.vstack(blocks)), start, seen.copy("C"), weight)
+
+
+def _triangle(X: np.ndarray) -> np.ndarray:
+    try:
+        return np.linalg.cholesky(X.T @ X).T
+    except np.linalg.LinAlgError:
+        return np.asarray(np.linalg.qr(X, mode="r"))
 
 
 class Problem(Protocol):
@@ -68,13 +96,18 @@ def leaping_noise(before: Floats, after: Floats, share: Floats) -> Floats:
     return np.where(share < 0.25, np.clip(best, NOISE_FLOOR, 1.0), after)
 
 
+def is_multilevel(structure: Structure) -> bool:
+    """Whether some feature has the factors of several groups."""
+    return bool((structure.first_column * structure.rank).any())
+
+
 def starting_floor(structure: Structure) -> float:
     """The least noise of a start that the caller did not give.
 
     EM leaves a small noise slowly. With several levels, features of small noise also pin factors
     to the wrong level, so the noise starts high, and the driver lowers its floor by degrees.
     """
-    return 0.6 if np.count_nonzero(structure.ranks) > 1 else 0.005
+    return 0.6 if is_multilevel(structure) else 0.005
 
 
 def revived(covariance: MLRCovariance, rng: np.random.Generator) -> MLRCovariance:
@@ -86,5 +119,5 @@ def revived(covariance: MLRCovariance, rng: np.random.Generator) -> MLRCovarianc
         return covariance
     scale = np.sqrt(parts_of(covariance).whole_diagonal())[:, None]
     faint = 0.01 * rng.standard_normal(F.shape) * scale
-    F = F + faint * np.append(dead, False)[tree.paths(tree.last_factor())]
+    F = F + faint * structure.on_path(dead)
     return with_loadings(covariance, F)

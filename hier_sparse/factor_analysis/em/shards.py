@@ -58,6 +58,10 @@ class Shard(ABC):
         self.in_place = np.arange(len(rows))
 
     @abstractmethod
+    def data(self) -> Floats:
+        """X as a dense array."""
+
+    @abstractmethod
     def project(self, loadings: Floats, weights: Floats) -> Floats:
         """Fᵀ diag(weights) X."""
 
@@ -84,7 +88,6 @@ class DenseShard(Shard):
         return getattr(self._X, "nbytes", 0)
 
     def data(self) -> Floats:
-        """X."""
         return self._X() if callable(self._X) else self._X
 
     def project(self, loadings: Floats, weights: Floats) -> Floats:
@@ -110,7 +113,7 @@ class DenseShard(Shard):
 
 
 class SparseShard(Shard):
-    """X = S(I - QQᵀ) for a sparse S and the design's orthonormal basis Q. X is never formed."""
+    """X = S(I - QQᵀ) for a sparse S and the design's orthonormal basis Q. No pass forms X."""
 
     def __init__(self, tree: FactorTree, rows: Ints, S: sparse.csr_array, basis: Floats) -> None:
         super().__init__(tree, rows)
@@ -119,6 +122,10 @@ class SparseShard(Shard):
 
     def _residual(self, scores: Floats) -> Floats:
         return np.ascontiguousarray(scores - self._basis @ (self._basis.T @ scores))
+
+    def data(self) -> Floats:
+        S = sparse.csr_array(self._S[::-1], shape=(len(self.rows), len(self._basis)))
+        return self._residual(S.toarray().T).T
 
     def project(self, loadings: Floats, weights: Floats) -> Floats:
         scores = np.zeros((len(self._basis), self.tree.n_factors))

@@ -52,7 +52,7 @@ def shard_data(Y: Table, design: Design, structure: Structure) -> tuple[Team, Su
 
     size = Y.nbytes
     narrow = 2**20 < size < 8 * N * n
-    streamed = Y.kind == "mapped" or narrow or size + 8 * N * n > spare
+    streamed = Y.kind == "mapped" or narrow or 2 * 8 * N * n > spare
     width = min(_STREAMED_CELLS, max(size // 64, 2**14)) // N if streamed else n
     last_factor = tree.last_factor()
     pieces = [

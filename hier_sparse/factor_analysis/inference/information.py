@@ -1,7 +1,8 @@
 """The information matrix of a factor model, bordered by the constraints of its rotation.
 
-The parameters of Σ are laid out as an n×(R+1) table: each feature's loadings, then its noise. A
-block of rows with precision P and weight N has the expected information N/2 · tr(P ∂Σ P ∂Σ).
+The parameters of Σ are laid out as an n×(R+1) table: each feature's packed loadings, then its
+noise. A block of rows with precision P and weight N has the expected information
+N/2 · tr(P ∂Σ P ∂Σ).
 """
 
 from itertools import combinations
@@ -12,6 +13,7 @@ from scipy import linalg
 from ...matrices import MLRCovariance, parts_of
 from ...support.errors import TooLargeError
 from ...support.types import Bools, Floats, Ints
+from ..em.problem import HEYWOOD
 from ..missing.pattern import Pattern
 
 #: Above so many loadings, noise variances and coefficients, standard errors are refused.
@@ -36,7 +38,8 @@ class Information:
         self.factor: Ints = structure.tree.paths(structure.tree.last_factor()[structure.layout.row])
         self._F = covariance.F.toarray()[:, np.argsort(structure.f_order)] / self.scale[:, None]
         self._noise = covariance.noise / self.scale**2
-        self.free: Bools = np.column_stack([self.factor >= 0, np.ones(n, dtype=bool)])
+        #: a noise that rests on its floor is held there
+        self.free: Bools = np.column_stack([self.factor >= 0, self._noise > HEYWOOD])
 
         # ∂Σ = e vᵀ + v eᵀ for each parameter, with e the unit vector of its feature. For a loading,
         # v is its factor's column of F; for a noise variance it is e/2.

@@ -10,14 +10,12 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from ...inputs.table import Table
-from ...matrices import parts_of
 from ...support.errors import FitWarning
 from ...support.threads import single_threaded_blas
 from ...support.types import Floats, Ints
-from ...sweeps import updown
-from ...sweeps.products import project
 from ..fitted import adopt, fit_of
-from ..rotation import flipped
+from ..observations import rows_to_keep
+from ..rotation import matched
 
 # Drawing within a smaller block would understate the spread, down to none for a single row.
 _SMALLEST_BLOCK = 10
@@ -44,6 +42,7 @@ class Resampler:
     covariates: Floats
     stratum: Ints | None  #: None to draw from the model
     statistic: Callable[[Any], Any]
+    rotated: dict[bool, list[int]]  #: the model's `varimax_groups`
 
     def __call__(self, seeds: list[int]) -> list[tuple[Floats, bool]]:
         """For each seed, the statistic and whether its fit converged."""
@@ -63,18 +62,19 @@ class Resampler:
         sizes = np.bincount(self.stratum)
         places = (np.cumsum(sizes) - sizes)[self.stratum] + rng.integers(sizes[self.stratum])
         rows = np.argsort(self.stratum, kind="stable")[places]
+        drawn = np.bincount(rows, minlength=len(rows)) > 0
+        needed = rows_to_keep(Table(self.values), self.covariates, drawn, among=np.ones_like(drawn))
+        rows = np.append(rows, np.flatnonzero(needed))
         return self.values[rows], self.covariates[rows]
 
     def _refit(self, Y: Floats, covariates: Floats) -> Any:
-        """A fit that starts near the model, with each factor's sign matched to the model's."""
+        """A fit that starts near the model, with its factors matched to the model's."""
         original = self.model.covariance_
         lacking = _LEAST_NOISE * original.diagonal() - original.noise
         init = original.add_diagonal(lacking.clip(min=0))
         options = {"hierarchy": original.hierarchy, "init": init, "n_init": 1}
+        options["ranks"] = original.ranks
         table = Table(Y, columns=original.hierarchy.feature_names)
         fit = clone(self.model).set_params(**options).fit(table, covariates=covariates)
-        old, new = parts_of(original), parts_of(fit.covariance_)
-        structure, weights = old.structure, 1 / old.whole_diagonal()
-        products = project(structure.tree, new.left, weights, old.left, structure.in_place)
-        opposed = updown.pivots(structure.tree, products) < 0
-        return adopt(fit, replace(fit_of(fit), covariance=flipped(fit.covariance_, opposed)))
+        turned = matched(fit.covariance_, original, self.rotated)
+        return adopt(fit, replace(fit_of(fit), covariance=turned))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from ...matrices import MLRCovariance
+from ...matrices import MLRCovariance, parts_of
 from ...support.types import Floats
 from .information import Information
 
@@ -42,10 +42,12 @@ def standard_errors_of(
 
     # Σ_ij changes with feature i's parameters by g[i, j], and with feature j's by g[j, i].
     shared = information.factor[:, None] == information.factor
-    g = np.dstack([shared * (model.loadings / scale[:, None]), np.eye(n) / 2])
+    parts = parts_of(model)
+    g = np.dstack([shared * (parts.unsorted(parts.left) / scale[:, None]), np.eye(n) / 2])
     half = np.einsum("ija,iaib,ijb->ij", g, V, g) + np.einsum("ija,iajb,jib->ij", g, V, g)
     entries = np.sqrt((half + half.T).clip(min=0)) * np.outer(scale, scale)
-    return StandardErrors(own[:, :-1] * scale[:, None], own[:, -1] * scale**2, entries)
+    loadings = parts.published((own[:, :-1] * scale[:, None])[parts.structure.layout.order])
+    return StandardErrors(loadings, own[:, -1] * scale**2, entries)
 
 
 @dataclass(frozen=True)

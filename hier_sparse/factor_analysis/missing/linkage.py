@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator
 import networkx as nx
 import numpy as np
 
-from ...hierarchy import Hierarchy, skeleton_of
+from ...hierarchy import Hierarchy, Structure, skeleton_of
 from ...inputs.table import as_table, ranges
 from ...inputs.types import Data
 from ...support.errors import FitWarning, warn
@@ -104,12 +104,12 @@ def pattern_of(Y: Data, hierarchy: Hierarchy | None = None) -> tuple[Pattern, Hi
     return Pattern(np.vstack([~np.isnan(block) for block in blocks])), hierarchy
 
 
-def warn_if_unlinked(pattern: Pattern, hierarchy: Hierarchy, ranks: tuple[int, ...]) -> None:
-    """Warn of the first group whose blocks are not linked for the rank of its level."""
+def warn_if_unlinked(pattern: Pattern, hierarchy: Hierarchy, structure: Structure) -> None:
+    """Warn of the first group whose blocks are not linked for its rank."""
     skeleton = skeleton_of(hierarchy)
     for group, view in _partly_seen(pattern.seen, hierarchy):
-        level = skeleton.layout.level[group]
-        linked = _unlinked(view, ranks[level]) if ranks[level] else None
+        level, rank = skeleton.layout.level[group], int(structure.rank[group])
+        linked = _unlinked(view, rank) if rank else None
         if linked is None:
             continue
         features = skeleton.layout.order[skeleton.layout.rows(group)]
@@ -123,10 +123,10 @@ def warn_if_unlinked(pattern: Pattern, hierarchy: Hierarchy, ranks: tuple[int, .
             return "; ".join(texts) + f"; and {len(blocks) - 3:,} more" * (len(blocks) > 3)
 
         warn(
-            f"The blocks of rows are not linked for rank {ranks[level]} in group "
+            f"The blocks of rows are not linked for rank {rank} in group "
             f"{skeleton.describe_group(group)!r} at level {level}. On one side: "
             f"{describe(linked)}. On the other: {describe(beyond)}. They share fewer than "
-            f"{ranks[level]} of the group's features, so the covariance between them is "
+            f"{rank} of the group's features, so the covariance between them is "
             "undetermined. Linkage(Y).max_ranks() gives the ranks that the design supports.",
             FitWarning,
         )

@@ -5,19 +5,22 @@ join the root as factors whose values are known, so one closed-form M step gives
 coefficients and its loadings. A point is those, and then the logarithms of the noise.
 """
 
+from functools import partial
+
 import numpy as np
 
 from ...factorization.fronts import Fronts
-from ...hierarchy import Structure, skeleton_of
-from ...matrices import MLRCovariance
+from ...hierarchy import Structure
+from ...matrices import parts_of
+from ...matrices.covariance import covariance_of, with_loadings
 from ...support.memory import check_fits
 from ...support.threads import map_threads
-from ...support.types import Floats
+from ...support.types import Floats, Ints
 from ...sweeps import updown
 from ...sweeps.factor_tree import FactorTree
 from ...sweeps.products import expand
 from ..em.complete import CompleteData
-from ..em.problem import NOISE_FLOOR, Estimate, Iterate, leaping_noise
+from ..em.problem import NOISE_FLOOR, Estimate, Iterate, Moments, leaping_noise
 from ..em.shards import DenseShard, Parameters
 from ..em.team import LocalTeam
 from ..observations import Observations
@@ -47,7 +50,7 @@ class IncompleteData:
         table = data.table.read()
         self.pattern = pattern = Pattern(~np.isnan(table))
         self._design, self._p = data.design, data.design.basis.shape[1]
-        ranks = (structure.ranks[0] + self._p, *structure.ranks[1:])
+        ranks = (int(structure.rank[0]) + self._p, *structure.ranks[1:])
         self._blocks = blocks = Blocks(Structure(structure.layout, ranks), pattern, tessellate)
         self._weight = pattern.block_weights(data.design.root_weight**2)
         self._known = np.ascontiguousarray(data.design.basis[pattern.row_order])
@@ -70,6 +73,25 @@ class IncompleteData:
         deviance = self._share @ per_feature + self._weight @ logdet - explained.sum()
         loglik = float(-self._design.total_weight / 2 * deviance)
         return Iterate(loglik, Parameters(F, noise), noise.min(), self._maximize(Z, moments))
+
+    def evaluate(self, parameters: Parameters) -> Iterate:
+        """One pass: the iterate of parameters whose last p loadings are those of the design."""
+        return self._evaluate(np.roll(parameters.loadings, self._p, axis=1), parameters.noise)
+
+    def parameters(self, iterate: Iterate) -> Parameters:
+        """The inverse of `evaluate`."""
+        F, noise = iterate.parameters
+        return Parameters(np.roll(F, -self._p, axis=1), noise)
+
+    def block_sizes(self) -> Ints:
+        """The rows that each block of `moments` is made from."""
+        return np.diff(self.pattern.block_start)
+
+    def moments(self) -> Moments:
+        """The data by blocks. Within each group, its features are sorted by cell."""
+        blocks = np.split(np.hstack([self._X.T, self._known]), self.pattern.block_start[1:-1])
+        seen = self.pattern.seen[:, self._blocks.order]
+        return Moments.of(self.structure.tree, blocks, seen, self._weight)
 
     def _maximize(self, Z: Floats, moments: Floats) -> Floats:
         blocks, tree = self._blocks, self._blocks.tree
@@ -96,34 +118,27 @@ class IncompleteData:
         shift = np.zeros((len(order), self._p))
         if init.coefficients is not None:
             shift = self._design.coordinates(init.coefficients - self.summary.coefficients)
-        F = np.hstack([shift, init.covariance.loadings])[order] / scale
+        parts = parts_of(init.covariance)
+        F = np.hstack([shift, parts.unsorted(parts.left)])[order] / scale
         noise = init.covariance.noise[order] / self._scale**2
         return self._evaluate(F, np.maximum(noise, NOISE_FLOOR))
 
     def _spreading_start(self, seed: int) -> Estimate | None:
         if not self._spreads or not next(stages(self.pattern, self._weight), None):
             return None
-        pattern, design, ranks = self.pattern, self._design, self.structure.ranks
+        pattern, design, structure = self.pattern, self._design, self.structure
         residuals = self._X[np.argsort(self._blocks.order)].T[np.argsort(pattern.row_order)]
         residuals /= design.root_weight[:, None]
         residuals[~pattern.seen[pattern.block]] = np.nan
 
-        def stage(data: Observations) -> IncompleteData:
-            return IncompleteData(
-                data, skeleton_of(data.hierarchy).structure(ranks), True, spreads=False
-            )
-
+        stage = partial(IncompleteData, expand=True, spreads=False)
         unit = spreading_start(
-            residuals, design.weights, pattern, self.hierarchy, ranks, stage, seed
+            residuals, design.weights, pattern, self.hierarchy, structure, stage, seed
         )
         if unit is None:
             return None
-        scale = self.summary.scale
-        return Estimate(
-            MLRCovariance(
-                self.hierarchy, ranks, unit.loadings * scale[:, None], unit.noise * scale**2
-            )
-        )
+        parts, scale = parts_of(unit), self.summary.scale[structure.layout.order]
+        return Estimate(with_loadings(unit, parts.left * scale[:, None], parts.diagonal * scale**2))
 
     def _start_of_filled_table(self, seed: int) -> Estimate:
         """The start of complete data, with each gap filled by its feature's regression."""
@@ -147,9 +162,9 @@ class IncompleteData:
         F, noise = (array[back] for array in iterate.parameters)
         F *= scale[:, None]
         coefficients = self.summary.coefficients + self._design.coefficients(F[:, : self._p])
-        covariance = MLRCovariance(
-            self.hierarchy, self.structure.ranks, F[:, self._p :], noise * scale**2
-        )
+        order = self.structure.layout.order
+        loadings, noise = np.ascontiguousarray(F[order, self._p :]), (noise * scale**2)[order]
+        covariance = covariance_of(self.hierarchy, self.structure, loadings, noise)
         return Estimate(covariance, coefficients)
 
 

@@ -29,6 +29,9 @@ def standardize_observed(
             raise ValueError(f"{fault}: {list_some(names)}. Leave them out.")
 
     refuse(gaps.all(axis=1), "these features have no observed value")
+    counts = len(basis) - gaps.sum(axis=1)
+    refuse(counts == min(p, 1), "these features are observed only once, which gives no variance")
+    refuse(counts <= p, f"these features have no more values than their mean's {p} coefficients")
     products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), p * p)
     by_block = np.add.reduceat(products, pattern.block_start[:-1])
     gram = (pattern.cell_seen @ by_block).reshape(len(pattern.cell_seen), p, p)

@@ -10,9 +10,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...hierarchy import Hierarchy
+from ...hierarchy import Hierarchy, Structure
 from ...inputs.table import Table
-from ...matrices import MLRCovariance
+from ...matrices import MLRCovariance, parts_of
+from ...matrices.covariance import covariance_of, marginal_of
 from ...support.types import Bools, Floats
 from ..design import Design
 from ..em.driver import Ascent
@@ -31,28 +32,32 @@ def spreading_start(
     weights: Floats,
     pattern: Pattern,
     hierarchy: Hierarchy,
-    ranks: tuple[int, ...],
-    problem_of: Callable[[Observations], Problem],
+    structure: Structure,
+    problem_of: Callable[[Observations, Structure], Problem],
     seed: int,
 ) -> MLRCovariance | None:
     """A covariance for N×n residuals of variance 1, or None if there is nothing to spread."""
     n, rng, begun = hierarchy.n_features, np.random.default_rng(seed), False
-    F, noise = np.zeros((n, sum(ranks))), np.ones(n)
+    F, noise = np.zeros((n, structure.tree.width)), np.ones(n)  # in tree order
     for blocks, features in stages(pattern, pattern.block_weights(weights)):
         rows = blocks[pattern.block]
         features = features & (np.nansum(residuals[rows] ** 2, axis=0) > 0)
-        if rows.sum() <= sum(ranks) or not features.any():
+        if rows.sum() <= structure.tree.width or not features.any():
             continue
-        part = hierarchy.subset(features)
+        chosen = np.flatnonzero(features)
+        part = marginal_of(covariance_of(hierarchy, structure, F, noise), chosen)
+        own = parts_of(part).structure
         design = Design(np.empty((rows.sum(), 0)), (), False, weights[rows])
         table = Table(residuals[np.ix_(rows, features)])
-        problem = problem_of(Observations(table, part, design, True, None))
-        init = Estimate(revived(MLRCovariance(part, ranks, F[features], noise[features]), rng))
+        problem = problem_of(Observations(table, part.hierarchy, design, True, None), own)
+        init = Estimate(revived(part, rng))
         ascent = Ascent(problem, problem.start(init if begun else None, seed), accelerate=True)
         ascent.run(_TOL, _PASSES, lambda *progress: None)
-        fitted, begun = problem.estimate(ascent.best).covariance, True
-        F[features], noise[features] = fitted.loadings, np.maximum(fitted.noise, _LEAST_NOISE)
-    return revived(MLRCovariance(hierarchy, ranks, F, noise), rng) if begun else None
+        fitted, begun = parts_of(problem.estimate(ascent.best).covariance), True
+        places = structure.layout.row[chosen[own.layout.order]]
+        F[places, : own.tree.width] = fitted.left[:, : F.shape[1]]
+        noise[places] = np.maximum(fitted.diagonal, _LEAST_NOISE)
+    return revived(covariance_of(hierarchy, structure, F, noise), rng) if begun else None
 
 
 def stages(pattern: Pattern, weight: Floats) -> Iterator[tuple[Bools, Bools]]:

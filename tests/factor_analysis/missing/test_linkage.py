@@ -6,7 +6,7 @@ import pytest
 
 import hier_sparse as hs
 from hier_sparse import MultilevelFactorAnalysis as Model
-from hier_sparse.factor_analysis.selection import _folds
+from hier_sparse.factor_analysis.criteria import folds
 from hier_sparse.matrices.workloads import random_covariance
 
 
@@ -73,5 +73,5 @@ def test_each_group_must_be_linked_for_the_rank_of_its_level():
 def test_folds_take_their_share_of_every_block():
     block = np.random.default_rng(0).integers(3, size=100)
     counts = np.zeros((3, 5))
-    np.add.at(counts, (block, _folds(block, 5, 0)), 1)
+    np.add.at(counts, (block, folds(block, 5, 0)), 1)
     assert np.ptp(counts, axis=1).max() <= 1

@@ -1,20 +1,26 @@
 """A saved `MultilevelFactorAnalysis`: its parameters and, if it is fitted, its `Fit`."""
 
 import copy
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
+from ....factor_analysis.absolute_fit import FitIndices
 from ....factor_analysis.estimator import MultilevelFactorAnalysis
 from ....factor_analysis.fitted import adopt, fit_of
 from ....factor_analysis.fitting import Fit
+from ....factor_analysis.maxima.search import Tally
 from . import covariance, hierarchy
 
 
 def encode(model: MultilevelFactorAnalysis) -> dict[str, Any]:
-    """The state. A generator as `random_state` is saved as a seed that it would give."""
-    parameters, fit = model.get_params(deep=False), None
+    """The state. A generator as `random_state` is saved as a seed that it would give.
+
+    Readers of format 1 can open it: the default `n_init` is left out, and the tally of starts and
+    the fit indices stand beside the fit, where those readers do not look.
+    """
+    parameters = model.get_params(deep=False)
     for name, kind in (("hierarchy", hierarchy), ("init", covariance)):
         if parameters[name] is not None:
             parameters[name] = kind.encode(parameters[name])
@@ -23,10 +29,16 @@ def encode(model: MultilevelFactorAnalysis) -> dict[str, Any]:
         parameters["random_state"] = int(generator.integers(2**62))
     if isinstance(model.ranks, range):
         parameters["ranks"] = tuple(model.ranks)
+    parameters["ranks"] = covariance.encode_ranks(parameters["ranks"])
+    if parameters["n_init"] == "auto":
+        del parameters["n_init"]
+    state = {"parameters": parameters, "fit": None}
     if model.__sklearn_is_fitted__():
         fit = {field.name: getattr(fit_of(model), field.name) for field in fields(Fit)}
         fit["covariance"] = covariance.encode(fit["covariance"])
-    return {"parameters": parameters, "fit": fit}
+        starts, indices = fit.pop("starts"), fit.pop("indices")
+        state |= {"fit": fit, "starts": tuple(starts), "indices": indices and tuple(indices)}
+    return state
 
 
 def decode(state: dict[str, Any]) -> MultilevelFactorAnalysis:
@@ -45,5 +57,8 @@ def decode(state: dict[str, Any]) -> MultilevelFactorAnalysis:
             raise ValueError("the means are not finite numbers")
         if not (fit.n_samples > 0 and fit.n_cells > 0 and np.isfinite(fit.loglik)):
             raise ValueError("the size of the data is impossible")
-        adopt(model, fit)
+        starts, indices = Tally(*map(int, state.get("starts", ()))), state.get("indices")
+        if indices is not None:
+            indices = FitIndices(float(indices[0]), int(indices[1]), *map(float, indices[2:]))
+        adopt(model, replace(fit, starts=starts, indices=indices))
     return model

@@ -1,0 +1,1 @@
+"""Beyond EM, for data in memory: a quasi-Newton finish, and the search for the best maximum."""

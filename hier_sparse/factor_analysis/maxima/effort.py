@@ -1,0 +1,47 @@
+"""What a problem can afford beyond EM. It follows from sizes and no clock, so fits repeat."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...hierarchy import Structure
+from ...support.memory import memory_limit
+from ...support.types import Ints
+from .quasi_newton import MEMORY
+
+_MOST_BYTES = 2**28  # that the finish may hold
+_SEARCH = 4e8  # the cost of the longest search, in the units of `cost`: about nanoseconds
+_SOME_STARTS = 100  # passes; fewer are not worth a search
+_CHEAP_PASS = 2e6  # a dearer one gains from EM's threads, so EM keeps it for longer
+_SMALL = 100  # features. With more, starts agree more often, and the search shrinks quickly
+
+
+class Effort(NamedTuple):
+    """The defaults leave everything to EM."""
+
+    in_memory: bool = False  #: whether the data and the finish fit in this process
+    em_passes: float = np.inf  #: after so many, the finish takes over
+    search_passes: float = 0.0  #: for all further starts together
+
+    @property
+    def searches(self) -> bool:
+        """Whether there is room for whole further starts."""
+        return self.search_passes > 0
+
+    @classmethod
+    def of(cls, structure: Structure, block_sizes: Ints, n_coefficients: int) -> "Effort":
+        """For blocks of so many rows."""
+        n, tree = len(structure.in_place), structure.tree
+        R, parameters = tree.width, n * (tree.width + n_coefficients + 1)
+        size = 8 * (3 * n * int(block_sizes.sum()) + (2 * MEMORY + 10) * parameters)
+        if size > min(_MOST_BYTES, memory_limit() // 4):
+            return cls()
+        if not tree.n_factors:
+            return cls(in_memory=True)
+        rows = np.minimum(block_sizes, n + n_coefficients).sum()
+        per_block = 1500 + 700 * len(tree.run_factor) + n * (20 + R * R / 2)
+        cost = len(block_sizes) * per_block + rows * n * (3 + R / 4) + 25 * parameters
+        search_passes = _SEARCH * min(_SMALL / n, 1) ** 3 / cost
+        if search_passes >= _SOME_STARTS:
+            return cls(True, 25, search_passes)
+        return cls(True, 50 if cost < _CHEAP_PASS else 200)

@@ -1,0 +1,61 @@
+"""The quasi-Newton end of a climb that EM began."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...support.types import Floats
+from ..em.complete import CompleteData
+from ..em.driver import Ascent
+from ..em.problem import Iterate, Moments
+from ..missing.problem import IncompleteData
+from .descent import Descent, parameters_of, point_of
+
+Likelihood = CompleteData | IncompleteData
+
+
+def margin_of(data: Moments, tol: float) -> float:
+    """The deviance that stands for a log-likelihood of `tol` per observed value."""
+    return 2 * tol * float(data.weight @ data.seen.sum(axis=1))
+
+
+class Finish:
+    """Goes on from an `Ascent`, and has its attributes. They too are usable whenever it stops."""
+
+    def __init__(self, likelihood: Likelihood, data: Moments, ascent: Ascent, limit: int) -> None:
+        self._likelihood, self._data = likelihood, data
+        self.history, self.converged = list(ascent.history), False
+        self._loglik, summary = ascent.best.loglik, likelihood.summary
+        self._constant = -float(summary.counts @ np.log(np.sqrt(2 * np.pi) * summary.scale))
+        self.descent = Descent(data, point_of(*likelihood.parameters(ascent.best)), limit)
+
+    @property
+    def loglik(self) -> float:
+        """That of `best`."""
+        return max(self._loglik, self._loglik_of(self.descent.value))
+
+    @property
+    def best(self) -> Iterate:
+        """The iterate of the point that is reached."""
+        iterate = self._likelihood.evaluate(parameters_of(self.descent.point))
+        return replace(iterate, loglik=self.loglik)
+
+    def move_to(self, point: Floats, limit: int) -> None:
+        """Go on from a better point, which another start has found."""
+        self.descent, self.converged = Descent(self._data, point, limit), False
+
+    def run(self, tol: float, on_pass: Callable[[int, float], None]) -> None:
+        """Descend to a hundredth of `tol`, since a slow ridge hides what is left to gain."""
+        descent, margin, reported = self.descent, margin_of(self._data, tol) / 100, 0
+        while not (descent.converged or (descent.spent and reported)):
+            descent.advance(1, margin)
+            for value in descent.values[reported:].tolist():
+                self._loglik = max(self._loglik, self._loglik_of(value))
+                self.history.append(self._loglik)
+                on_pass(len(self.history), self._loglik)
+            reported = descent.passes
+        self.converged = descent.converged
+
+    def _loglik_of(self, deviance: float) -> float:
+        return self._constant - self._likelihood.summary.n_samples * deviance / 2

@@ -1,0 +1,151 @@
+"""Limited-memory BFGS on the `deviance`, from a first guess of the Hessian that knows the model.
+
+EM moves a feature's loadings in proportion to its noise d, and the noise in proportion to d², so it
+stalls as d nears 0. The guess here puts the feature's variance given all others in the place of d,
+and that stays away from 0.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...support.blas import AS_IS, gemm
+from ...support.jit import kernel
+from ...support.types import Floats, Ints
+from ...sweeps.factor_tree import FactorTree
+from ...sweeps.products import path_width, read_path
+from .deviance import Moments, deviance, times_loadings
+
+MEMORY = 12  #: the steps that are remembered
+_TRIALS = 20  # of one line search
+_STRETCH = 8  # passes over which a gain is judged
+
+
+class Walk(NamedTuple):
+    """All that a descent needs to go on."""
+
+    point: Floats
+    gradient: Floats
+    curvature: Floats
+    steps: Floats  #: MEMORY changes of the point, as a ring
+    changes: Floats  #: those of the gradient
+    stored: Ints  #: one number: the steps that have been stored
+
+
+@kernel
+def descend(
+    data: Moments, walk: Walk, values: Floats, done: int, pause: int, margin: float
+) -> tuple[int, bool]:
+    """Take steps until `pause` passes are done; return their number, and whether it has converged.
+
+    `values` gets the least deviance after each pass, and its length is the most passes. Converged
+    means that the last few passes and the next step together gain less than `margin`.
+    """
+    point, gradient, curvature = walk.point, walk.gradient, walk.curvature
+    trial, slopes, bends = np.empty(point.shape), np.empty(point.shape), np.empty(curvature.shape)
+    while done < min(pause, len(values)):
+        value, direction = values[done - 1], _direction(data.tree, walk)
+        slope = -_dot(direction, gradient)
+        if done > _STRETCH and values[done - 1 - _STRETCH] - value - slope < margin:
+            return done, True
+
+        # Shorten the step until it gains enough, or lengthen it while the slope stays as steep.
+        length, best, reached = 1.0, 0.0, value
+        slot = walk.stored[0] % MEMORY
+        step, change = np.zeros(point.shape), np.zeros(point.shape)
+        for _ in range(min(_TRIALS, len(values) - done)):
+            _copy(point, trial)
+            _add(best - length, direction, trial)
+            new = deviance(data, trial, slopes, bends)
+            better = new < min(reached, value + 1e-4 * length * slope)
+            if better:
+                _add(1.0, slopes, change)
+                _add(-1.0, gradient, change)
+                _add(best - length, direction, step)
+                _copy(trial, point)
+                _copy(slopes, gradient)
+                _copy(bends, curvature)
+                best, reached = length, new
+            values[done] = reached
+            done += 1
+            if better and -_dot(direction, slopes) < 0.9 * slope:
+                length *= 3.0
+            elif best:
+                break
+            else:  # to the least of a parabola, within reason
+                share = -slope * length / (2 * (new - value - slope * length))
+                length *= min(share, 0.5) if share > 0.1 else 0.1
+        if not best and done < len(values):  # only rounding is left, unless the memory misled
+            if not walk.stored[0]:
+                return done, margin > 0
+            walk.stored[0] = 0
+        elif _dot(step, change) > 0:
+            _copy(step, walk.steps[slot])
+            _copy(change, walk.changes[slot])
+            walk.stored[0] += 1
+    return done, False
+
+
+@kernel
+def _direction(tree: FactorTree, walk: Walk) -> Floats:
+    """The inverse Hessian's estimate times the gradient, by the two loops of Nocedal (1980)."""
+    count, q = walk.stored[0], np.empty(walk.point.shape)
+    _copy(walk.gradient, q)
+    first, weights, products = max(count - MEMORY, 0), np.empty(MEMORY), np.empty(MEMORY)
+    for k in range(count - 1, first - 1, -1):
+        j = k % MEMORY
+        products[j] = _dot(walk.steps[j], walk.changes[j])
+        weights[j] = _dot(walk.steps[j], q) / products[j]
+        _add(-weights[j], walk.changes[j], q)
+    direction = _first_guess(tree, walk, q)
+    for k in range(first, count):
+        j = k % MEMORY
+        _add(weights[j] - _dot(walk.changes[j], direction) / products[j], walk.steps[j], direction)
+    return direction
+
+
+@kernel
+def _first_guess(tree: FactorTree, walk: Walk, g: Floats) -> Floats:
+    """Each feature's own Newton step, plus the step FFᵀg / 2 that they all take together.
+
+    The second is parameter expansion: a factor's loadings join those of the factors above it.
+    """
+    point, curvature, R, columns = walk.point, walk.curvature, tree.width, g.shape[1] - 1
+    mix, path = times_loadings(tree, point, g, columns), np.empty((R, columns))
+    for j in range(len(mix)):
+        for c in range(tree.depth[j] + 1, R):
+            mix[j, c] = 0.0
+    out = np.zeros(g.shape)
+    for run in range(len(tree.run_factor)):
+        start, factor = tree.run_start[run], tree.run_factor[run]
+        length, width = tree.run_start[run + 1] - start, path_width(tree, factor)
+        read_path(tree, factor, mix, path)
+        gemm(AS_IS, AS_IS, length, columns, width, point[start:], path, out[start:])
+    for i in range(len(g)):
+        for c in range(columns):
+            out[i, c] = out[i, c] / 2 + g[i, c] / curvature[i, 0]
+        bend = 4 * point[i, -1] ** 2 * curvature[i, 2] + 2 * abs(curvature[i, 1])
+        out[i, -1] = g[i, -1] / (bend + 0.01 * curvature[i, 0])
+    return out
+
+
+@kernel
+def _dot(a: Floats, b: Floats) -> float:
+    total, x, y = 0.0, a.ravel(), b.ravel()
+    for i in range(len(x)):
+        total += x[i] * y[i]
+    return total
+
+
+@kernel
+def _add(multiple: float, source: Floats, target: Floats) -> None:
+    x, y = source.ravel(), target.ravel()
+    for i in range(len(x)):
+        y[i] += multiple * x[i]
+
+
+@kernel
+def _copy(source: Floats, target: Floats) -> None:
+    x, y = source.ravel(), target.ravel()
+    for i in range(len(x)):
+        y[i] = x[i]

@@ -1,0 +1,52 @@
+"""The search for the best maximum: starts race against the best point so far."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ...support.types import Floats
+from ..em.problem import Moments
+from .descent import Descent
+from .starts import Start
+
+_LAP = 16  # passes between two looks at a start
+_HOPE = 50  # a start is dropped once it is so many times its last lap's gain behind
+_LEAST_STARTS, _STARTS_PER_MISS, _MOST_STARTS = 12, 5, 60
+_CONFIRMED = 4  # a maximum that fewer starts have reached may hide a rarer one: go on twice as long
+SAME = 30  #: maxima that differ by under so many times the tolerance count as one
+
+
+class Tally(NamedTuple):
+    """How many starts a fit tried, and how many of them reached its maximum."""
+
+    tried: int = 1
+    agreed: int = 1
+
+
+def search(
+    data: Moments, first: Descent, kinds: Iterable[Start], passes: float, limit: int, margin: float
+) -> tuple[Floats | None, Tally]:
+    """A point that is better than `first`, if one is found within about so many `passes` in all.
+
+    A dozen starts suffice if all agree. Each that ends elsewhere calls for several more.
+    """
+    best, ends = first, [first.value]
+    agreed = 1
+    for kind in kinds:
+        wanted = min(_LEAST_STARTS + _STARTS_PER_MISS * (len(ends) - agreed), _MOST_STARTS)
+        if passes < 2 * _LAP or len(ends) >= wanted * (1 + (agreed < _CONFIRMED)):
+            break
+        runner = Descent(data, kind(best.point), limit)
+        while not (runner.converged or runner.spent):
+            before = runner.value
+            runner.advance(_LAP, margin)
+            behind = runner.value - best.value
+            hopeless = behind > max(_HOPE * (before - runner.value), SAME * margin)
+            if hopeless or (behind > 0 and runner.passes >= passes):
+                break
+        passes -= runner.passes
+        if runner.value < best.value - margin / 10:
+            best = runner
+        if passes > 0 or runner is best:  # else it was cut short
+            ends.append(runner.value)
+        agreed = sum(end <= best.value + SAME * margin for end in ends)
+    return None if best is first else best.point, Tally(len(ends), agreed)
