@@ -19,12 +19,13 @@ import numpy as np
 
 from ...support.atomic import FilePath, atomic_write
 from ...support.errors import TooLargeError
-from ...support.memory import check_fits
+from ...support.memory import blaming_memory, check_fits
 from .state import flatten, least_version, restore
 
 VERSION = 2
 
 _MOST_COMPRESSION = 200  # we store arrays as they are; someone may have compressed the file since
+_LONGEST_HEADER = 2**22  # NumPy's own limit stops at a few hundred named fields
 
 
 class _Refusal(ValueError):
@@ -62,7 +63,8 @@ def read_archive(path: FilePath) -> tuple[str, Any]:
 def reading(path: FilePath) -> Iterator[None]:
     """Report whatever goes wrong in this block as damage to the file at `path`."""
     try:
-        yield
+        with blaming_memory(f"Reading {path}"):
+            yield
     except (_Refusal, ImportError, TooLargeError):
         raise
     except Exception as error:
@@ -76,14 +78,15 @@ def read_npy(stream: IO[bytes], size: int) -> np.ndarray:
     """The array in an .npy stream of `size` bytes. Its header is checked before it is believed."""
     npy = np.lib.format
     old = npy.read_magic(stream) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(stream)
+    read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+    shape, _, dtype = read_header(stream, max_header_size=_LONGEST_HEADER)
     if dtype.hasobject:
         raise ValueError("the array holds pickled Python objects, which are never loaded")
     held = size - stream.tell()
     if math.prod(shape) * max(dtype.itemsize, 1) != held or max(shape, default=0) > 2**31 + held:
         raise ValueError(f"an array of shape {shape} has {held:,} bytes")
     stream.seek(0)
-    return npy.read_array(stream, allow_pickle=False)
+    return npy.read_array(stream, allow_pickle=False, max_header_size=_LONGEST_HEADER)
 
 
 def check_unpacked_size(archive: zipfile.ZipFile, size: int, what: str) -> None:
