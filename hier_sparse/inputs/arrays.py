@@ -15,7 +15,7 @@ def as_floats(values: Any, what: str) -> Floats:
     """`values` as a C-contiguous, writable float64 array: the caller's own where it is one."""
     values = to_pandas(values)
     if is_labelled(values) and values.isna().to_numpy().any():
-        values = values.to_numpy(dtype=object, na_value=np.nan)
+        values = values.to_numpy(dtype=object, na_value=np.nan, copy=True)  # pandas 3 needs it
     elif sparse.issparse(values):
         values = values.toarray()
     elif np.ma.isMaskedArray(values):
