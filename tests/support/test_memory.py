@@ -4,7 +4,9 @@ import errno
 import subprocess
 import sys
 from types import SimpleNamespace
+from unittest.mock import Mock
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
@@ -103,6 +105,15 @@ def test_an_override_that_is_no_size_is_named(machine, monkeypatch):
 def test_running_out_of_memory_is_called_that(error):
     with pytest.raises(hs.TooLargeError, match="This ran out"), memory.blaming_memory("This"):
         raise error
+
+
+def test_a_sound_file_is_not_blamed_for_a_lack_of_memory(tmp_path, monkeypatch):
+    hs.save(hs.Hierarchy.flat(3), tmp_path / "saved.npz")
+    np.save(tmp_path / "table.npy", np.eye(3))
+    monkeypatch.setattr(np.lib.format, "read_array", Mock(side_effect=MemoryError))
+    for read, name in ((hs.load, "saved.npz"), (hs.read_table, "table.npy")):
+        with pytest.raises(MemoryError, match=f"{name} ran out of memory"):
+            read(tmp_path / name)
 
 
 UNDER_A_LIMIT = """

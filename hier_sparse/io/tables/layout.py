@@ -80,7 +80,7 @@ def find_start(head: dict[int, Row], request: Request) -> tuple[int, Row | None]
             )
         return numbers[top] - 1, None
     header = list(head[numbers[top]])
-    if header[0] == "#" and _filled(header) > max(map(len, rows[top + 1 :]), default=0):
+    if header[0] == "#" and _filled(header) > max(map(len, rows[top + 1 :]), default=1):
         del header[0]  # numpy.savetxt starts its header with "# "
     header[0] = header[0].removeprefix("# ")
     while header and not header[-1]:

@@ -1,4 +1,4 @@
-"""What spreadsheets and accountants put in cells: formulas, brackets, odd characters."""
+"""Tables with formulas, numbers in brackets, odd characters or very many fields."""
 
 import io
 import re
@@ -115,3 +115,19 @@ def test_standard_errors_in_brackets_draw_a_warning(read):
 def test_other_uses_of_brackets_are_refused(read, cell):
     with pytest.raises(ValueError, match="is not a number"):
         read(f"a,b\n1.5,2\n3,{cell}\n")
+
+
+@pytest.mark.parametrize(("count", "stem"), [(600, "feature_"), (4000, "признак_")])
+@pytest.mark.filterwarnings("ignore:Stored array in format")
+def test_records_may_have_many_named_fields(read, count, stem):
+    names = [f"{stem}{j}" for j in range(count)]
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(3, count)), columns=names)
+    np.save(stream := io.BytesIO(), frame.to_records(index=False))
+    table = read(stream.getvalue())
+    assert list(table.columns) == names
+    assert_array_equal(table, frame)
+
+
+def test_a_lone_comment_mark_is_no_table(read):
+    with pytest.raises(ValueError, match="no rows of data"):
+        read("# \n")
