@@ -1,42 +1,96 @@
-"""BLAS for compiled loops.
+"""BLAS and LAPACK for compiled loops.
 
-numba's own `np.dot` cannot read or write a corner of a larger array, and the sweeps need that
-thousands of times. `gemm` calls SciPy's BLAS by symbol name, which keeps its callers cacheable.
+numba's own `np.dot` cannot read or write a corner of a larger array, and the kernels need that
+thousands of times. These call SciPy's routines by symbol name, which keeps their callers cacheable.
+They take Fortran's arguments, by value. Without the compiler, as in a debugger, they use ctypes.
 """
 
-from typing import Any
+import ctypes
+from collections.abc import Callable
+from typing import Any, TypeVar
 
-import numba
 import numpy as np
-from llvmlite import binding
+from llvmlite import binding, ir
+from numba import types
 from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import get_cython_function_address, lower_builtin, type_callable
 
 from .jit import lean_kernel
 from .types import Floats
 
-# NumPy integers, since numba would compile `gemm` anew for each plain constant.
-AS_IS: Any = np.int64(ord("N"))
-TRANSPOSED: Any = np.int64(ord("T"))
+Array = TypeVar("Array", bound=np.ndarray)
 
-binding.add_symbol(
-    "hier_sparse_dgemm", get_cython_function_address("scipy.linalg.cython_blas", "dgemm")
-)
-_dgemm: Any = numba.types.ExternalFunction(
-    "hier_sparse_dgemm", numba.void(*[numba.types.voidptr] * 13)
-)
-
-
-def _address(typing_context: Any, value: Any) -> Any:
-    """The address of a copy of `value` on the stack: Fortran takes every argument that way."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(cgutils.alloca_once_value(builder, arguments[0]), cgutils.voidptr_t)
-
-    return numba.types.voidptr(value), generate
+# NumPy integers, since numba would compile a kernel anew for each plain constant.
+AS_IS: Any = np.uint8(ord("N"))
+TRANSPOSED: Any = np.uint8(ord("T"))
+LOWER: Any = np.uint8(ord("L"))
+UPPER: Any = np.uint8(ord("U"))
+RIGHT: Any = np.uint8(ord("R"))
+LEFT, NOT_UNIT = LOWER, AS_IS
 
 
-_ref: Any = intrinsic(_address)
+def onward(array: Array, start: Any) -> Array:
+    """array[start:], flat. Compiled, it is a bare pointer: no length, and no negative indices."""
+    return array.reshape(-1)[start:]  # type: ignore[return-value]
+
+
+@type_callable(onward)
+def _type_onward(context: Any) -> Any:
+    return lambda array, start: types.CPointer(array.dtype)
+
+
+@lower_builtin(onward, types.Any, types.Integer)
+def _compile_onward(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    start = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    return builder.gep(_first(context, builder, signature.args[0], arguments[0]), [start])
+
+
+def _first(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    """The address of an array's first entry."""
+    is_array = isinstance(kind, types.Array)
+    return context.make_array(kind)(context, builder, value).data if is_array else value
+
+
+def _routine(name: str, library: str = "blas") -> Callable[..., None]:
+    """A routine that takes arrays, floats, integers, and letters as uint8."""
+    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+    binding.add_symbol(f"hier_sparse_{name}", address)
+
+    def routine(*arguments: Any) -> None:
+        held = [np.asarray(x) for x in arguments]
+        held = [x.astype(np.int32) if x.dtype.kind == "i" else x for x in held]
+        function = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(held))(address)
+        function(*(x.ctypes.data for x in held))
+
+    class Typing(AbstractTemplate):
+        key = routine
+
+        def generic(self, arguments: Any, keywords: Any) -> Any:
+            return types.void(*arguments)
+
+    infer_global(routine, types.Function(Typing))
+
+    @lower_builtin(routine, types.VarArg(types.Any))
+    def compile_call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        addresses = []
+        for kind, value in zip(signature.args, arguments, strict=True):
+            if isinstance(kind, types.Integer) and kind.bitwidth > 8:
+                value = context.cast(builder, value, kind, types.int32)
+            if isinstance(kind, types.Number):
+                value = cgutils.alloca_once_value(builder, value)
+            value = _first(context, builder, kind, value)
+            addresses.append(builder.bitcast(value, cgutils.voidptr_t))
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(addresses))
+        function = cgutils.get_or_insert_function(builder.module, shape, f"hier_sparse_{name}")
+        builder.call(function, addresses)
+        return context.get_dummy_value()
+
+    return routine
+
+
+dgemm, dsymm, dsyrk, dtrsm = map(_routine, ("dgemm", "dsymm", "dsyrk", "dtrsm"))
+dpotri = _routine("dpotri", "lapack")
 
 
 @lean_kernel
@@ -47,10 +101,4 @@ def gemm(ta: int, tb: int, m: int, n: int, k: int, a: Floats, b: Floats, c: Floa
     alike. The arrays are C-contiguous and have at least one column. BLAS stores by columns, so
     it is asked for cᵀ = BᵀAᵀ.
     """
-    _dgemm(
-        _ref(np.uint8(tb)), _ref(np.uint8(ta)),
-        _ref(np.int32(n)), _ref(np.int32(m)), _ref(np.int32(k)),
-        _ref(1.0), b.ctypes.data, _ref(np.int32(b.shape[1])),
-        a.ctypes.data, _ref(np.int32(a.shape[1])),
-        _ref(0.0), c.ctypes.data, _ref(np.int32(c.shape[1])),
-    )  # fmt: skip
+    dgemm(tb, ta, n, m, k, 1.0, b, b.shape[1], a, a.shape[1], 0.0, c, c.shape[1])

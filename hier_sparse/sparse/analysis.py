@@ -1,0 +1,166 @@
+"""The symbolic phase that every method shares, and the entries of A in its order."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..support.blas import onward
+from ..support.jit import lean_kernel
+from ..support.memory import check_fits
+from ..support.types import Floats, Ints
+from ..symbolic import SymbolicFactor
+from ..symbolic.pattern import from_columns
+from ..symbolic.counts import tree_and_counts
+from ..symbolic.supernodes import relaxed_supernodes
+from .schedule import Schedule, make_schedule
+
+
+class Fronts(NamedTuple):
+    """All that a numeric kernel knows: `Supernodes`, and where each number goes in its front."""
+
+    parent: Ints
+    first: Ints
+    row_start: Ints
+    panel_start: Ints
+    rows: Ints  #: the rows below each supernode's pivots, ascending, from row_start[s]
+    relative: Ints  #: the place of each of those in the parent's front
+    indptr: Ints  #: the columns of A's lower triangle
+    local: Ints  #: the place of each of their entries in its column of the front
+
+
+class Analysis:
+    """A pattern under a permutation. The kernels work in `order`, which has the tree of `perm`.
+
+    Attributes
+    ----------
+    perm, order
+        Rows of A. Column j of the kernels is row order[j], and position is the inverse of that.
+    counts
+        The column counts, in `order`.
+    indptr, indices
+        The lower triangle of A[order][:, order]. Each column starts with its diagonal entry.
+    nnz, tallest
+        The entries of L, and the order of the largest front.
+    source
+        The place of each of those entries in the arrays of `pattern`.
+    """
+
+    def __init__(
+        self, pattern: sparse.csc_array, perm: Ints, tree: tuple[Ints, Ints] | None = None
+    ) -> None:
+        parent, counts = tree or tree_and_counts(pattern, perm)
+        self.supernodes, number = relaxed_supernodes(parent, counts)
+        self.n, self.nnz, index = len(perm), int(counts.sum()), pattern.indices.dtype
+        self.perm, self.pattern = perm, pattern
+        self.order, self.position, self.counts = np.empty((3, self.n), index)
+        self.order[number], self.position[perm], self.counts[number] = perm, number, counts
+        self.indptr = np.zeros(self.n + 1, index)
+        self.indices, self.source = np.empty((2, (pattern.nnz + self.n) // 2), index)
+        arrays = pattern.indptr, pattern.indices, self.order, self.position
+        _lower_triangle(*arrays, self.indptr, self.indices, self.source)
+        self.tallest = int((self.supernodes.widths + self.supernodes.below).max(initial=0))
+        self._schedules: dict[int, Schedule] = {}
+
+    def check_fits(self, size: float) -> None:
+        """Raise TooLargeError if a factor of `size` bytes cannot be held."""
+        remedy = "A fill-reducing ordering may give a smaller one."
+        check_fits(size, f"The factor has {self.nnz:,} entries, and", remedy)
+
+    def lower(self, values: Floats) -> sparse.csc_array:
+        """The lower triangle that has these entries. It shares its arrays."""
+        matrix = sparse.csc_array((values, self.indices, self.indptr), shape=(self.n, self.n))
+        matrix.has_canonical_format = True
+        return matrix
+
+    def columns(self) -> Ints:
+        """The column of each entry of the lower triangle."""
+        return np.repeat(np.arange(self.n), np.diff(self.indptr))
+
+    def locate(self, rows: Ints, columns: Ints) -> Ints:
+        """Where entries of A, or their mirror images, are in the lower triangle; -1 if nowhere."""
+        i, j = self.position[rows].astype(np.int64), self.position[columns].astype(np.int64)
+        wanted = np.minimum(i, j) * self.n + np.maximum(i, j)
+        keys = self.columns() * self.n + self.indices
+        places = np.searchsorted(keys, wanted)
+        return np.where(keys[places] == wanted, places, -1)
+
+    @cached_property
+    def fronts(self) -> Fronts:
+        """The rows of each front, and the places of its children's rows and of A's among them."""
+        nodes, index = self.supernodes, self.indices.dtype
+        self.check_fits(8.0 * nodes.panel_start[-1])
+        rows, relative = np.empty((2, nodes.row_start[-1]), index)
+        fronts = Fronts(*nodes, rows, relative, self.indptr, np.empty_like(self.indices))
+        home = np.repeat(np.arange(len(nodes.parent), dtype=index), nodes.widths)
+        arrays = self.pattern.indptr, self.pattern.indices, self.order, self.position
+        latest = np.full(len(nodes.parent), -1)
+        _front_rows(fronts, *arrays, home, nodes.widths, latest, self.indptr.copy())
+        return fronts
+
+    def symbolic(self, perm: Ints, ordering: str = "given") -> SymbolicFactor:
+        """The public analysis of this pattern."""
+        pattern = from_columns(self.pattern.indptr, self.pattern.indices)
+        return SymbolicFactor(pattern, perm.copy(), range(self.n), ordering)
+
+    def factor_pattern(self) -> sparse.csc_array:
+        """The entries of L, in `order`."""
+        return self.symbolic(self.order.astype(np.int64)).pattern()
+
+    def schedule(self, threads: int) -> Schedule:
+        """How so many threads share the fronts."""
+        if threads not in self._schedules:
+            self._schedules[threads] = make_schedule(self.supernodes, threads)
+        return self._schedules[threads]
+
+    @cached_property
+    def work(self) -> float:
+        """The predicted nanoseconds of a multifrontal factorization on one core."""
+        return float(self.supernodes.work().sum())
+
+
+@lean_kernel
+def _lower_triangle(
+    starts: Ints, rows: Ints, order: Ints, position: Ints, indptr: Ints, indices: Ints, source: Ints
+) -> None:
+    """Count each column's entries. Then deal out the rows in turn, which leaves them sorted."""
+    total = 0
+    for j in range(len(order)):
+        indptr[j + 1] = total
+        column = onward(rows, starts[order[j]])
+        for t in range(starts[order[j] + 1] - starts[order[j]]):
+            total += position[column[t]] >= j
+    for i in range(len(order)):
+        for entry in range(starts[order[i]], starts[order[i] + 1]):
+            j = position[rows[entry]]
+            if j <= i:
+                indices[indptr[j + 1]], source[indptr[j + 1]] = i, entry
+                indptr[j + 1] += 1
+
+
+@lean_kernel
+def _front_rows(
+    fronts: Fronts, starts: Ints, entries: Ints, order: Ints, position: Ints, home: Ints,
+    height: Ints, latest: Ints, cursor: Ints,
+) -> None:  # fmt: skip
+    """Row i joins the fronts on the paths from its entries up to its `home`, as in `factor_rows`.
+
+    `height` counts each front's rows so far, and `latest` is the last of them.
+    """
+    parent, first, row_start, _, rows, relative, _, local = fronts
+    for i in range(len(order)):
+        own, as_pivot = home[i], i - first[home[i]]
+        for entry in range(starts[order[i]], starts[order[i] + 1]):
+            j = position[entries[entry]]
+            if j > i:
+                continue
+            s = np.int64(home[j])
+            local[cursor[j]] = as_pivot if s == own else height[s] - (latest[s] == i)
+            cursor[j] += 1
+            while s != own and latest[s] != i:
+                slot = row_start[s] + height[s] - (first[s + 1] - first[s])
+                rows[slot] = latest[s] = i
+                height[s] += 1
+                s = parent[s]
+                relative[slot] = as_pivot if s == own else height[s] - (latest[s] == i)

@@ -1,0 +1,122 @@
+"""The dense work on one front of order m, with k pivots and b = m - k rows below them:
+
+    [F₁₁    ]   [C₁₁]                  [0  ]
+    [F₂₁ F₂₂] = [C₂₁] S [C₁₁ᵀ C₂₁ᵀ]  +  [0 U],      S = diag(±1).
+
+The m×k *panel* turns into C, and the b×b *update* from F₂₂ into U. Both are stored by columns, and
+only their lower triangles mean anything. For a positive definite matrix S = I, and C is Cholesky's.
+"""
+
+import numpy as np
+
+from ..support.blas import (
+    AS_IS,
+    LOWER,
+    NOT_UNIT,
+    RIGHT,
+    TRANSPOSED,
+    dgemm,
+    dsyrk,
+    dtrsm,
+    onward,
+)
+from ..support.jit import lean_kernel
+from ..support.types import Floats
+from .pivots import Pivots, take_pivot
+
+#: The pivots that are eliminated at a time, and among those the ones left to plain loops.
+BLOCK, STRIP = 192, 24
+#: A front with up to so many multiply-adds is quicker without BLAS.
+MOST_PLAIN = 1500
+
+
+@lean_kernel
+def from_diagonal(panel: Floats, update: Floats, m: int, k: int, c: int) -> Floats:
+    """Column c of a front, from its diagonal entry down."""
+    return onward(panel, c * (m + 1)) if c < k else onward(update, (c - k) * (m - k + 1))
+
+
+@lean_kernel
+def eliminate_plainly(
+    panel: Floats, update: Floats, stride: int, m: int, k: int, pivots: Pivots, first: int
+) -> None:
+    """Column by column: subtract the pivots' columns before it, two at a time, then divide."""
+    d = onward(pivots.values, first)
+    for c in range(m):
+        column, before = from_diagonal(panel, update, stride, k, c), min(c, k)
+        for j in range(0, before - 1, 2):
+            x, y = onward(panel, j * stride + c), onward(panel, (j + 1) * stride + c)
+            a, b = x[0] if d[j] > 0 else -x[0], y[0] if d[j + 1] > 0 else -y[0]
+            for i in range(m - c):
+                column[i] -= a * x[i] + b * y[i]
+        if before % 2:
+            x = onward(panel, (before - 1) * stride + c)
+            a = x[0] if d[before - 1] > 0 else -x[0]
+            for i in range(m - c):
+                column[i] -= a * x[i]
+        if c < k:
+            pivot = take_pivot(pivots, first + c, column[0])
+            column[0] = np.sqrt(abs(pivot))
+            scale = column[0] / pivot
+            for i in range(1, m - c):
+                column[i] *= scale
+
+
+@lean_kernel
+def eliminate_block(
+    panel: Floats, update: Floats, m: int, k: int, start: int, stop: int, pivots: Pivots,
+    first: int, spare: Floats,
+) -> None:  # fmt: skip
+    """Eliminate the pivots from `start` to `stop`, in strips, and update all that follows."""
+    d = onward(pivots.values, first)
+    for j in range(start, stop, STRIP):
+        end = min(j + STRIP, stop)
+        corner, width = onward(panel, j * (m + 1)), end - j
+        eliminate_plainly(corner, update, m, width, width, pivots, first + j)
+        if end < m:
+            below = onward(corner, width)
+            dtrsm(RIGHT, LOWER, TRANSPOSED, NOT_UNIT, m - end, width, 1.0, corner, m, below, m)
+            for c in range(width):
+                if d[j + c] < 0:
+                    for i in range(m - end):
+                        below[c * m + i] = -below[c * m + i]
+        if end < stop:
+            _subtract(panel, update, m, k, j, end, stop, d, spare)
+    if stop < m:
+        _subtract(panel, update, m, k, start, stop, m, d, spare)
+
+
+@lean_kernel
+def _subtract(
+    panel: Floats, update: Floats, m: int, k: int, start: int, stop: int, end: int, d: Floats,
+    spare: Floats,
+) -> None:  # fmt: skip
+    """Subtract X S Xᵀ from the columns stop, ..., end - 1, where X is those from start to stop.
+
+    BLAS knows no S, so where the signs differ the columns of each are gathered in `spare`.
+    """
+    rows, inside = m - stop, min(end, k) - stop
+    target = onward(panel, stop * (m + 1))
+    for sign in (1.0, -1.0):
+        X, stride, count = onward(panel, start * m + stop), m, 0
+        for j in range(start, stop):
+            count += (d[j] > 0) == (sign > 0)
+        if count == 0:
+            continue
+        if count < stop - start:
+            X, stride, count = onward(spare, 0), rows, 0
+            for j in range(start, stop):
+                if (d[j] > 0) == (sign > 0):
+                    for i in range(rows):
+                        X[count * rows + i] = panel[j * m + stop + i]
+                    count += 1
+        rest = onward(X, inside)
+        if inside:
+            dsyrk(LOWER, AS_IS, inside, count, -sign, X, stride, 1.0, target, m)
+        if inside and rows > inside:
+            dgemm(
+                AS_IS, TRANSPOSED, rows - inside, inside, count, -sign, rest, stride, X, stride,
+                1.0, onward(target, inside), m,
+            )  # fmt: skip
+        if end > k:
+            dsyrk(LOWER, AS_IS, m - k, count, -sign, rest, stride, 1.0, update, m - k)

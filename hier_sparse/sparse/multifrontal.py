@@ -1,0 +1,121 @@
+"""The multifrontal method (Duff and Reid, 1983): the tree's sweep, with a dense front per node.
+
+A front is *opened* with A's entries in its pivots' columns. Each child *extend-adds* its update to
+it as soon as that is known, so one update waits per open front, however many children there are.
+Then its pivots are eliminated, which leaves a panel of the factor and an update for its parent.
+"""
+
+import numpy as np
+
+from ..support.blas import onward
+from ..support.jit import lean_kernel
+from ..support.threads import map_threads, thread_count
+from ..support.types import Floats, Ints
+from .analysis import Analysis, Fronts
+from .front import BLOCK, MOST_PLAIN, eliminate_block, eliminate_plainly, from_diagonal
+from .panels import Panels
+from .pivots import Pivots
+from .progress import STINT, report
+from .schedule import TOP
+
+_UNOPENED = -1
+
+
+def multifrontal(analysis: Analysis, values: Floats, pivots: Pivots) -> Panels:
+    """Factor the matrix whose lower triangle has these values."""
+    fronts, schedule = analysis.fronts, analysis.schedule(thread_count(2 * analysis.work))
+    C, updates = np.empty(fronts.panel_start[-1]), np.empty(schedule.workspace + 1)
+    done = np.full(len(fronts.parent), _UNOPENED)  # each front's pivots so far
+    arrays = fronts, schedule.owner, schedule.update_start, values, pivots, C, updates, done
+    interrupted = []
+
+    def share_done() -> float:
+        nodes = analysis.supernodes
+        return float(nodes.work() @ (done.clip(min=0) / nodes.widths)) / analysis.work
+
+    def sweep(share: int) -> None:
+        nodes = schedule.top if share == TOP else schedule.shares[share]
+        spare = np.empty(analysis.tallest * BLOCK)
+        try:
+            while len(nodes := nodes[_sweep(nodes, share, *arrays, spare) :]) and not interrupted:
+                report(share_done)
+        except BaseException:
+            interrupted.append(share)
+            raise
+
+    if schedule.shares:
+        map_threads(sweep, range(len(schedule.shares)))
+    sweep(TOP)
+    return Panels(analysis, C, pivots)
+
+
+@lean_kernel
+def _sweep(
+    nodes: Ints, share: int, fronts: Fronts, owner: Ints, update_start: Ints, values: Floats,
+    pivots: Pivots, C: Floats, updates: Floats, done: Ints, spare: Floats,
+) -> int:  # fmt: skip
+    """Work through `nodes` for a stint, and return how many of them are finished."""
+    parent, first, row_start, panel_start, _, relative, indptr, local = fronts
+    work = 0.0
+    for t in range(len(nodes)):
+        s = nodes[t]
+        p = parent[s]
+        k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
+        m, panel, update = k + b, onward(C, panel_start[s]), onward(updates, update_start[s])
+        if done[s] == _UNOPENED:
+            _open(panel, update, m, k, onward(indptr, first[s]), onward(local, 0), onward(values, 0))
+            done[s] = 0
+        if done[s] == 0 and k * m * m <= 2 * MOST_PLAIN:
+            eliminate_plainly(panel, update, m, m, k, pivots, first[s])
+            done[s] = k
+        while done[s] < k:
+            if work > STINT:
+                return t
+            stop = min(done[s] + BLOCK, k)
+            eliminate_block(panel, update, m, k, done[s], stop, pivots, first[s], spare)
+            work += (stop - done[s] + 20.0) * (m - done[s]) ** 2 / 2
+            done[s] = stop
+        if p >= 0 and owner[p] == share:
+            k, above = first[p + 1] - first[p], onward(updates, update_start[p])
+            m, panel = k + row_start[p + 1] - row_start[p], onward(C, panel_start[p])
+            if done[p] == _UNOPENED:
+                _open(panel, above, m, k, onward(indptr, first[p]), onward(local, 0), onward(values, 0))
+                done[p] = 0
+            _extend_add(update, b, onward(relative, row_start[s]), panel, above, m, k)
+    return len(nodes)
+
+
+@lean_kernel
+def _open(
+    panel: Floats, update: Floats, m: int, k: int, indptr: Ints, local: Ints, values: Floats
+) -> None:
+    """Clear a front, and put A's entries into its pivots' columns."""
+    if m <= 32:  # at once is quicker than column by column
+        for i in range(m * k):
+            panel[i] = 0.0
+        for i in range((m - k) ** 2):
+            update[i] = 0.0
+    else:
+        for c in range(m):
+            column = from_diagonal(panel, update, m, k, c)
+            for i in range(m - c):
+                column[i] = 0.0
+    for c in range(k):
+        for entry in range(indptr[c], indptr[c + 1]):
+            panel[c * m + local[entry]] = values[entry]
+
+
+@lean_kernel
+def _extend_add(
+    child: Floats, b: int, relative: Ints, panel: Floats, update: Floats, m: int, k: int
+) -> None:
+    """Add a child's b×b update to the rows and columns `relative` of a front."""
+    for j in range(b):
+        source, rows = onward(child, j * (b + 1)), onward(relative, j)
+        column, top = from_diagonal(panel, update, m, k, np.int64(rows[0])), rows[0]
+        if b - j > 16 and relative[b - 1] - top == b - 1 - j:  # the rest has no gaps
+            for i in range(b - j):
+                column[i] += source[i]
+        else:
+            for i in range(b - j):
+                column[rows[i] - top] += source[i]

@@ -1,0 +1,123 @@
+"""Which thread takes which fronts, and where each front's update lies meanwhile.
+
+Subtrees are independent, so each *share* of them goes to a thread while BLAS keeps to one. What is
+left is the *top* of the tree, whose large fronts get BLAS's own threads.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.jit import lean_kernel
+from ..support.types import Bools, Floats, Ints
+from ..symbolic.supernodes import Supernodes
+
+TOP = -1
+
+_MOST_SPLITS = 40  # for each thread
+_SMALLEST_SUBTREE = 0.004  # of a thread's work: its update waits for the top, so few may
+_TOP_GAIN = 0.4  # what each further thread adds to the speed of the top
+
+
+class Schedule(NamedTuple):
+    """Lists of supernodes, each in postorder."""
+
+    owner: Ints  #: each supernode's share, or TOP
+    shares: list[Ints]
+    top: Ints  #: with the roots of the shares' subtrees, whose updates it takes in
+    top_alone: Ints  #: without them
+    is_in_a_share: Bools  #: for each column
+    top_columns: Ints  #: the others, if there are shares
+    update_start: Ints  #: where each b×b update lies in the workspace
+    workspace: int  #: its size
+
+
+def make_schedule(nodes: Supernodes, threads: int) -> Schedule:
+    """The schedule with the least predicted time."""
+    owner = np.full(len(nodes.parent), TOP)
+    roots: list[list[int]] = []
+    if threads > 1:
+        work, first = nodes.work(), np.arange(len(owner))
+        _sum_subtrees(nodes.parent, work, first)
+        roots = _share_out(nodes.parent, work, threads)
+        for share, subtrees in enumerate(roots):
+            for root in subtrees:
+                owner[first[root] : root + 1] = share
+    shares = [np.flatnonzero(owner == share) for share in range(len(roots))]
+    top_alone = top = np.flatnonzero(owner == TOP)
+    is_in_a_share, top_columns = np.repeat(owner != TOP, nodes.widths), top[:0]
+    if shares:
+        top = np.flatnonzero(np.append(owner, TOP)[nodes.parent] == TOP)
+        top_columns = np.flatnonzero(~is_in_a_share)
+
+    # The shares' stacks lie side by side. The top's follow, since their roots' updates remain.
+    start, size = np.full(len(owner), -1), 0
+    side, sizes = np.zeros(len(owner), np.int64), nodes.below**2
+    for share, own in [*enumerate(shares), (TOP, top_alone)]:
+        height, most = np.zeros((2, 2), np.int64)
+        _stack(nodes.parent, sizes, owner, share, own, side, start, height, most)
+        start[own] += size + side[own] * most[0]
+        size += int(most.sum())
+    return Schedule(owner, shares, top, top_alone, is_in_a_share, top_columns, start, size)
+
+
+def _share_out(parent: Ints, work: Floats, threads: int) -> list[list[int]]:
+    """Move the root of the heaviest subtree to the top, for as long as that may pay."""
+    total = work[parent < 0].sum()
+    large = np.flatnonzero(work >= _SMALLEST_SUBTREE * total / threads)
+    large = large[np.argsort(parent[large], kind="stable")]
+    above = parent[large]
+
+    def children(s: int) -> list[int]:
+        return large[slice(*np.searchsorted(above, [s, s + 1]))].tolist()
+
+    speed = 1 + _TOP_GAIN * (threads - 1)
+    best: list[list[int]] = []
+    subtrees, least = children(-1), total / speed
+    for _ in range(_MOST_SPLITS * threads):
+        subtrees.sort(key=work.item, reverse=True)
+        shares: list[list[int]] = [[] for _ in range(threads)]
+        loads = [0.0] * threads
+        for root in subtrees:
+            lightest = loads.index(min(loads))
+            shares[lightest].append(root)
+            loads[lightest] += work.item(root)
+        top = (total - sum(loads)) / speed
+        if top + max(loads) < least:
+            best, least = [share for share in shares if share], top + max(loads)
+        if not subtrees or top + sum(loads) / threads >= least:
+            break
+        subtrees[:1] = children(subtrees[0])
+    return best
+
+
+@lean_kernel
+def _sum_subtrees(parent: Ints, work: Floats, first: Ints) -> None:
+    for s in range(len(parent)):
+        if parent[s] >= 0:
+            work[parent[s]] += work[s]
+            first[parent[s]] = min(first[parent[s]], first[s])
+
+
+@lean_kernel
+def _stack(
+    parent: Ints, size: Ints, owner: Ints, share: int, own: Ints, side: Ints, start: Ints,
+    height: Ints, most: Ints,
+) -> None:  # fmt: skip
+    """Place the updates of one share on two stacks, each on the other `side` from its parent's.
+
+    An update is needed from the end of its front's first child until the parent has taken it in.
+    """
+    for t in range(len(own) - 1, -1, -1):
+        s = own[t]
+        side[s] = 1 - side[parent[s]] if parent[s] >= 0 else 0
+    for t in range(len(own)):
+        s = own[t]
+        goes_on = parent[s] >= 0 and owner[parent[s]] == share
+        for front in (s, parent[s] if goes_on else s):
+            if start[front] < 0:
+                start[front] = height[side[front]]
+                height[side[front]] += size[front]
+                most[side[front]] = max(most[side[front]], height[side[front]])
+        if goes_on:
+            height[side[s]] -= size[s]

@@ -1,0 +1,104 @@
+"""Triangular solves with the panels of C, in place, for X with a row per column of C.
+
+One right-hand side takes plain loops, four columns at a time. More take BLAS on the larger fronts.
+"""
+
+from ..support.blas import AS_IS, LOWER, NOT_UNIT, RIGHT, TRANSPOSED, dgemm, dtrsm, onward
+from ..support.jit import lean_kernel
+from ..support.types import Floats, Ints
+from .analysis import Fronts
+
+_MOST_PLAIN = 400  # multiply-adds of a front, for several right-hand sides
+
+
+@lean_kernel
+def forward(
+    fronts: Fronts, nodes: Ints, mine: Ints, C: Floats, X: Floats, spill: Floats, W: Floats
+) -> None:
+    """X ← C⁻¹X. What is due to a row that is not `mine` goes to `spill`, as threads share those."""
+    _, first, row_start, panel_start, all_rows, _, _, _ = fronts
+    r, w = X.shape[1], onward(W, 0)
+    for t in range(len(nodes)):
+        s = nodes[t]
+        k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
+        m, panel, x = k + b, onward(C, panel_start[s]), onward(X, first[s] * r)
+        rows = onward(all_rows, row_start[s])
+        if r > 1 and k * m * r > _MOST_PLAIN:  # BLAS sees Xᵀ
+            dtrsm(RIGHT, LOWER, TRANSPOSED, NOT_UNIT, r, k, 1.0, panel, m, x, r)
+            dgemm(AS_IS, TRANSPOSED, r, b, k, -1.0, x, r, onward(panel, k), m, 0.0, w, r)
+            for i in range(b):
+                target = onward(X if mine[rows[i]] else spill, rows[i] * r)
+                for c in range(r):
+                    target[c] += w[i * r + c]
+            continue
+        for c in range(r):
+            for i in range(m):
+                w[i] = x[i * r + c] if i < k else 0.0
+            _forward_vector(panel, m, k, w)
+            for i in range(k):
+                x[i * r + c] = w[i]
+            for i in range(b):
+                onward(X if mine[rows[i]] else spill, c)[rows[i] * r] += w[k + i]
+
+
+@lean_kernel
+def backward(fronts: Fronts, nodes: Ints, C: Floats, X: Floats, W: Floats) -> None:
+    """X ← C⁻ᵀX."""
+    _, first, row_start, panel_start, all_rows, _, _, _ = fronts
+    r, w, flat = X.shape[1], onward(W, 0), onward(X, 0)
+    for t in range(len(nodes) - 1, -1, -1):
+        s = nodes[t]
+        k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
+        m, panel, x = k + b, onward(C, panel_start[s]), onward(X, first[s] * r)
+        rows = onward(all_rows, row_start[s])
+        if r > 1 and k * m * r > _MOST_PLAIN:
+            for i in range(b):
+                for c in range(r):
+                    w[i * r + c] = flat[rows[i] * r + c]
+            dgemm(AS_IS, AS_IS, r, k, b, -1.0, w, r, onward(panel, k), m, 1.0, x, r)
+            dtrsm(RIGHT, LOWER, AS_IS, NOT_UNIT, r, k, 1.0, panel, m, x, r)
+            continue
+        for c in range(r):
+            for i in range(m):
+                w[i] = x[i * r + c] if i < k else flat[rows[i - k] * r + c]
+            _backward_vector(panel, m, k, w)
+            for i in range(k):
+                x[i * r + c] = w[i]
+
+
+@lean_kernel
+def _forward_vector(panel: Floats, m: int, k: int, w: Floats) -> None:
+    for j in range(0, k - 3, 4):
+        p, x = onward(panel, j * (m + 1)), onward(w, j)
+        q, r, s = onward(p, m), onward(p, 2 * m), onward(p, 3 * m)
+        x[0] = a = x[0] * (1.0 / p[0])
+        x[1] = b = (x[1] - a * p[1]) * (1.0 / q[1])
+        x[2] = c = (x[2] - a * p[2] - b * q[2]) * (1.0 / r[2])
+        x[3] = d = (x[3] - a * p[3] - b * q[3] - c * r[3]) * (1.0 / s[3])
+        for i in range(4, m - j):
+            x[i] -= a * p[i] + b * q[i] + c * r[i] + d * s[i]
+    for j in range(k - k % 4, k):
+        p, x = onward(panel, j * (m + 1)), onward(w, j)
+        x[0] = a = x[0] * (1.0 / p[0])
+        for i in range(1, m - j):
+            x[i] -= a * p[i]
+
+
+@lean_kernel
+def _backward_vector(panel: Floats, m: int, k: int, w: Floats) -> None:
+    for j in range(k - 1, k - k % 4 - 1, -1):
+        p, x = onward(panel, j * (m + 1)), onward(w, j)
+        a = x[0]
+        for i in range(1, m - j):
+            a -= p[i] * x[i]
+        x[0] = a * (1.0 / p[0])
+    for j in range(k - k % 4 - 4, -1, -4):
+        p, x = onward(panel, j * (m + 1)), onward(w, j)
+        q, r, s = onward(p, m), onward(p, 2 * m), onward(p, 3 * m)
+        a, b, c, d = x[0], x[1], x[2], x[3]
+        for i in range(4, m - j):
+            a, b, c, d = a - p[i] * x[i], b - q[i] * x[i], c - r[i] * x[i], d - s[i] * x[i]
+        x[3] = d = d * (1.0 / s[3])
+        x[2] = c = (c - r[3] * d) * (1.0 / r[2])
+        x[1] = b = (b - q[3] * d - q[2] * c) * (1.0 / q[1])
+        x[0] = (a - p[3] * d - p[2] * c - p[1] * b) * (1.0 / p[0])

@@ -1,0 +1,53 @@
+"""Nested dissection by METIS, and the choice between it and minimum degree."""
+
+from importlib import import_module
+
+import numpy as np
+from scipy import sparse
+
+from ...support.types import Ints
+from ..counts import tree_and_counts
+from .amd import approximate_minimum_degree
+
+# METIS takes about as long for an entry as ten thousand flops do, and as for ten entries for a row.
+# It saves about half of the flops, and a plan serves several factorizations.
+_FLOPS_PER_ENTRY, _ENTRIES_PER_ROW = 2_500, 10
+
+
+def nested_dissection(pattern: sparse.csc_array) -> Ints:
+    """Split the graph by a small separator, order both sides alike, and put the separator last.
+
+    Dense rows separate nothing and slow METIS down, so they come last of all.
+    """
+    pymetis = import_module("pymetis")
+    counts = np.diff(pattern.indptr)
+    is_dense = counts > max(16, 10 * np.sqrt(len(counts)))
+    kept = np.flatnonzero(~is_dense)
+    graph = pattern[:, kept][kept] if is_dense.any() else pattern.copy()
+    graph.setdiag(False)
+    graph.eliminate_zeros()
+    if graph.nnz:
+        lists = (x.astype(pymetis.zero_copy_dtype()) for x in (graph.indptr, graph.indices))
+        kept = kept[np.asarray(pymetis.nested_dissection(pymetis.CSRAdjacency(*lists))[0])]
+    return np.concatenate([kept, np.flatnonzero(is_dense)])
+
+
+def least_work(pattern: sparse.csc_array) -> tuple[str, Ints, Ints, Ints]:
+    """The name, permutation, tree and column counts of the order that takes the fewest flops.
+
+    Dissection is tried only if minimum degree leaves enough work to repay it.
+    """
+    perm = approximate_minimum_degree(pattern)
+    tried = [("amd", perm, *tree_and_counts(pattern, perm))]
+    size = pattern.nnz + _ENTRIES_PER_ROW * len(perm)
+    counts = tried[0][3]
+    # The columns of one full triangle at the end are a clique that no separator would shrink much.
+    is_clique = _flops(counts) < 0.4 * float(counts.max(initial=0)) ** 3
+    if _flops(counts) > _FLOPS_PER_ENTRY * size * (10 if is_clique else 1):
+        perm = nested_dissection(pattern)
+        tried.append(("nested_dissection", perm, *tree_and_counts(pattern, perm)))
+    return min(tried, key=lambda order: _flops(order[3]))
+
+
+def _flops(counts: Ints) -> float:
+    return float(np.einsum("i,i->", counts, counts, dtype=np.float64))
