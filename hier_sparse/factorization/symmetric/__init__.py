@@ -1,0 +1,1 @@
+"""Any sparse symmetric matrix: its plan, its factorization, and what keeps the results honest."""

@@ -1,0 +1,153 @@
+"""From the arrays of a caller's matrix to the values of an analysis's lower triangle."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from ..inputs.sparse import Compressed, Triangle
+from ..support.blas import onward
+from ..support.jit import lean_kernel
+from ..support.threads import map_threads, thread_count
+from ..support.types import Floats, Ints
+from .analysis import Analysis
+from .matrix import SymmetricMatrix
+
+
+def symmetric_pattern(A: Compressed, triangle: Triangle) -> tuple[sparse.csc_array, Ints | None]:
+    """A canonical matrix's entries, their mirror images and the diagonal.
+
+    If those are just what A stores, also the place of each one's mirror image.
+    """
+    n, mirror = len(A.indptr) - 1, np.empty_like(A.indices)
+    pattern = sparse.csc_array((np.ones(len(mirror), bool), A.indices, A.indptr), shape=(n, n))
+    if triangle is None and _find_mirrors(A.indptr, A.indices, A.indptr.copy(), mirror):
+        return pattern, mirror
+    pattern = pattern.copy()
+    pattern.data = _in_triangle(A, triangle)
+    pattern = sparse.csc_array(pattern + pattern.T + sparse.eye_array(n, dtype=bool, format="csc"))
+    pattern.indptr, pattern.indices = (x.astype(mirror.dtype) for x in (pattern.indptr, pattern.indices))
+    return pattern, None
+
+
+def _in_triangle(A: Compressed, triangle: Triangle) -> np.ndarray:
+    """Which entries count. A matrix that has only the other triangle, or only one, is refused."""
+    rows, columns = A.coordinates()
+    sides = {"upper": rows < columns, "lower": rows > columns}
+    held = [side for side, entries in sides.items() if A.data[entries].any()]
+    if len(held) == 1 and triangle != held[0]:
+        entry = np.flatnonzero(sides[held[0]] & (A.data != 0))
+        if triangle or not sides["upper" if held[0] == "lower" else "lower"].any():
+            i, j = rows[entry[0]], columns[entry[0]]
+            raise ValueError(
+                f"the matrix is not symmetric: it has A[{i}, {j}] but not A[{j}, {i}], and only its "
+                f'{held[0]} triangle. If that stands for the whole, pass triangle="{held[0]}".'
+            )
+    return sides[triangle] | (rows == columns) if triangle else np.ones(len(rows), bool)
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Where a matrix of one structure stores each entry of the lower triangle, and its mirror image.
+
+    A place of -1 means that it does not.
+    """
+
+    structure: Compressed  #: without its data
+    triangle: Triangle
+    source: Ints
+    mirror: Ints
+
+    @classmethod
+    def of(
+        cls, A: Compressed, triangle: Triangle, analysis: Analysis, mirror: Ints | None = None
+    ) -> "Entries":
+        """For a canonical matrix. With the result of `symmetric_pattern`, nothing is searched."""
+        structure = A._replace(data=A.data[:0].copy())
+        if mirror is not None:
+            return cls(structure, triangle, analysis.source, mirror[analysis.source])
+        counted = np.flatnonzero(_in_triangle(A, triangle))
+        rows, columns = (x[counted] for x in A.coordinates())
+        places = analysis.locate(rows, columns)
+        if len(extra := np.flatnonzero((places < 0) & (A.data[counted] != 0))):
+            raise ValueError(
+                f"A[{rows[extra[0]]}, {columns[extra[0]]}] is not in the pattern of this plan, which "
+                f"lacks {len(extra):,} of the matrix's entries: call analyze again"
+            )
+        found = np.full((2, len(analysis.indices) + 1), -1, A.indices.dtype)
+        for where, side in zip(found, (rows >= columns, rows <= columns), strict=True):
+            chosen = slice(None) if triangle else side
+            where[places[chosen]] = counted[chosen]
+        return cls(structure, triangle, found[0, :-1], found[1, :-1])
+
+    def fits(self, A: Compressed, triangle: Triangle) -> bool:
+        """Whether A has this structure."""
+        own = self.structure
+        return (
+            (triangle, A.is_transposed, len(A.data)) == (self.triangle, own.is_transposed, len(own.indices))
+            and np.array_equal(A.indptr, own.indptr)
+            and np.array_equal(A.indices, own.indices)
+        )
+
+    def read(self, A: Compressed, analysis: Analysis) -> SymmetricMatrix:
+        """The matrix, once it is known to be finite, and symmetric to rounding."""
+        values, count = np.empty(len(self.source)), thread_count(8 * len(self.source))
+
+        def gather(part: slice) -> bool:
+            return _gather(A.data, self.source[part], self.mirror[part], A.rounding, values[part])
+
+        cuts = [len(values) * share // count for share in range(count + 1)]
+        is_even = all(map_threads(gather, [slice(*ends) for ends in pairwise(cuts)]))
+        matrix = SymmetricMatrix(analysis, values)
+        if not is_even:
+            self._check(A, matrix)
+        return matrix
+
+    def _check(self, A: Compressed, matrix: SymmetricMatrix) -> None:
+        """An entry that differs from its mirror image may still be rounding beside its rows."""
+        (rows, columns), analysis = A.coordinates(), matrix.analysis
+        one, other = (np.append(A.data, 0.0)[places] for places in (self.source, self.mirror))
+        if len(wild := np.flatnonzero(~np.isfinite(one) | ~np.isfinite(other))):
+            entry = (self.mirror if np.isfinite(one[wild[0]]) else self.source)[wild[0]]
+            raise ValueError(
+                f"A[{rows[entry]}, {columns[entry]}] is {A.data[entry]}; every entry must be finite"
+            )
+        scale = np.sqrt(matrix.units)
+        size = np.maximum(scale[analysis.indices] * scale[analysis.columns()], np.abs(one))
+        if len(uneven := np.flatnonzero(np.abs(one - other) > A.rounding * size)):
+            k = uneven[0]
+            entry, a, b = (self.source[k], one[k], other[k])
+            entry, a, b = (entry, a, b) if entry >= 0 else (self.mirror[k], b, a)
+            i, j = rows[entry], columns[entry]
+            raise ValueError(
+                f"the matrix is not symmetric: A[{i}, {j}] is {a}, but A[{j}, {i}] is {b}. Factor "
+                '(A + A.T) / 2, or let one triangle stand for the whole with triangle="lower" or "upper".'
+            )
+
+
+@lean_kernel
+def _find_mirrors(indptr: Ints, indices: Ints, cursor: Ints, mirror: Ints) -> bool:
+    """Whether sorted columns are symmetric and have a diagonal. Each row meets its columns in turn."""
+    on_diagonal = 0
+    for j in range(len(indptr) - 1):
+        for entry in range(indptr[j], indptr[j + 1]):
+            i = indices[entry]
+            if cursor[i] == indptr[i + 1] or indices[cursor[i]] != j:
+                return False
+            mirror[entry] = cursor[i]
+            cursor[i] += 1
+            on_diagonal += i == j
+    return on_diagonal == len(indptr) - 1
+
+
+@lean_kernel
+def _gather(data: Floats, source: Ints, mirror: Ints, rounding: float, values: Floats) -> bool:
+    """The mean of each entry and its mirror image; and whether all pairs are finite and agree."""
+    stored, is_even = onward(data, 0), True
+    for k in range(len(values)):
+        a = stored[source[k]] if source[k] >= 0 else 0.0
+        b = stored[mirror[k]] if mirror[k] >= 0 else 0.0
+        values[k] = a - 0.5 * (a - b)
+        is_even &= abs(a - b) - rounding * abs(a) <= 0
+    return is_even

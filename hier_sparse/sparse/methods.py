@@ -1,0 +1,88 @@
+"""The methods by name. Each is made from an `Analysis`, and then called with A's values."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from ..support.types import Floats
+from .analysis import Analysis
+from .cholmod import Cholmod, on_pattern
+from .left_looking import LeftLooking
+from .multifrontal import multifrontal
+from .panels import Panels
+from .pivots import Pivots
+from .up_looking import UpLooking
+
+_SUPERNODAL_FLOPS_PER_ENTRY = 40  # CHOLMOD's own switch
+
+
+class Factor(Protocol):
+    """A + diag(pivots.shift) = L D Lᵀ, in the order of the analysis."""
+
+    pivots: Pivots
+
+    @property
+    def solve(self) -> Callable[[Floats], Floats]:
+        """The solution for C-contiguous right-hand sides, which it may overwrite."""
+
+    @property
+    def lower(self) -> Callable[[], sparse.csc_array]:
+        """The unit lower triangle, which the caller must not change."""
+
+
+Method = Callable[[Floats, Pivots], Factor]
+
+
+def _multifrontal(analysis: Analysis, definite: bool) -> Method:
+    return partial(multifrontal, analysis, analysis.fronts)
+
+
+def _cholmod(analysis: Analysis, definite: bool) -> Method:
+    analysis.check_fits(16.0 * analysis.nnz)
+    is_dense = analysis.flops > _SUPERNODAL_FLOPS_PER_ENTRY * analysis.nnz
+    cholmod = Cholmod(analysis.lower(np.ones(len(analysis.indices))), definite and is_dense)
+    return partial(_with_replaced_pivots, cholmod, analysis)
+
+
+def _with_replaced_pivots(
+    cholmod: Cholmod, analysis: Analysis, values: Floats, pivots: Pivots
+) -> Factor:
+    """CHOLMOD neither replaces a small pivot nor names it, so the multifrontal method finds those."""
+    try:
+        factor = cholmod(values, pivots)
+        if not len(pivots.floor) or np.all(np.abs(factor.pivots.values) > np.abs(pivots.floor)):
+            return factor
+    except np.linalg.LinAlgError:
+        pass
+    ours = multifrontal(analysis, analysis.fronts, values, pivots)
+    if not len(pivots.floor) and not pivots.values.min() > 0:
+        return ours  # whose pivots say where the matrix is not definite
+    values = values.copy()
+    values[analysis.indptr[:-1]] += pivots.shift if len(pivots.floor) else 0.0
+    return cholmod(values, pivots)
+
+
+METHODS: dict[str, Callable[[Analysis, bool], Method]] = {
+    "multifrontal": _multifrontal,
+    "up_looking": lambda analysis, definite: UpLooking(analysis),
+    "left_looking": lambda analysis, definite: LeftLooking(analysis),
+    "cholmod": _cholmod,
+}
+
+
+def as_panels(analysis: Analysis, factor: Factor) -> Panels:
+    """Any method's factor by supernodes, for the selected inverse and the triangular solves."""
+    return factor if isinstance(factor, Panels) else Panels.of(analysis, factor.lower(), factor.pivots)
+
+
+def in_given_order(analysis: Analysis, factor: Factor) -> tuple[sparse.csc_array, Floats]:
+    """New L and D, in the order `perm`. L stores its whole pattern."""
+    L = factor.lower()
+    L = (L if isinstance(factor, Panels) else on_pattern(L, analysis.factor_pattern())).tocoo()
+    columns = analysis.position[analysis.perm]
+    number = np.argsort(columns)
+    L = sparse.csc_array((L.data, (number[L.row], number[L.col])), shape=L.shape)
+    return L, factor.pivots.values[columns]
