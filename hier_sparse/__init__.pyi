@@ -1,5 +1,6 @@
 from . import plot as plot
 from .comparison.compare import compare as compare
+from .comparison.exercises import check_answer as check_answer
 from .comparison.verification import verify as verify
 from .factor_analysis import Linkage as Linkage
 from .factor_analysis import MultilevelFactorAnalysis as MultilevelFactorAnalysis
@@ -29,12 +30,15 @@ from .mixed import anova as anova
 from .mixed import lmer as lmer
 from .mixed import lmer_arrays as lmer_arrays
 from .plot.pages.game import elimination_game as elimination_game
+from .plot.pages.steps import elimination_steps as elimination_steps
 from .support.errors import AccuracyWarning as AccuracyWarning
 from .support.errors import FitWarning as FitWarning
 from .support.errors import TooLargeError as TooLargeError
 from .symbolic import SymbolicFactor as SymbolicFactor
 from .symbolic import bates_ordering as bates_ordering
+from .symbolic import column_elimination_tree as column_elimination_tree
 from .symbolic import compare_orderings as compare_orderings
 from .symbolic import symbolic_factor as symbolic_factor
+from .symbolic.orderings.choice import register_ordering as register_ordering
 
 __version__: str

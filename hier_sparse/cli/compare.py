@@ -1,21 +1,25 @@
-"""Factor one covariance by every method: check that they agree, and compare their costs.
+"""Factor a matrix by every method: check that they agree, and compare their costs.
 
-MODEL is a file from `hier-sparse fit -o` or `hs.save`, or the name of a workload: paper, assets,
-large, cells or bushy. The exit status is 1 if the methods disagree.
+MODEL is a file with a sparse symmetric matrix, a file from `hier-sparse fit -o` or `hs.save`, or
+the name of a workload: paper, assets, large, cells or bushy. With several, --plot draws a
+performance profile. The exit status is 1 if the methods disagree.
 
-  hier-sparse compare model.npz
-  hier-sparse compare paper --orderings tree,amd,metis --csv costs.csv --plot costs.png
+  hier-sparse compare A.mtx --orderings amd,nested_dissection
+  hier-sparse compare matrices/*.mtx --orderings auto --csv costs.csv --plot profile.png
+  hier-sparse compare paper --orderings tree,amd --plot costs.png
 """
 
 import argparse
 import os
 import runpy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from .figures import check_can_draw, drawing, picture_output
+from .matrix import add_matrix_flags, is_saved_object, read_matrix_file
 from .paths import Input, table_output
-from .progress import progress
+from .progress import note, progress
 from .result import Result
 
 if TYPE_CHECKING:
@@ -24,9 +28,10 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("model", type=Input, metavar="MODEL", help="a saved model or covariance, or a workload")
-    add("--methods", type=_names, metavar="A,B", help="default: all, with superlu and qdldl")
-    add("--orderings", type=_names, metavar="A,B", help="for cholmod and superlu (default: all)")
+    add("model", type=Input, metavar="MODEL", help="a matrix file, a saved model, or a workload")
+    add("more", type=Input, nargs="*", metavar="MODEL", help="more of them")
+    add("--methods", type=_names, metavar="A,B", help="default: all, with the peers")
+    add("--orderings", type=_names, metavar="A,B", help="for those that take one (default: all)")
     add("--repeats", type=int, default=5, metavar="N", help="the most runs to time (default: 5)")
     add("--max-flops", type=float, metavar="X", help="run no ordering that needs more")
     add("--seed", type=int, default=0, help="for right-hand sides and workloads (default: 0)")
@@ -36,47 +41,84 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FILE.py",
-        help="run this Python file first, so that it can call hs.register_method",
+        help="run this Python file first, to call hs.register_method or hs.register_ordering",
     )
     add("--csv", type=table_output, metavar="FILE", help="write the table of costs")
     add("--plot", type=picture_output, metavar="FILE", help="draw the costs (png, svg or pdf)")
+    add_matrix_flags(parser)
 
 
 def run(args: argparse.Namespace) -> Result:
-    from ..comparison.compare import checked_methods, compare, subject_covariance
-    from ..comparison.verification import verify
-    from ..factorization.registry import method_names
-
     check_can_draw(args.plot)
     for path in args.plugin:
         runpy.run_path(os.path.expanduser(path))
-    methods = checked_methods(args.methods)
-    covariance = subject_covariance(_read(args.model), args.seed)
-    options = {"repeats": args.repeats, "max_flops": args.max_flops, "rng": args.seed}
-    with progress("comparing", unit="row") as bar:
-        table = compare(covariance, methods, args.orderings, callback=_mover(bar), **options)
-        bar.update()
+    names = [args.model, *args.more]
+    tables, results = zip(*(_compare(args, name) for name in names), strict=True)
+    _write(args, names, tables)
+    if not args.more:
+        return results[0]
+    named = list(zip(names, results, strict=True))
+    ok = all(result.ok for result in results)
+    data = {"ok": ok, "matrices": [{"name": name, **result.data} for name, result in named]}
+    return Result("\n\n".join(f"{name}\n{result.text}" for name, result in named), data, ok)
+
+
+def _compare(args: argparse.Namespace, name: str) -> tuple["Comparison", Result]:
+    from ..comparison.compare import checked_methods, compare, subject_matrix
+    from ..comparison.subjects import as_subject
+    from ..comparison.verification import verify
+    from ..factorization.registry import method_names
+
+    matrix = subject_matrix(_read(args, name), args.seed)
+    options = {"rng": args.seed, "definite": _is_definite(matrix, name)}
+    subject = as_subject(matrix)
+    methods = checked_methods(args.methods, subject)
+    with _bar("comparing", "row") as move:
+        limits = {"repeats": args.repeats, "max_flops": args.max_flops}
+        table = compare(matrix, methods, args.orderings, callback=move, **limits, **options)
     # The peers are no methods of verify's. If only they were chosen, it checks all of its own.
-    checked = [name for name in methods if name in ("auto", *method_names())] or method_names()
-    with progress("verifying", len(checked), "method") as bar:
-        move = _mover(bar)
+    own = [x for x in methods if x in ("auto", *method_names(subject.kind))] if args.methods else []
+    checked = own or subject.verified()
+    with _bar("verifying", "method") as move:
         report = verify(
-            covariance,
-            checked,
-            progress=lambda name: move(checked.index(name), len(checked), name),
-            rng=args.seed,
+            matrix,
+            own or None,
+            progress=lambda x: move(checked.index(x), len(checked), x),
+            **options,
         )
-        bar.update()
-    _write(args, table)
     data = {**report.to_dict(), "comparison": table.to_records()}
-    return Result(f"Costs for {table}\n\n{report}", data, report.ok)
+    return table, Result(f"Costs for {table}\n\n{report}", data, report.ok)
+
+
+def _is_definite(matrix: Any, name: str) -> bool:
+    """Whether a sparse matrix is. One that is not symmetric, or is singular, is an error."""
+    from numpy.linalg import LinAlgError
+    from scipy import sparse
+
+    from ..factorization import factorize
+
+    if not sparse.issparse(matrix):
+        return True
+    try:
+        with _bar("factoring", "matrix") as move:
+            move(0, 1, name)
+            try:
+                factorize(matrix)
+                return True
+            except LinAlgError:
+                factorize(matrix, definite=False)
+    except ValueError as error:
+        advice = " Here, --mirror does that." * ("triangle=" in str(error))
+        raise ValueError(f"{name}: {error}{advice}") from error
+    note(f"{name} is not positive definite, so it is factored as an indefinite matrix.")
+    return False
 
 
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
-def _read(model: str) -> Any:
+def _read(args: argparse.Namespace, model: str) -> Any:
     """What the file holds; or if there is no such file, the name of a workload."""
     from ..io import load
     from ..matrices.workloads import SHAPES
@@ -86,25 +128,47 @@ def _read(model: str) -> Any:
         return str(model)
     if not os.path.exists(path):
         raise ValueError(f"{model} is neither a file nor a workload ({', '.join(SHAPES)}).")
-    return load(path)
+    return load(path) if is_saved_object(path) else read_matrix_file(args, path)
 
 
-def _mover(bar: Any) -> Callable[[int, int, str], None]:
+@contextmanager
+def _bar(description: str, unit: str) -> Iterator[Callable[[int, int, str], None]]:
+    """A function that moves a bar. The bar also shows how far a long factorization is."""
+    from ..sparse.progress import watching
+
+    current = ""
+
     def move(done: int, total: int, name: str) -> None:
-        bar.total = total
+        nonlocal current
+        bar.total, current = total, name
         bar.set_postfix_str(name, refresh=False)
         bar.update(done - bar.n)
 
-    return move
+    def show(share: float) -> None:
+        bar.set_postfix_str(f"{current}: {share:.0%}", refresh=False)
+        bar.update(0)
+
+    with progress(description, unit=unit) as bar, watching(show):
+        bar.miniters, bar.dynamic_miniters = 0, False
+        yield move
+        bar.update()
 
 
-def _write(args: argparse.Namespace, table: "Comparison") -> None:
+def _write(args: argparse.Namespace, names: list[str], tables: Sequence["Comparison"]) -> None:
     if args.csv:
+        import pandas as pd
+
         from ..io import write_table
 
-        write_table(table.to_frame(), args.csv, index=False)
+        frames = [table.to_frame() for table in tables]
+        frame = pd.concat(frames, keys=names, names=["matrix", None]).droplevel(1)
+        write_table(frame, args.csv, index=len(tables) > 1)
     if args.plot:
-        from ..plot.strategies import comparison, figure_size
+        from ..plot.strategies import comparison, figure_size, performance_profile
 
-        with drawing(args.plot, figure_size(table), columns=3) as axes:
-            comparison(table, axes)
+        if len(tables) > 1:
+            with drawing(args.plot, (8.0, 4.5)) as ax:
+                performance_profile(tables, ax=ax)
+        else:
+            with drawing(args.plot, figure_size(tables[0]), columns=3) as axes:
+                comparison(tables[0], axes)

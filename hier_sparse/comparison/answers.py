@@ -9,9 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..factorization.base import Factorization
-from ..factorization.registry import analyze
-from ..matrices import MLRCovariance, parts_of
+from ..factorization.base import Factorization, Matrix, Plan, operand_of
 from ..support.errors import AccuracyWarning
 from ..support.types import Floats
 
@@ -28,11 +26,11 @@ class Trial:
     warning: str
 
     @classmethod
-    def run(cls, covariance: MLRCovariance, method: str | Factorization, B: Floats) -> "Trial":
-        """Factor Σ, unless `method` has done so already, and solve for the columns of B."""
+    def run(cls, matrix: Matrix, method: Plan | Factorization, B: Floats) -> "Trial":
+        """Factor the matrix, unless `method` has done so, and solve for the columns of B."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", AccuracyWarning)
-            f, seconds = _timed(covariance, method) if isinstance(method, str) else (method, None)
+            f, seconds = _timed(matrix, method) if isinstance(method, Plan) else (method, None)
             # One vector and a block may take different routes.
             answers: dict[str, Any] = {
                 "solve": np.column_stack([f.solve(B[:, 0]), f.solve(B[:, 1:])])
@@ -45,11 +43,11 @@ class Trial:
 
     def differences(self, other: "Trial") -> dict[str, float]:
         """How far this trial is from `other`, in each quantity that both have."""
-        scale = np.sqrt(parts_of(other.factorization.covariance).variances)[:, None]
+        scale = np.sqrt(operand_of(other.factorization).variances)[:, None]
         measures: dict[str, Callable[[Any, Any], Any]] = {
             "solve": lambda x, y: _norms(scale * (x - y)) / _norms(scale * y),
             "logdet": lambda x, y: x - y,
-            "inverse_diagonal": lambda x, y: x / y - 1 if x.shape == y.shape else np.inf,
+            "inverse_diagonal": lambda x, y: _by_entry(x, y, scale[:, 0] ** 2),
         }
         return {
             name: largest(measure(self.answers[name], other.answers[name]))
@@ -58,14 +56,21 @@ class Trial:
         }
 
 
-def _timed(covariance: MLRCovariance, method: str) -> tuple[Factorization, float]:
+def _timed(matrix: Matrix, plan: Plan) -> tuple[Factorization, float]:
     """The second of two factorizations, since the first may compile. LAPACK's needs no second."""
-    plan = analyze(covariance.hierarchy, covariance.ranks, method)
-    if method != "dense":
-        plan.factorize(covariance)
+    if plan.method != "dense":
+        plan.factorize(matrix)
     start = time.perf_counter()
-    factorization = plan.factorize(covariance)
+    factorization = plan.factorize(matrix)
     return factorization, time.perf_counter() - start
+
+
+def _by_entry(x: Floats, y: Floats, units: Floats) -> Floats | float:
+    """x against y. Only in a definite matrix is each entry of y at least 1 / units."""
+    if x.shape != y.shape:
+        return np.inf
+    size = y * units
+    return (x - y) * units / (size if size.min() > 0.5 else max(np.abs(size).max(), 1.0))
 
 
 def _norms(X: Floats) -> Floats:
@@ -79,7 +84,7 @@ def largest(errors: Any) -> float:
 
 
 def factor_differences(ours: Any, theirs: Any) -> dict[str, float]:
-    """How far apart the entries of two LDLᵀ factorizations of E in the same order are.
+    """How far apart the entries of two LDLᵀ factorizations in the same order are.
 
     L is compared as L|D|^½, each entry relative to the length of its row, which units do not touch.
     """

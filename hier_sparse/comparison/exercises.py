@@ -70,7 +70,9 @@ def check_answer(
 
 def _hint(answer: Any, truth: Any) -> str:
     """What is wrong with an answer, or nothing."""
-    answer, truth = (x.tolist() if isinstance(x, np.ndarray | np.generic) else x for x in (answer, truth))
+    answer, truth = (
+        x.tolist() if isinstance(x, np.ndarray | np.generic) else x for x in (answer, truth)
+    )
     if isinstance(truth, Real) and not isinstance(truth, bool):
         if not isinstance(answer, Real):
             return "The answer is a number."

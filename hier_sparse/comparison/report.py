@@ -4,7 +4,7 @@ import textwrap
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from ..support.text import format_table
+from ..support.text import format_table, spelled_out
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Verification:
     ok : bool
         Whether some method ran, and there are no `problems`.
     matrix : str
-        A description of Σ.
+        A description of the matrix, which is called Σ here.
     condition : float
         An estimate of the condition number of Σ scaled to a unit diagonal.
     tolerances : dict
@@ -120,8 +120,8 @@ class Verification:
             textwrap.fill(note, 100, subsequent_indent="  ", break_on_hyphens=False)
             for note in notes + self.problems
         ]
-        verdict = "OK: every method that ran agrees with Σ and with the others."
-        return "\n".join([*lines, verdict if self.ok else "FAILED"])
+        verdict = "OK: every method that ran agrees with the matrix and with the others."
+        return spelled_out("\n".join([*lines, verdict if self.ok else "FAILED"]))
 
 
 def _figure(value: float | None) -> str:

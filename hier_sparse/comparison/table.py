@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from ..support.text import format_table
+from ..support.text import format_table, spelled_out
 
 
 @dataclass(frozen=True)
@@ -16,17 +16,19 @@ class Strategy:
     Attributes
     ----------
     method, ordering : str
-        `ordering` is None for a method that does not eliminate the rows of E.
+        `ordering` is None for a method that has no order of the rows of A, or of E.
     analysis_seconds, factor_seconds, solve_seconds : float
         The analysis includes the ordering. The solve is for one right-hand side.
     stored_entries : int
         What the factors hold; for a strategy that did not run, what they would hold.
     fill : int
-        The entries of L that the lower triangle of E lacks.
+        The entries of L that the lower triangle of A, or of E, lacks.
     backward_error : float
-        Of the solve, against Σ itself, as in `verify`. Infinite if the solution is not finite.
+        Of the solve, as in `verify`. Infinite if the solution is not finite.
     not_run : str
         Why there are no times: too much fill, a missing package, or the method's own error.
+    peak_bytes : int
+        The most memory that an analysis and a factorization hold.
     """
 
     method: str
@@ -38,6 +40,7 @@ class Strategy:
     fill: int | None = None
     backward_error: float | None = None
     not_run: str | None = None
+    peak_bytes: int | None = None
 
     @property
     def name(self) -> str:
@@ -75,7 +78,8 @@ class Comparison:
         """The rows as a pandas DataFrame."""
         import pandas as pd
 
-        return pd.DataFrame(self.to_records()).astype({"stored_entries": "Int64", "fill": "Int64"})
+        counts = dict.fromkeys(["stored_entries", "fill", "peak_bytes"], "Int64")
+        return pd.DataFrame(self.to_records()).astype(counts)
 
     def to_csv(self) -> str:
         """The rows as CSV text."""
@@ -97,14 +101,14 @@ class Comparison:
 
     def __repr__(self) -> str:
         header = ["method", "ordering", "analysis ms", "factor ms", "solve ms"]
-        header += ["stored entries", "fill", "backward error"]
+        header += ["stored entries", "fill", "peak MB", "backward error"]
         lines = [self.subject, format_table(header, map(_cells, self.rows), left=2)]
         by_reason: dict[str, list[str]] = {}
         for row in self.rows:
             if row.not_run is not None:
                 by_reason.setdefault(row.not_run, []).append(row.name)
         lines += [f"Not run ({'; '.join(names)}): {why}" for why, names in by_reason.items()]
-        return "\n".join(lines)
+        return spelled_out("\n".join(lines))
 
 
 def _cells(row: Strategy) -> list[str]:
@@ -114,5 +118,6 @@ def _cells(row: Strategy) -> list[str]:
         row.ordering or "-",
         *("-" if seconds is None else f"{1000 * seconds:,.2f}" for seconds in times),
         *("-" if count is None else f"{count:,}" for count in (row.stored_entries, row.fill)),
+        "-" if row.peak_bytes is None else f"{row.peak_bytes / 1e6:,.1f}",
         "not run" if row.backward_error is None else f"{row.backward_error:.1e}",
     ]

@@ -2,49 +2,58 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
-from ..factorization.base import EPSILON, Factorization, check_covariance
-from ..factorization.condition import backward_errors, largest_eigenvalue
-from ..factorization.guard import MOST_SILENT_LOSS, column_sums, least_noisy
-from ..factorization.registry import check_method, method_names
-from ..matrices import MLRCovariance, parts_of
+from ..factorization.base import Factorization, Matrix
+from ..factorization.condition import EPSILON
+from ..factorization.registry import check_method
+from ..factorization.symmetric.plan import SparsePlan
+from ..inputs.sparse import Triangle
 from ..support.errors import TooLargeError
 from ..support.types import Floats, Seed
-from .answers import QUANTITIES, Trial, factor_differences, largest
+from .answers import QUANTITIES, Trial, factor_differences
 from .report import MethodCheck, Verification
+from .subjects import MOST_TEXTBOOK_FLOPS, TEXTBOOK, Subject, as_subject
 
 Method = str | Factorization
 
-# It never divides by the noise, so it decides who is at fault when methods disagree.
-_REFERENCE = "cholesky"
+_UNEXPLAINED = (
+    "Neither the conditioning nor small noise accounts for that: the factorization is inexact, "
+    "damaged, or of another matrix."
+)
 # The ways in which a method declines a matrix. Any other exception is a failure.
 _REFUSALS = (ImportError, TooLargeError, np.linalg.LinAlgError)
 
 
 def verify(
-    covariance: MLRCovariance,
+    covariance: Matrix,
     methods: Method | Iterable[Method] | None = None,
     *,
     progress: Callable[[str], object] | None = None,
     rng: Seed = 0,
+    definite: bool = True,
+    triangle: Triangle = None,
 ) -> Verification:
-    """Factor Σ by every available method, and check each against the others and against Σ.
+    """Factor a matrix by every available method, and check each against the others and itself.
 
     Tolerances follow the conditioning, and nothing depends on the features' units. A method that
     is not installed or declines the matrix is named in the report, and is no failure.
 
     Parameters
     ----------
-    covariance : MLRCovariance
+    covariance : MLRCovariance or sparse matrix
     methods : sequence of str or Factorization, optional
-        Names of methods, or factorizations that should be of this matrix. By default, all the
-        built-in methods and those from `register_method`.
+        Names of methods, or factorizations that should be of this matrix. By default, the
+        built-in methods and those from `register_method`; but not "multifrontal" for an MLR
+        covariance, nor the textbook methods beyond 5e9 flops.
     progress : callable, optional
         Called with each method's name as its turn begins.
     rng : seed or numpy.random.Generator
         For the right-hand sides.
+    definite, triangle
+        For a sparse matrix, as in `analyze`.
 
     Returns
     -------
@@ -60,65 +69,64 @@ def verify(
     >>> verify(cov, [hs.factorize(hs.MLRCovariance(cov.hierarchy, 1, [[1], [1]], 1.001))]).ok
     False
     """
-    check_covariance(covariance)
-    chosen = _labelled(method_names() if methods is None else methods)
-    B = _right_hand_sides(covariance, rng)
+    subject = as_subject(covariance, definite, triangle)
+    chosen = _labelled(subject.verified() if methods is None else methods, subject)
+    B = _right_hand_sides(subject, rng)
     trials, skipped, problems = {}, {}, []
+
+    def run(method: Method, checks_cost: bool = False) -> Trial:
+        plan: Any = subject.plan(method) if isinstance(method, str) else method
+        is_slow = checks_cost and isinstance(plan, SparsePlan) and plan.method in TEXTBOOK
+        if is_slow and (flops := plan.symbolic.flops) > MOST_TEXTBOOK_FLOPS:
+            raise TooLargeError(f"It is slow for {flops:.2g} flops. Name it to run it.")
+        return Trial.run(subject.matrix, plan, B)
+
     for label, method in chosen.items():
         if progress is not None:
             progress(label)
         try:
-            trials[label] = Trial.run(covariance, method, B)
+            trials[label] = run(method, checks_cost=methods is None)
         except _REFUSALS as error:
             skipped[label] = str(error)
         except Exception as error:
             problems.append(f"{label} raised {type(error).__name__}: {error}")
+    name = subject.reference
     try:
-        reuse = chosen.get(_REFERENCE) == _REFERENCE and _REFERENCE in trials
-        reference = trials[_REFERENCE] if reuse else Trial.run(covariance, _REFERENCE, B)
+        reference = trials[name] if chosen.get(name) == name and name in trials else run(name)
     except np.linalg.LinAlgError as error:
-        return Verification(repr(covariance), np.inf, {}, {}, {}, skipped, [*problems, str(error)])
+        return Verification(repr(subject), np.inf, {}, {}, {}, skipped, [*problems, str(error)])
     with np.errstate(all="ignore"):
-        return _judge(trials, reference, B, skipped, problems)
+        return _judge(subject, trials, reference, B, skipped, problems)
 
 
-def backward_error(covariance: MLRCovariance, x: Floats, b: Floats) -> float:
-    """The largest ‖b - Σx‖ / (‖Σ‖‖x‖ + ‖b‖) of any column, with Σ scaled to a unit diagonal."""
-    X, B = x.reshape(len(x), -1), b.reshape(len(b), -1)
-    variances, norm = parts_of(covariance).variances, _norm(covariance)
-    return largest(backward_errors(variances, norm, B, X, B - covariance @ X))
-
-
-def _norm(covariance: MLRCovariance) -> float:
-    return largest_eigenvalue(parts_of(covariance).times, parts_of(covariance).variances ** -0.5)
-
-
-def _labelled(methods: Method | Iterable[Method]) -> dict[str, Method]:
+def _labelled(methods: Method | Iterable[Method], subject: Subject) -> dict[str, Method]:
     """The methods by their labels in the report, which number those of one name."""
     labelled: dict[str, Method] = {}
     for method in [methods] if isinstance(methods, str | Factorization) else methods:
-        name = method.method if isinstance(method, Factorization) else check_method(method)
+        name = (
+            method.method
+            if isinstance(method, Factorization)
+            else check_method(method, subject.kind)
+        )
         labelled[f"{name} ({len(labelled) + 1})" if name in labelled else name] = method
     if not labelled:
         raise ValueError("methods is empty: name at least one, or leave it out to check them all")
     return labelled
 
 
-def _right_hand_sides(covariance: MLRCovariance, rng: Seed) -> Floats:
+def _right_hand_sides(subject: Subject, rng: Seed) -> Floats:
     """Two random columns, and one with a random solution, which is harder on most methods."""
-    scale = np.sqrt(parts_of(covariance).variances)[:, None]
+    scale = np.sqrt(subject.operand.variances)[:, None]
     B = np.random.default_rng(rng).standard_normal((len(scale), 3))
-    return np.hstack([scale * B[:, :2], covariance @ (B[:, 2:] / np.where(scale > 0, scale, 1))])
+    third = subject.operand.times(B[:, 2:] / np.where(scale > 0, scale, 1))
+    return np.hstack([scale * B[:, :2], third])
 
 
-def _tolerances(reference: Trial, condition: float) -> dict[str, float]:
-    covariance = reference.factorization.covariance
-    variances = parts_of(covariance).variances
-    # Dividing by the noise may cost a method this much without a warning.
-    division = min((variances / covariance.noise).max(), MOST_SILENT_LOSS)
-    forward = 100 * EPSILON * max(condition, division, 10)
+def _tolerances(subject: Subject, reference: Trial, condition: float) -> dict[str, float]:
+    variances, forward = subject.operand.variances, 100 * EPSILON * subject.silent_loss(condition)
     # Each feature adds the error of its pivot and the rounding of its logarithm.
-    terms = variances * reference.answers["inverse_diagonal"] + np.abs(np.log(variances))
+    inflation = np.abs(variances * reference.answers.get("inverse_diagonal", 0.0))
+    terms = inflation + np.abs(np.log(variances))
     return {
         "backward_error": float(100 * EPSILON * np.sqrt(len(variances))),
         "solve": float(forward),
@@ -129,6 +137,7 @@ def _tolerances(reference: Trial, condition: float) -> dict[str, float]:
 
 
 def _judge(
+    subject: Subject,
     trials: dict[str, Trial],
     reference: Trial,
     B: Floats,
@@ -136,20 +145,17 @@ def _judge(
     problems: list[str],
 ) -> Verification:
     """Find the sound methods by the reference, and then hold every method against all of those."""
-    covariance = reference.factorization.covariance
     condition = reference.factorization.condition(scaled=True)
-    tolerances = _tolerances(reference, condition)
-    variances, norm = parts_of(covariance).variances, _norm(covariance)
+    tolerances = _tolerances(subject, reference, condition)
     if reference.warning:
         problems.append(reference.warning)
 
     backward, sound = {}, {id(reference): reference}
     for label, trial in trials.items():
-        X = trial.answers["solve"]
-        backward[label] = largest(backward_errors(variances, norm, B, X, B - covariance @ X))
+        backward[label] = subject.backward_error(trial.answers["solve"], B)
         figures = {"backward_error": backward[label]} | trial.differences(reference)
         if faults := {name: x for name, x in figures.items() if x > tolerances[name]}:
-            problems.append(_explain(label, trial, faults, tolerances))
+            problems.append(_explain(subject, label, trial, faults, tolerances))
         else:
             sound[id(trial)] = trial
 
@@ -167,7 +173,7 @@ def _judge(
             f"The factors of ldl and cholmod differ by {gap:.1e}, above the tolerance of "
             f"{tolerances['factors']:.1e}."
         )
-    return Verification(repr(covariance), condition, tolerances, checks, factors, skipped, problems)
+    return Verification(repr(subject), condition, tolerances, checks, factors, skipped, problems)
 
 
 def _compare_factors(trials: dict[str, Trial]) -> dict[str, float]:
@@ -179,27 +185,14 @@ def _compare_factors(trials: dict[str, Trial]) -> dict[str, float]:
     return {}
 
 
-def _explain(label: str, trial: Trial, faults: dict[str, float], limits: dict[str, float]) -> str:
+def _explain(
+    subject: Subject, label: str, trial: Trial, faults: dict[str, float], limits: dict[str, float]
+) -> str:
     """A failed method's figures, and the likely cause."""
     figures = ", ".join(
         f"{name.replace('_', ' ')} {value:.1e} (tolerance {limits[name]:.1e})"
         for name, value in faults.items()
     )
-    f = trial.factorization
-    if trial.warning:
-        cause = f"It warned: {trial.warning}"
-    elif f.method in ("smw", "ldl", "cholmod") and _signal_error(f.covariance) > min(
-        faults.values()
-    ):
-        cause = f"It divides by the noise, and {least_noisy(f.covariance)}."
-    else:
-        cause = (
-            "Neither the conditioning nor small noise accounts for that: the factorization is "
-            "inexact, damaged, or of another matrix."
-        )
+    cause = f"It warned: {trial.warning}" if trial.warning else ""
+    cause = cause or subject.excuse(trial.factorization, min(faults.values())) or _UNEXPLAINED
     return f"{label} is off: {figures}. {cause}"
-
-
-def _signal_error(covariance: MLRCovariance) -> float:
-    """The most that dividing by the noise can cost: ε times the largest entry of I + FᵀD⁻¹F."""
-    return EPSILON * (1 + column_sums(parts_of(covariance))[0].max(initial=0.0))

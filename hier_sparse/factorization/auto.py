@@ -5,14 +5,15 @@ from contextlib import suppress
 import numpy as np
 
 from ..matrices import MLRCovariance
-from .base import Factorization, Plan
+from .base import Factorization
 from .cholesky import by_cholesky
 from .fronts import Fronts
 from .guard import Guard
 from .ldl import LDLFactorization
+from .mlr import MLRPlan
 
 
-class AutoPlan(Plan):
+class AutoPlan(MLRPlan):
     """Chooses anew for each matrix. The `method` of the factorization says what it took."""
 
     method = "auto"

@@ -1,33 +1,45 @@
 """The interface that every method implements: a symbolic plan and a numeric factorization."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from typing import Any
+from typing import Protocol, TypeAlias
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from ..hierarchy import Hierarchy, skeleton_of
+from ..inputs.names import Features
 from ..inputs.operators import Named
-from ..inputs.types import Aligned, Values
-from ..matrices import MLRCovariance, parts_of
+from ..inputs.types import Aligned, Sparse, Values
+from ..matrices import MLRCovariance
 from ..support.immutable import Immutable
 from ..support.types import Floats
 from .condition import largest_eigenvalue
 
-EPSILON = float(np.finfo(np.float64).eps)
+Matrix: TypeAlias = MLRCovariance | Sparse
+
+
+class Operand(Protocol):
+    """What a factorization knows of its matrix, in the caller's order."""
+
+    @property
+    def features(self) -> Features: ...
+
+    @property
+    def variances(self) -> Floats:
+        """The diagonal, or for an indefinite matrix the squares of its rows' scales."""
+
+    def times(self, X: Floats) -> Floats: ...
 
 
 class Plan(Immutable, ABC):
-    """The symbolic phase of a method: what follows from the hierarchy and the ranks alone.
+    """The symbolic phase of a method: what follows from a matrix's structure alone.
 
     `analyze` makes one. It is immutable, and factors any number of matrices of its structure.
 
     Attributes
     ----------
     method : str
-    hierarchy : Hierarchy
-    ranks : tuple of int
+    hierarchy, ranks
+        Of a plan for MLR covariances. One for sparse matrices is a `SparsePlan`.
 
     Examples
     --------
@@ -40,56 +52,20 @@ class Plan(Immutable, ABC):
 
     method: str
 
-    def __init__(self, hierarchy: Hierarchy, ranks: int | Iterable[int], **options: Any) -> None:
-        self._structure = skeleton_of(hierarchy).structure(ranks)
-        self.hierarchy, self.ranks = hierarchy, self._structure.ranks
-        self._analyze(**options)
-        self._seal()
-
-    def _analyze(self, **options: Any) -> None:
-        """Whatever the method needs beyond the `Structure`. It takes the method's options."""
-        if options:
-            raise TypeError(f"method {self.method!r} has no option {next(iter(options))!r}")
-
     @abstractmethod
-    def _factorize(self, covariance: MLRCovariance) -> "Factorization":
-        """Factor a matrix that has this plan's structure."""
-
-    def factorize(self, covariance: MLRCovariance) -> "Factorization":
+    def factorize(self, covariance: Matrix) -> "Factorization":
         """The numeric phase. Earlier results of this plan stay valid."""
-        check_covariance(covariance)
-        if covariance.ranks != self.ranks:
-            raise ValueError(
-                f"this plan is for ranks {self.ranks}, not {covariance.ranks}: call analyze again"
-            )
-        if not parts_of(covariance).structure.layout.same_grouping(self._structure.layout):
-            raise ValueError(
-                f"this plan is for another hierarchy ({self.hierarchy!r}), which groups the "
-                "features differently from the matrix's: call analyze again"
-            )
-        named = self.hierarchy.feature_names and covariance.hierarchy.feature_names
-        if named and covariance.hierarchy != self.hierarchy:
-            raise ValueError(
-                "this plan is for a hierarchy with other feature names, or with the same in "
-                "another order: call analyze again"
-            )
-        return self._factorize(covariance)
-
-    def __repr__(self) -> str:
-        return (
-            f"Plan({self.method!r}, {self.hierarchy.n_features:,} features, "
-            f"{self._structure.tree.n_factors:,} factors)"
-        )
 
 
 class Factorization(Immutable, ABC):
-    """A factored Σ. Every method offers these operations, in the caller's order of features.
+    """A factored matrix Σ. Every method offers these operations, in the caller's order of features.
 
     Attributes
     ----------
     method : str
         For "auto", the method that it took.
     covariance : MLRCovariance
+        If Σ is one. A sparse matrix gives a `SparseFactorization`.
 
     Examples
     --------
@@ -101,14 +77,13 @@ class Factorization(Immutable, ABC):
 
     method: str
 
-    def __init__(self, covariance: MLRCovariance) -> None:
-        self.covariance, self._parts = covariance, parts_of(covariance)
-        self._structure = self._parts.structure
+    def __init__(self, operand: Operand) -> None:
+        self._operand = operand
         self._seal()
 
     def solve(self, b: Values) -> Aligned:
         """Σ⁻¹b, for b of shape (n,) or (n, k). A Series or DataFrame is aligned by name."""
-        return self._parts.features.apply(self._solve, b, "b")
+        return self._operand.features.apply(self._solve, b, "b")
 
     @abstractmethod
     def _solve(self, B: Floats) -> Floats:
@@ -133,24 +108,21 @@ class Factorization(Immutable, ABC):
         With `scaled`, Σ is first scaled to a unit diagonal. That figure does not depend on the
         features' units, and it is the one that limits the accuracy of results.
         """
-        scale = np.sqrt(self._parts.variances) if scaled else np.ones(self.covariance.shape[0])
-        largest = largest_eigenvalue(self._parts.times, 1 / scale)
+        n = self._operand.features.count
+        scale = np.sqrt(self._operand.variances) if scaled else np.ones(n)
+        largest = largest_eigenvalue(self._operand.times, 1 / scale)
         return largest * largest_eigenvalue(self._solve, scale)
 
     def as_operator(self) -> LinearOperator:
         """Σ⁻¹ as a SciPy `LinearOperator`: a preconditioner `M`, for one."""
-        solve = self.solve
-        inverse = LinearOperator(self.covariance.shape, solve, solve, solve, np.float64, solve)
-        return Named(inverse, self._parts.features)
-
-    def __repr__(self) -> str:
-        return f"Factorization({self.method!r} of {self.covariance!r})"
+        solve, n = self.solve, self._operand.features.count
+        inverse = LinearOperator((n, n), solve, solve, solve, np.float64, solve)
+        return Named(inverse, self._operand.features)
 
 
-def check_covariance(covariance: object) -> None:
-    """Raise a TypeError unless `covariance` is an MLRCovariance."""
-    if not isinstance(covariance, MLRCovariance):
-        raise TypeError(f"expected an MLRCovariance, not {type(covariance).__name__}")
+def operand_of(factorization: Factorization) -> Operand:
+    """The matrix that was factored."""
+    return factorization._operand  # noqa: SLF001
 
 
 def solve_checked(factorization: Factorization, B: Floats) -> Floats:

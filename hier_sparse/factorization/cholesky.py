@@ -13,11 +13,11 @@ from ..support.types import Floats, Ints
 from ..sweeps import walks
 from ..sweeps.skips import Skips, whitened_squares
 from ..sweeps.walks import Walk
-from .base import Factorization, Plan
 from .definiteness import check_definite
+from .mlr import MLRFactorization, MLRPlan
 
 
-class CholeskyFactorization(Factorization):
+class CholeskyFactorization(MLRFactorization):
     """Σ = CCᵀ, where C[perm][:, perm] is lower triangular with a positive diagonal."""
 
     method = "cholesky"
@@ -50,9 +50,13 @@ class CholeskyFactorization(Factorization):
     def _solve(self, B: Floats) -> Floats:
         return self._apply(B, solve=True, steps=(1, -1))
 
-    def whiten(self, x: Values) -> Aligned:
-        """C⁻¹x, for x of shape (n,) or (n, k). Columns of covariance Σ get the identity."""
-        return self._parts.features.apply(lambda X: self._apply(X, solve=True), x, "x")
+    def whiten(self, x: Values, *, transpose: bool = False) -> Aligned:
+        """C⁻¹x, for x of shape (n,) or (n, k). Columns of covariance Σ get the identity.
+
+        With `transpose` it is C⁻ᵀx, which gives standard normal columns the precision Σ.
+        """
+        steps = (-1,) if transpose else (1,)
+        return self._parts.features.apply(lambda X: self._apply(X, True, steps), x, "x")
 
     def colorize(self, z: Values) -> Aligned:
         """Cz, the inverse of `whiten`. Standard normal columns get the covariance Σ."""
@@ -88,7 +92,7 @@ class CholeskyFactorization(Factorization):
         return int((self._structure.row_width + 1).sum())
 
 
-class CholeskyPlan(Plan):
+class CholeskyPlan(MLRPlan):
     """Where the walk over the features enters and leaves each group."""
 
     method = "cholesky"

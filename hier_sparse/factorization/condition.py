@@ -1,4 +1,4 @@
-"""Norms and backward errors, from products alone."""
+"""Norms, backward errors and iterative refinement, from products and solves alone."""
 
 from collections.abc import Callable
 
@@ -6,6 +6,11 @@ import numpy as np
 
 from ..support.types import Floats
 
+EPSILON = float(np.finfo(np.float64).eps)
+#: Backward errors: rounding level, and the most that goes without a warning.
+GOOD, POOR = 2 * EPSILON, 100 * EPSILON
+
+_MOST_REFINEMENTS = 12
 _POWER_STEPS = 20
 # BLAS is quickest up to this size. Beyond it, it wakes threads that then hinder the sweeps'.
 _FEW_ENTRIES = 8_192
@@ -40,3 +45,26 @@ def backward_errors(
     peak[peak == 0] = 1.0
     size = norm * weighted_norms(variances, X / peak) + weighted_norms(1 / variances, B / peak)
     return weighted_norms(1 / variances, residual / peak) / np.where(size == 0, 1.0, size)
+
+
+def refine(
+    solve: Callable[[Floats], Floats],
+    residual_of: Callable[[Floats, Floats], tuple[Floats, float]],
+    B: Floats,
+    X: Floats | None = None,
+) -> tuple[Floats, float]:
+    """The best X that iterative refinement reaches, and its backward error.
+
+    `residual_of` takes B and X, and gives B - AX and the backward error.
+    """
+    best = X = solve(B) if X is None else X
+    least = np.inf
+    for _ in range(_MOST_REFINEMENTS):
+        residual, error = residual_of(B, X)
+        if not error < least / 2:
+            break
+        best, least = X, error
+        if error <= GOOD:
+            break
+        X = X + solve(residual)
+    return best, least

@@ -1,51 +1,90 @@
 """A user's own method, wrapped so that it behaves like the built-in ones."""
 
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from ..hierarchy import Hierarchy
-from ..matrices import MLRCovariance
+from ..hierarchy import Hierarchy, Ranks
+from ..inputs.sparse import Triangle
+from ..inputs.types import Sparse
+from ..matrices import MLRCovariance, parts_of
 from ..support.types import Floats
-from .base import Factorization, Plan
+from .base import Factorization, Matrix, Operand, Plan
+from .mlr import MLRPlan
+from .symmetric.reader import Reader
 
 
-class CustomPlan(Plan):
-    """The functions that were given to `register_method`, and the result of the symbolic one."""
+class Custom(NamedTuple):
+    """What was given to `register_method`."""
 
-    def __init__(
-        self,
-        method: str,
-        numeric: Callable[..., Any],
-        symbolic: Callable[..., Any] | None,
-        hierarchy: Hierarchy,
-        ranks: int | Iterable[int],
-        **options: Any,
-    ) -> None:
-        self.method, self._numeric, self._symbolic = method, numeric, symbolic
+    name: str
+    numeric: Callable[..., Any]
+    symbolic: Callable[..., Any] | None
+    takes: str | None
+
+    def analyze(self, *structure: Any, **options: Any) -> list[Any]:
+        """The further arguments of `numeric`."""
+        if self.symbolic is None and options:
+            raise TypeError(f"method {self.name!r} has no option {next(iter(options))!r}")
+        return [] if self.symbolic is None else [self.symbolic(*structure, **options)]
+
+
+class CustomPlan(MLRPlan):
+    """For an MLR covariance."""
+
+    def __init__(self, custom: Custom, hierarchy: Hierarchy, ranks: Ranks, **options: Any) -> None:
+        self.method, self._custom = custom.name, custom
         super().__init__(hierarchy, ranks, **options)
 
     def _analyze(self, **options: Any) -> None:
-        if self._symbolic is None:
-            super()._analyze(**options)
-            self._arguments = []
-        else:
-            self._arguments = [self._symbolic(self.hierarchy, self.ranks, **options)]
+        self._arguments = self._custom.analyze(self.hierarchy, self.ranks, **options)
 
     def _factorize(self, covariance: MLRCovariance) -> "CustomFactorization":
-        result = self._numeric(covariance, *self._arguments)
-        return CustomFactorization(covariance, self.method, result)
+        result = self._custom.numeric(covariance, *self._arguments)
+        return CustomFactorization(self.method, covariance, parts_of(covariance), result)
+
+
+class CustomSparsePlan(Plan):
+    """For a sparse matrix, which the method gets as a float64 CSC array with both triangles."""
+
+    def __init__(
+        self,
+        custom: Custom,
+        A: Sparse,
+        *,
+        definite: bool = True,
+        triangle: Triangle = None,
+        **options: Any,
+    ) -> None:
+        self.method, self._custom, self._triangle = custom.name, custom, triangle
+        self._reader = Reader(A, "natural", definite, triangle)
+        self._arguments = custom.analyze(self._read(A)[0], **options)
+        self._seal()
+
+    def _read(self, A: Sparse) -> tuple[sparse.csc_array, Operand]:
+        matrix = self._reader.read(A)[0]
+        whole = matrix.whole(matrix.values) if self._triangle else A
+        return sparse.csc_array(whole, dtype=np.float64, copy=True), matrix
+
+    def factorize(self, covariance: Sparse) -> "CustomFactorization":
+        A, operand = self._read(covariance)
+        result = self._custom.numeric(A, *self._arguments)
+        return CustomFactorization(self.method, covariance, operand, result)
 
 
 class CustomFactorization(Factorization):
     """Passes each operation on to `result`. One that it lacks raises NotImplementedError."""
 
-    def __init__(self, covariance: MLRCovariance, method: str, result: Any) -> None:
+    def __init__(self, method: str, matrix: Matrix, operand: Operand, result: Any) -> None:
         if not hasattr(result, "solve"):
             raise TypeError(f"method {method!r} gave a {type(result).__name__}, which has no solve")
-        self.method, self.result = method, result
-        super().__init__(covariance)
+        self.method, self.covariance, self.result = method, matrix, result
+        super().__init__(operand)
+
+    def __repr__(self) -> str:
+        return f"Factorization({self.method!r} of {self.covariance!r})"
 
     def _offered(self, name: str) -> Any:
         if not hasattr(self.result, name):

@@ -5,7 +5,8 @@ import numpy as np
 from ..matrices import parts_of
 from ..support.errors import AccuracyWarning, warn
 from ..support.types import Floats, Ints
-from .base import EPSILON, Factorization
+from .condition import EPSILON
+from .mlr import MLRFactorization
 
 # Rounding can leave a singular Σ with a small positive pivot, so one below this share of its
 # feature's variance calls for a look at the inverse.
@@ -14,7 +15,7 @@ _SUSPECT_PIVOT = 1e-7
 _MOST_INFLATION = 3e13
 
 
-def check_definite(factorization: Factorization, pivots: Floats, order: Ints) -> None:
+def check_definite(factorization: MLRFactorization, pivots: Floats, order: Ints) -> None:
     """Raise LinAlgError if Σ is singular to working precision, and warn if it is nearly so.
 
     `pivots[k]` is the variance of feature `order[k]` given those before it.

@@ -8,14 +8,14 @@ from ..matrices import MLRCovariance
 from ..support.errors import TooLargeError
 from ..support.memory import format_bytes
 from ..support.types import Floats
-from .base import Factorization, Plan
 from .definiteness import check_definite
+from .mlr import MLRFactorization, MLRPlan
 
 #: Above this many features, "dense" is refused unless `max_features` says otherwise.
 MAX_FEATURES = 5_000
 
 
-class DenseFactorization(Factorization):
+class DenseFactorization(MLRFactorization):
     """Σ = CCᵀ with a dense lower triangular C."""
 
     method = "dense"
@@ -43,19 +43,23 @@ class DenseFactorization(Factorization):
         return len(self._root) * (len(self._root) + 1) // 2
 
 
-class DensePlan(Plan):
+class DensePlan(MLRPlan):
     """Checks the size, so that the refusal comes before any work."""
 
     method = "dense"
 
     def _analyze(self, max_features: int = MAX_FEATURES, **options: object) -> None:
         super()._analyze(**options)
-        n = self.hierarchy.n_features
-        if n > as_count(max_features, "max_features"):
-            raise TooLargeError(
-                f'method "dense" stops at {max_features:,} features, and {n:,} would take '
-                f"{format_bytes(8 * n * n)}. Use another method, or raise max_features."
-            )
+        check_dense_size(self.hierarchy.n_features, max_features)
 
     def _factorize(self, covariance: MLRCovariance) -> DenseFactorization:
         return DenseFactorization(covariance)
+
+
+def check_dense_size(n: int, max_features: int) -> None:
+    """Raise TooLargeError for a matrix of more than `max_features` rows."""
+    if n > as_count(max_features, "max_features"):
+        raise TooLargeError(
+            f'method "dense" stops at {max_features:,} features, and {n:,} would take '
+            f"{format_bytes(8 * n * n)}. Use another method, or raise max_features."
+        )

@@ -22,8 +22,8 @@ from ..support.jit import kernel, lean_kernel
 from ..support.types import Floats
 from ..sweeps.factor_tree import FactorTree
 from ..sweeps.products import path_width
-from .base import EPSILON, Factorization, solve_checked
-from .condition import backward_errors
+from .base import Factorization, solve_checked
+from .condition import EPSILON, POOR, backward_errors, refine
 
 #: Above this loss, an error of about 2e-10, a result comes with a warning.
 MOST_SILENT_LOSS = 1e6
@@ -38,9 +38,7 @@ _MOST_SOLVE_LOSS = 64
 _MOST_SIGNAL = 1e9
 # Up to this many features a product takes next to no time, so "auto" checks every solve by one.
 _FEW_FEATURES = 4_000
-_MOST_REFINEMENTS = 12
 _MOST_REPAIRED = 16  # entries of the inverse's diagonal
-_GOOD, _POOR = 2 * EPSILON, 100 * EPSILON  # backward errors
 
 
 Solver = Callable[[Floats], tuple[Floats, Floats]]  # B to X = Σ⁻¹B, and to Z = FᵀX as it was found
@@ -79,8 +77,8 @@ class Guard:
         if not always_checked and _outweighs(self._parts.variances, X, self._term_weights, Z):
             return X
         with np.errstate(all="ignore"):
-            X, error = self._refine(solve_once, B, X)
-        if error <= _POOR:
+            X, error = refine(lambda R: solve_once(R)[0], self._residual, B, X)
+        if error <= POOR:
             return X
         if self._stable is not None:
             return solve_checked(self._stable, B)
@@ -111,19 +109,9 @@ class Guard:
         limit = max(MOST_SILENT_LOSS, MOST_LOSS_PER_FEATURE * self._n)
         self._check_loss("the pivots and log det Σ", self._pivot_losses.sum(), limit)
 
-    def _refine(self, solve_once: Solver, B: Floats, X: Floats) -> tuple[Floats, float]:
-        """Iterative refinement against Σ: the best X that it reaches, and its backward error."""
-        best, least = X, np.inf
-        for _ in range(_MOST_REFINEMENTS):
-            residual = B - self._parts.times(X)
-            error = backward_errors(self._parts.variances, self._norm, B, X, residual).max()
-            if not error < least / 2:
-                break
-            best, least = X, error
-            if error <= _GOOD:
-                break
-            X = X + solve_once(residual)[0]
-        return best, least
+    def _residual(self, B: Floats, X: Floats) -> tuple[Floats, float]:
+        residual = B - self._parts.times(X)
+        return residual, backward_errors(self._parts.variances, self._norm, B, X, residual).max()
 
     @cached_property
     def _stable(self) -> Factorization | None:

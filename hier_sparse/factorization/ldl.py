@@ -14,12 +14,12 @@ from ..matrices.sparse_forms import csc_from_entries, path_entries
 from ..support.types import Floats, Ints
 from ..sweeps import updown
 from ..sweeps.products import expand, project
-from .base import Factorization, Plan
 from .fronts import Fronts
 from .guard import Guard
+from .mlr import MLRFactorization, MLRPlan
 
 
-class LDLFactorization(Factorization):
+class LDLFactorization(MLRFactorization):
     """E[perm][:, perm] = L diag(D) Lᵀ. The sparse L is assembled only when it is asked for."""
 
     method = "ldl"
@@ -86,7 +86,7 @@ def entries_in_tree_order(structure: Structure) -> int:
     return int((structure.row_width + 1).sum() + (structure.tree.depth + 1).sum())
 
 
-class LDLPlan(Plan):
+class LDLPlan(MLRPlan):
     """The hierarchy is the elimination tree, so nothing is left to analyze."""
 
     method = "ldl"

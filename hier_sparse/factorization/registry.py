@@ -1,19 +1,24 @@
 """The methods by name."""
 
-from collections.abc import Callable, Iterable
-from functools import partial
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Literal
 
-from ..hierarchy import Hierarchy
+from scipy import sparse
+
+from ..hierarchy import Hierarchy, Ranks
+from ..inputs.types import Sparse
 from ..matrices import MLRCovariance
 from .auto import AutoPlan
-from .base import Factorization, Plan, check_covariance
+from .base import Factorization, Matrix, Plan
 from .cholesky import CholeskyPlan
-from .cholmod import CholmodPlan
-from .custom import CustomPlan
+from .custom import Custom, CustomPlan, CustomSparsePlan
 from .dense import DensePlan
+from .expanded import CholmodPlan, MultifrontalPlan
 from .ldl import LDLPlan
 from .smw import SMWPlan
+from .symmetric.plan import SPARSE_METHODS, SparsePlan
+
+Kind = Literal["mlr", "sparse"]
 
 _BUILT_IN: dict[str, Callable[..., Plan]] = {
     "auto": AutoPlan,
@@ -22,63 +27,128 @@ _BUILT_IN: dict[str, Callable[..., Plan]] = {
     "cholmod": CholmodPlan,
     "cholesky": CholeskyPlan,
     "dense": DensePlan,
+    "multifrontal": MultifrontalPlan,
 }
-_registered: dict[str, Callable[..., Plan]] = {}
+_registered: dict[str, Custom] = {}
 
 
-def method_names() -> list[str]:
+def method_names(kind: Kind = "mlr") -> list[str]:
     """Every method that does its own work: the built-in ones but "auto", then the users'."""
-    return [name for name in _BUILT_IN | _registered if name != "auto"]
+    built_in = SPARSE_METHODS if kind == "sparse" else list(_BUILT_IN)[1:]
+    return list(dict.fromkeys([*built_in, *registered_names(kind)]))
 
 
-def check_method(method: object) -> str:
+def registered_names(kind: Kind) -> list[str]:
+    """The users' methods for a kind of matrix."""
+    return [name for name, custom in _registered.items() if custom.takes in (None, kind)]
+
+
+def check_method(method: object, kind: Kind = "mlr") -> str:
     """`method`, if it is the name of one."""
-    methods = _BUILT_IN | _registered
+    methods = ["auto", *method_names(kind)]
     if not isinstance(method, str) or method not in methods:
-        raise ValueError(f"unknown method {method!r}; choose from {', '.join(methods)}")
+        matrix = "a sparse matrix" if kind == "sparse" else "an MLR covariance"
+        raise ValueError(
+            f"unknown method {method!r} for {matrix}; choose from {', '.join(methods)}"
+        )
     return method
 
 
 def analyze(
-    hierarchy: Hierarchy, ranks: int | Iterable[int], method: str = "auto", **options: Any
+    hierarchy: Hierarchy | Sparse,
+    ranks: Ranks | str | None = None,
+    method: str = "auto",
+    **options: Any,
 ) -> Plan:
     """The symbolic phase of a factorization, from the structure alone.
 
+    Call it as `analyze(hierarchy, ranks, method)` for MLR covariances, and as `analyze(A, method)`
+    for symmetric SciPy sparse matrices with the pattern of A.
+
     Parameters
     ----------
-    hierarchy : Hierarchy
+    hierarchy : Hierarchy or sparse matrix
     ranks : sequence of int
         One per level, the root's first.
-    method : {"auto", "smw", "ldl", "cholmod", "cholesky", "dense"}, or a registered name
+    method : str
+        For an MLR covariance: "smw", "ldl", "cholesky", "cholmod", "multifrontal" or "dense".
         "auto" takes the fast "ldl" where that is safe, and "cholesky" where tiny noise forbids it.
+        For a sparse matrix: "multifrontal", which "auto" takes, "up_looking", "left_looking",
+        "cholmod" or "dense". For both, a name from `register_method`.
     **options
-        For "cholmod", `ordering`: "tree" (the default, with no fill off the paths of the tree),
-        "amd", "metis", another name that `symbolic_factor` knows, or a permutation of the rows of
-        E. For "dense", `max_features` (5,000), above which it refuses.
+        `ordering` is a name that `symbolic_factor` knows, a permutation, or a function from the
+        pattern to one. For a sparse matrix the default is "auto". "cholmod" and "multifrontal" take
+        one for the rows of E too, by default "tree", with no fill off the paths of the tree.
+
+        `definite=False` admits a sparse matrix of any inertia. With `triangle="upper"` or "lower",
+        that triangle alone is read. "dense" refuses more than `max_features` (5,000) rows.
 
     Examples
     --------
     >>> analyze(Hierarchy.balanced(100, [4]), (3, 2), method="smw")
     Plan('smw', 100 features, 11 factors)
+    >>> analyze(sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(50, 50)))
+    Plan('multifrontal', 50 rows, ordering 'amd', 99 entries in L)
     """
-    return (_BUILT_IN | _registered)[check_method(method)](hierarchy, ranks, **options)
+    if sparse.issparse(hierarchy):
+        name = check_method(method if ranks is None else ranks, "sparse")
+        if name in registered_names("sparse"):
+            return CustomSparsePlan(_registered[name], hierarchy, **options)
+        if unknown := options.keys() - {"ordering", "definite", "triangle", "max_features"}:
+            raise TypeError(f"method {name!r} has no option {min(unknown)!r}")
+        return SparsePlan(hierarchy, name, **options)
+    if ranks is None or isinstance(ranks, str):
+        raise TypeError(
+            "analyze takes a hierarchy and its ranks, or a scipy.sparse matrix, and not this "
+            f"{type(hierarchy).__name__} alone"
+        )
+    if check_method(method) in registered_names("mlr"):
+        return CustomPlan(_registered[method], hierarchy, ranks, **options)
+    return _BUILT_IN[method](hierarchy, ranks, **options)
 
 
-def factorize(covariance: MLRCovariance, method: str = "auto", **options: Any) -> Factorization:
-    """Analyze and factor Σ at once. The methods and their options are those of `analyze`.
+def plan_for(matrix: Matrix, method: str = "auto", **options: Any) -> Plan:
+    """The plan of a matrix's own structure."""
+    if sparse.issparse(matrix):
+        return analyze(matrix, method=method, **options)
+    if not isinstance(matrix, MLRCovariance):
+        raise TypeError(
+            f"expected an MLRCovariance or a scipy.sparse matrix, not {type(matrix).__name__}. "
+            "Wrap a dense array in scipy.sparse.csc_array."
+        )
+    return analyze(matrix.hierarchy, matrix.ranks, method, **options)
+
+
+def factorize(covariance: Matrix, method: str = "auto", **options: Any) -> Factorization:
+    """Analyze and factor an MLR covariance or a sparse symmetric matrix at once.
+
+    The methods and their options are those of `analyze`.
+
+    Raises
+    ------
+    numpy.linalg.LinAlgError
+        If the matrix is not positive definite or, with `definite=False`, is singular. It names the
+        row.
+    TooLargeError
+        If the factor would not fit in memory.
 
     Examples
     --------
     >>> cov = MLRCovariance(Hierarchy.flat(2), 1, [[1], [1]], noise=1)
     >>> factorize(cov, "smw").solve([3, 3])
     array([1., 1.])
+    >>> factorize(sparse.csc_array([[2, 1], [1, 2]])).solve([3, 3])
+    array([1., 1.])
     """
-    check_covariance(covariance)
-    return analyze(covariance.hierarchy, covariance.ranks, method, **options).factorize(covariance)
+    return plan_for(covariance, method, **options).factorize(covariance)
 
 
 def register_method(
-    name: str, factorize: Callable[..., Any], analyze: Callable[..., Any] | None = None
+    name: str,
+    factorize: Callable[..., Any],
+    analyze: Callable[..., Any] | None = None,
+    *,
+    takes: Kind | None = None,
 ) -> None:
     """Add a method of your own to `factorize`, `verify` and `compare`, or replace one you added.
 
@@ -86,11 +156,13 @@ def register_method(
     ----------
     name : str
     factorize : callable
-        Takes an `MLRCovariance` and returns any object with `solve(B)`, for an n×k array B. That
-        may also have `logdet()`, `inverse_diagonal()` and `nnz`.
+        Takes an `MLRCovariance` or a `csc_array`, and returns any object with `solve(B)`, for an
+        n×k array B. That may also have `logdet()`, `inverse_diagonal()` and `nnz`.
     analyze : callable, optional
-        A symbolic phase, called once per plan with the hierarchy, the ranks and any options. Its
-        result is the second argument of `factorize`.
+        A symbolic phase, called once per plan with the hierarchy and the ranks, or with the sparse
+        matrix, and any options. Its result is the second argument of `factorize`.
+    takes : {"mlr", "sparse"}, optional
+        The only kind of matrix to offer it. By default it gets both.
 
     Examples
     --------
@@ -101,11 +173,14 @@ def register_method(
     array([1., 1.])
     >>> unregister_method("lu")
     """
-    if not isinstance(name, str) or name in _BUILT_IN:
+    # A user's own "multifrontal", "up_looking" or "left_looking" takes the built-in one's place.
+    if not isinstance(name, str) or name in _BUILT_IN.keys() - {"multifrontal"}:
         raise ValueError(f"a method's name must be text that no built-in one has, not {name!r}")
     if not callable(factorize) or not (analyze is None or callable(analyze)):
         raise TypeError("factorize and analyze must be functions")
-    _registered[name] = partial(CustomPlan, name, factorize, analyze)
+    if takes not in (None, "mlr", "sparse"):
+        raise ValueError(f'takes must be "mlr", "sparse" or None, not {takes!r}')
+    _registered[name] = Custom(name, factorize, analyze, takes)
 
 
 def unregister_method(name: str) -> None:

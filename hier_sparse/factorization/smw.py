@@ -22,12 +22,12 @@ from ..matrices.sparse_forms import factor_matrix
 from ..support.types import Floats
 from ..sweeps import updown
 from ..sweeps.products import expand, project
-from .base import Factorization, Plan
 from .fronts import Fronts
 from .guard import Guard
+from .mlr import MLRFactorization, MLRPlan
 
 
-class SMWFactorization(Factorization):
+class SMWFactorization(MLRFactorization):
     """Σ⁻¹ = D⁻¹ - Σ_l H_l H_lᵀ, in which each H_l has the pattern of F_l."""
 
     method = "smw"
@@ -79,7 +79,7 @@ class SMWFactorization(Factorization):
         return int((self._structure.row_width + 1).sum())
 
 
-class SMWPlan(Plan):
+class SMWPlan(MLRPlan):
     """The H_l have the pattern of F, so nothing is left to analyze."""
 
     method = "smw"

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..factorization import Factorization, factorize
-from ..factorization.base import check_covariance, solve_checked
+from ..factorization.base import solve_checked
 from ..factorization.cholesky import trace_of_ratio
+from ..factorization.mlr import check_covariance
 from ..inputs.arrays import as_floats, check_finite
 from ..inputs.frames import is_labelled
 from ..inputs.names import Features

@@ -28,7 +28,8 @@ class AnnData(Protocol):
 
 
 Names = tuple[Hashable, ...] | None
-Values: TypeAlias = ArrayLike | Frame | AnnData | sparse.sparray | sparse.spmatrix
+Sparse: TypeAlias = sparse.sparray | sparse.spmatrix
+Values: TypeAlias = ArrayLike | Frame | AnnData | Sparse
 Data = Values | Sequence[Values]  #: samples × features, or several such tables
 Selection = Hashable | slice | Iterable[Hashable]  #: names, positions or a mask
 Aligned = Union[Floats, "pd.Series", "pd.DataFrame"]  #: labelled, if the input was

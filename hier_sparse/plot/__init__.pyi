@@ -10,5 +10,6 @@ from .patterns import expanded as expanded
 from .patterns import factor_matrix as factor_matrix
 from .patterns import fill as fill
 from .strategies import comparison as comparison
+from .strategies import performance_profile as performance_profile
 from .trees import elimination_tree as elimination_tree
 from .trees import hierarchy as hierarchy

@@ -1,7 +1,8 @@
-"""The picture of a strategy comparison."""
+"""Pictures of strategy comparisons."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from itertools import cycle, product
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,24 @@ from .axes import (
     GREEN,
     GREY,
     INK,
+    ORANGE,
+    PINK,
+    PLAIN,
+    SKY,
     Axes,
     matplotlib,
     set_tick_labels,
+    take_axes,
     take_several,
 )
 
 _PHASES = (("analysis", AMBER, "s"), ("factor", BLUE, "o"), ("solve", GREEN, "^"))
 _LEAST_ERROR = 1e-20  # an error of exactly 0 is drawn here
+_MOST_ERROR, _TINY = 1e-8, 1e-12
+_SECONDS = ("analysis_seconds", "factor_seconds", "solve_seconds")
+_COSTS = {key: [key] for key in (*_SECONDS, "stored_entries", "peak_bytes")}
+_COSTS["total_seconds"] = list(_SECONDS)
+_COLOURS, _DASHES = (BLUE, ORANGE, GREEN, PINK, AMBER, SKY, INK, GREY), ("-", "--", ":", "-.")
 
 
 def comparison(table: Comparison, ax: Iterable[Axes] | None = None) -> list[Axes]:
@@ -68,6 +79,68 @@ def comparison(table: Comparison, ax: Iterable[Axes] | None = None) -> list[Axes
         one.legend(frameon=False, handletextpad=0, columnspacing=0.8, borderaxespad=0, **key)
     set_tick_labels(times.yaxis, rows, [row.name for row in table], fontsize=9)
     return axes
+
+
+def performance_profile(
+    tables: Iterable[Comparison] | Mapping[str, Comparison],
+    cost: str = "factor_seconds",
+    ax: Axes | None = None,
+) -> Axes:
+    """For each strategy, the share of matrices on which it costs at most τ times the best one.
+
+    This is the profile of Dolan and Moré (2002). Higher is better. A strategy has failed on a
+    matrix where it did not run, or left a backward error above 10⁻⁸.
+
+    Parameters
+    ----------
+    tables : sequence or dict of Comparison
+        One for each matrix.
+    cost : str
+        "analysis_seconds", "factor_seconds", "solve_seconds", their sum "total_seconds",
+        "stored_entries" or "peak_bytes".
+
+    Examples
+    --------
+    >>> from hier_sparse import compare
+    >>> tables = [compare(name, ["ldl", "smw"], repeats=1) for name in ("paper", "assets")]
+    >>> [line.get_label() for line in performance_profile(tables, "stored_entries").lines]
+    ['smw', 'ldl, tree']
+    """
+    given = list(tables.values() if isinstance(tables, Mapping) else tables)
+    if not given or not all(isinstance(table, Comparison) for table in given):
+        raise TypeError("Expected results of compare, one for each matrix.")
+    if cost not in _COSTS:
+        raise ValueError(f"cost must be one of {', '.join(_COSTS)}, not {cost!r}.")
+    costs: dict[str, np.ndarray] = {}
+    for number, table in enumerate(given):
+        values = np.sum([_column(table, key) for key in _COSTS[cost]], axis=0)
+        is_right = _column(table, "backward_error") <= _MOST_ERROR
+        for row, value in zip(table, np.where(is_right, values, np.nan), strict=True):
+            costs.setdefault(row.name, np.full(len(given), np.nan))[number] = max(value, _TINY)
+    best = np.fmin.reduce(list(costs.values()))
+    ratios = {name: np.sort((x / best)[np.isfinite(x)]) for name, x in costs.items()}
+    end = 1.3 * max(x.max(initial=1.5) for x in ratios.values())
+    ax = take_axes(ax, (8.0, 4.5))
+    ranked = sorted(ratios, key=lambda name: -np.log(end / ratios[name]).sum())
+    for name, (dashes, colour) in zip(ranked, cycle(product(_DASHES, _COLOURS))):
+        shares = np.arange(len(ratios[name]) + 1) / len(given)
+        steps = np.r_[1, ratios[name], end], np.r_[shares, shares[-1]]
+        ax.step(*steps, where="post", color=colour, linestyle=dashes, label=name)
+    ax.set(xscale="log", xlim=(0.97, end), ylim=(-0.02, 1.02))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter("{x:g}" if end < 10 else "")
+    ax.set_xlabel(f"τ: {cost.replace('_', ' ')}, over the best strategy's")
+    ax.set_ylabel(f"share of the {len(given)} matrices within τ")
+    key = ax.legend(
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize=8,
+        ncols=1 + len(ranked) // 25,
+    )
+    for text in key.get_texts():
+        text.set(**PLAIN)
+    return ax
 
 
 def figure_size(table: Comparison) -> tuple[float, float]:

@@ -1,18 +1,18 @@
 """The symbolic phase that every method shares, and the entries of A in its order."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..support.blas import onward
+from ..support.blas import onward, wide
 from ..support.jit import lean_kernel
 from ..support.memory import check_fits
-from ..support.types import Floats, Ints
+from ..support.types import Ints
 from ..symbolic import SymbolicFactor
+from ..symbolic.counts import flops_of, tree_and_counts
 from ..symbolic.pattern import from_columns
-from ..symbolic.counts import tree_and_counts
 from ..symbolic.supernodes import relaxed_supernodes
 from .schedule import Schedule, make_schedule
 
@@ -50,16 +50,20 @@ class Analysis:
     def __init__(
         self, pattern: sparse.csc_array, perm: Ints, tree: tuple[Ints, Ints] | None = None
     ) -> None:
+        index: Any = np.int32 if pattern.nnz < 2**31 else np.int64
+        if pattern.indices.dtype != index or pattern.indptr.dtype != index:
+            arrays = pattern.data, pattern.indices.astype(index), pattern.indptr.astype(index)
+            pattern = sparse.csc_array(arrays, shape=pattern.shape)
         parent, counts = tree or tree_and_counts(pattern, perm)
         self.supernodes, number = relaxed_supernodes(parent, counts)
-        self.n, self.nnz, index = len(perm), int(counts.sum()), pattern.indices.dtype
+        self.n, self.nnz = len(perm), int(counts.sum())
         self.perm, self.pattern = perm, pattern
         self.order, self.position, self.counts = np.empty((3, self.n), index)
         self.order[number], self.position[perm], self.counts[number] = perm, number, counts
         self.indptr = np.zeros(self.n + 1, index)
         self.indices, self.source = np.empty((2, (pattern.nnz + self.n) // 2), index)
-        arrays = pattern.indptr, pattern.indices, self.order, self.position
-        _lower_triangle(*arrays, self.indptr, self.indices, self.source)
+        given = pattern.indptr, pattern.indices, self.order, self.position
+        _lower_triangle(*given, self.indptr, self.indices, self.source)
         self.tallest = int((self.supernodes.widths + self.supernodes.below).max(initial=0))
         self._schedules: dict[int, Schedule] = {}
 
@@ -68,7 +72,7 @@ class Analysis:
         remedy = "A fill-reducing ordering may give a smaller one."
         check_fits(size, f"The factor has {self.nnz:,} entries, and", remedy)
 
-    def lower(self, values: Floats) -> sparse.csc_array:
+    def lower(self, values: np.ndarray) -> sparse.csc_array:
         """The lower triangle that has these entries. It shares its arrays."""
         matrix = sparse.csc_array((values, self.indices, self.indptr), shape=(self.n, self.n))
         matrix.has_canonical_format = True
@@ -102,17 +106,22 @@ class Analysis:
     def symbolic(self, perm: Ints, ordering: str = "given") -> SymbolicFactor:
         """The public analysis of this pattern."""
         pattern = from_columns(self.pattern.indptr, self.pattern.indices)
-        return SymbolicFactor(pattern, perm.copy(), range(self.n), ordering)
+        return SymbolicFactor(pattern, perm.astype(np.int64), range(self.n), ordering)
 
     def factor_pattern(self) -> sparse.csc_array:
         """The entries of L, in `order`."""
-        return self.symbolic(self.order.astype(np.int64)).pattern()
+        return self.symbolic(self.order).pattern()
 
     def schedule(self, threads: int) -> Schedule:
         """How so many threads share the fronts."""
         if threads not in self._schedules:
             self._schedules[threads] = make_schedule(self.supernodes, threads)
         return self._schedules[threads]
+
+    @cached_property
+    def flops(self) -> float:
+        """The sum of the squared column counts."""
+        return flops_of(self.counts)
 
     @cached_property
     def work(self) -> float:
@@ -155,7 +164,7 @@ def _front_rows(
             j = position[entries[entry]]
             if j > i:
                 continue
-            s = np.int64(home[j])
+            s = wide(home[j])
             local[cursor[j]] = as_pivot if s == own else height[s] - (latest[s] == i)
             cursor[j] += 1
             while s != own and latest[s] != i:

@@ -27,7 +27,9 @@ def symmetric_pattern(A: Compressed, triangle: Triangle) -> tuple[sparse.csc_arr
     pattern = pattern.copy()
     pattern.data = _in_triangle(A, triangle)
     pattern = sparse.csc_array(pattern + pattern.T + sparse.eye_array(n, dtype=bool, format="csc"))
-    pattern.indptr, pattern.indices = (x.astype(mirror.dtype) for x in (pattern.indptr, pattern.indices))
+    pattern.indptr, pattern.indices = (
+        x.astype(mirror.dtype) for x in (pattern.indptr, pattern.indices)
+    )
     return pattern, None
 
 
@@ -41,15 +43,15 @@ def _in_triangle(A: Compressed, triangle: Triangle) -> np.ndarray:
         if triangle or not sides["upper" if held[0] == "lower" else "lower"].any():
             i, j = rows[entry[0]], columns[entry[0]]
             raise ValueError(
-                f"the matrix is not symmetric: it has A[{i}, {j}] but not A[{j}, {i}], and only its "
-                f'{held[0]} triangle. If that stands for the whole, pass triangle="{held[0]}".'
+                f"the matrix is not symmetric: it has A[{i}, {j}] but not A[{j}, {i}], and only "
+                f'its {held[0]} triangle. If that stands for the whole, pass triangle="{held[0]}".'
             )
     return sides[triangle] | (rows == columns) if triangle else np.ones(len(rows), bool)
 
 
 @dataclass(frozen=True)
 class Entries:
-    """Where a matrix of one structure stores each entry of the lower triangle, and its mirror image.
+    """Where one structure stores each entry of the lower triangle, and its mirror image.
 
     A place of -1 means that it does not.
     """
@@ -72,8 +74,8 @@ class Entries:
         places = analysis.locate(rows, columns)
         if len(extra := np.flatnonzero((places < 0) & (A.data[counted] != 0))):
             raise ValueError(
-                f"A[{rows[extra[0]]}, {columns[extra[0]]}] is not in the pattern of this plan, which "
-                f"lacks {len(extra):,} of the matrix's entries: call analyze again"
+                f"A[{rows[extra[0]]}, {columns[extra[0]]}] is not in the pattern of this plan, "
+                f"which lacks {len(extra):,} of the matrix's entries: call analyze again"
             )
         found = np.full((2, len(analysis.indices) + 1), -1, A.indices.dtype)
         for where, side in zip(found, (rows >= columns, rows <= columns), strict=True):
@@ -85,7 +87,8 @@ class Entries:
         """Whether A has this structure."""
         own = self.structure
         return (
-            (triangle, A.is_transposed, len(A.data)) == (self.triangle, own.is_transposed, len(own.indices))
+            (triangle, A.is_transposed, len(A.data))
+            == (self.triangle, own.is_transposed, len(own.indices))
             and np.array_equal(A.indptr, own.indptr)
             and np.array_equal(A.indices, own.indices)
         )
@@ -122,13 +125,13 @@ class Entries:
             i, j = rows[entry], columns[entry]
             raise ValueError(
                 f"the matrix is not symmetric: A[{i}, {j}] is {a}, but A[{j}, {i}] is {b}. Factor "
-                '(A + A.T) / 2, or let one triangle stand for the whole with triangle="lower" or "upper".'
+                '(A + A.T) / 2, or let triangle="lower" or "upper" stand for the whole.'
             )
 
 
 @lean_kernel
 def _find_mirrors(indptr: Ints, indices: Ints, cursor: Ints, mirror: Ints) -> bool:
-    """Whether sorted columns are symmetric and have a diagonal. Each row meets its columns in turn."""
+    """Whether sorted columns are symmetric, with a diagonal. A row meets its columns in turn."""
     on_diagonal = 0
     for j in range(len(indptr) - 1):
         for entry in range(indptr[j], indptr[j + 1]):

@@ -28,10 +28,8 @@ class SymmetricMatrix:
 
     def product(self, X: Floats, absolute: bool = False) -> Floats:
         """AX, or |A|X."""
-        lower = abs(self.lower) if absolute else self.lower
-        if not absolute:  # the diagonal must not cancel against itself
-            return lower @ X + self._upper @ X
-        return lower @ X + abs(self._upper) @ X
+        lower, upper = (abs(x) if absolute else x for x in (self.lower, self._upper))
+        return lower @ X + upper @ X
 
     @cached_property
     def _upper(self) -> sparse.csr_array:

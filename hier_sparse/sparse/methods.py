@@ -1,6 +1,7 @@
 """The methods by name. Each is made from an `Analysis`, and then called with A's values."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Protocol
 
@@ -50,19 +51,19 @@ def _cholmod(analysis: Analysis, definite: bool) -> Method:
 def _with_replaced_pivots(
     cholmod: Cholmod, analysis: Analysis, values: Floats, pivots: Pivots
 ) -> Factor:
-    """CHOLMOD neither replaces a small pivot nor names it, so the multifrontal method finds those."""
-    try:
+    """CHOLMOD neither replaces nor names a small pivot, so the multifrontal method finds those."""
+    with suppress(np.linalg.LinAlgError):
         factor = cholmod(values, pivots)
         if not len(pivots.floor) or np.all(np.abs(factor.pivots.values) > np.abs(pivots.floor)):
             return factor
-    except np.linalg.LinAlgError:
-        pass
     ours = multifrontal(analysis, analysis.fronts, values, pivots)
     if not len(pivots.floor) and not pivots.values.min() > 0:
         return ours  # whose pivots say where the matrix is not definite
     values = values.copy()
     values[analysis.indptr[:-1]] += pivots.shift if len(pivots.floor) else 0.0
-    return cholmod(values, pivots)
+    with suppress(np.linalg.LinAlgError):  # its own rounding can still leave a pivot of 0
+        return cholmod(values, pivots)
+    return ours
 
 
 METHODS: dict[str, Callable[[Analysis, bool], Method]] = {
@@ -75,14 +76,14 @@ METHODS: dict[str, Callable[[Analysis, bool], Method]] = {
 
 def as_panels(analysis: Analysis, factor: Factor) -> Panels:
     """Any method's factor by supernodes, for the selected inverse and the triangular solves."""
-    return factor if isinstance(factor, Panels) else Panels.of(analysis, factor.lower(), factor.pivots)
+    return (
+        factor if isinstance(factor, Panels) else Panels.of(analysis, factor.lower(), factor.pivots)
+    )
 
 
-def in_given_order(analysis: Analysis, factor: Factor) -> tuple[sparse.csc_array, Floats]:
-    """New L and D, in the order `perm`. L stores its whole pattern."""
+def in_given_order(analysis: Analysis, factor: Factor) -> sparse.csc_array:
+    """A new L, in the order `perm`. L stores its whole pattern."""
     L = factor.lower()
     L = (L if isinstance(factor, Panels) else on_pattern(L, analysis.factor_pattern())).tocoo()
-    columns = analysis.position[analysis.perm]
-    number = np.argsort(columns)
-    L = sparse.csc_array((L.data, (number[L.row], number[L.col])), shape=L.shape)
-    return L, factor.pivots.values[columns]
+    number = np.argsort(analysis.position[analysis.perm]).astype(analysis.indices.dtype)
+    return sparse.csc_array((L.data, (number[L.row], number[L.col])), shape=L.shape)

@@ -7,7 +7,7 @@ Then its pivots are eliminated, which leaves a panel of the factor and an update
 
 import numpy as np
 
-from ..support.blas import onward
+from ..support.blas import onward, wide
 from ..support.jit import lean_kernel
 from ..support.threads import map_threads, thread_count
 from ..support.types import Floats, Ints
@@ -21,13 +21,13 @@ from .schedule import TOP
 _UNOPENED = -1
 
 
-def multifrontal(analysis: Analysis, values: Floats, pivots: Pivots) -> Panels:
+def multifrontal(analysis: Analysis, fronts: Fronts, values: Floats, pivots: Pivots) -> Panels:
     """Factor the matrix whose lower triangle has these values."""
-    fronts, schedule = analysis.fronts, analysis.schedule(thread_count(2 * analysis.work))
+    schedule = analysis.schedule(thread_count(2 * analysis.work))
     C, updates = np.empty(fronts.panel_start[-1]), np.empty(schedule.workspace + 1)
     done = np.full(len(fronts.parent), _UNOPENED)  # each front's pivots so far
     arrays = fronts, schedule.owner, schedule.update_start, values, pivots, C, updates, done
-    interrupted = []
+    interrupted: list[int] = []
 
     def share_done() -> float:
         nodes = analysis.supernodes
@@ -37,7 +37,10 @@ def multifrontal(analysis: Analysis, values: Floats, pivots: Pivots) -> Panels:
         nodes = schedule.top if share == TOP else schedule.shares[share]
         spare = np.empty(analysis.tallest * BLOCK)
         try:
-            while len(nodes := nodes[_sweep(nodes, share, *arrays, spare) :]) and not interrupted:
+            while (
+                len(nodes := nodes[_sweep(nodes, share, STINT, *arrays, spare) :])
+                and not interrupted
+            ):
                 report(share_done)
         except BaseException:
             interrupted.append(share)
@@ -51,8 +54,8 @@ def multifrontal(analysis: Analysis, values: Floats, pivots: Pivots) -> Panels:
 
 @lean_kernel
 def _sweep(
-    nodes: Ints, share: int, fronts: Fronts, owner: Ints, update_start: Ints, values: Floats,
-    pivots: Pivots, C: Floats, updates: Floats, done: Ints, spare: Floats,
+    nodes: Ints, share: int, stint: float, fronts: Fronts, owner: Ints, update_start: Ints,
+    values: Floats, pivots: Pivots, C: Floats, updates: Floats, done: Ints, spare: Floats,
 ) -> int:  # fmt: skip
     """Work through `nodes` for a stint, and return how many of them are finished."""
     parent, first, row_start, panel_start, _, relative, indptr, local = fronts
@@ -63,13 +66,15 @@ def _sweep(
         k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
         m, panel, update = k + b, onward(C, panel_start[s]), onward(updates, update_start[s])
         if done[s] == _UNOPENED:
-            _open(panel, update, m, k, onward(indptr, first[s]), onward(local, 0), onward(values, 0))
+            _open(
+                panel, update, m, k, onward(indptr, first[s]), onward(local, 0), onward(values, 0)
+            )
             done[s] = 0
         if done[s] == 0 and k * m * m <= 2 * MOST_PLAIN:
             eliminate_plainly(panel, update, m, m, k, pivots, first[s])
             done[s] = k
         while done[s] < k:
-            if work > STINT:
+            if work > stint:
                 return t
             stop = min(done[s] + BLOCK, k)
             eliminate_block(panel, update, m, k, done[s], stop, pivots, first[s], spare)
@@ -79,7 +84,15 @@ def _sweep(
             k, above = first[p + 1] - first[p], onward(updates, update_start[p])
             m, panel = k + row_start[p + 1] - row_start[p], onward(C, panel_start[p])
             if done[p] == _UNOPENED:
-                _open(panel, above, m, k, onward(indptr, first[p]), onward(local, 0), onward(values, 0))
+                _open(
+                    panel,
+                    above,
+                    m,
+                    k,
+                    onward(indptr, first[p]),
+                    onward(local, 0),
+                    onward(values, 0),
+                )
                 done[p] = 0
             _extend_add(update, b, onward(relative, row_start[s]), panel, above, m, k)
     return len(nodes)
@@ -112,7 +125,7 @@ def _extend_add(
     """Add a child's b×b update to the rows and columns `relative` of a front."""
     for j in range(b):
         source, rows = onward(child, j * (b + 1)), onward(relative, j)
-        column, top = from_diagonal(panel, update, m, k, np.int64(rows[0])), rows[0]
+        column, top = from_diagonal(panel, update, m, k, wide(rows[0])), rows[0]
         if b - j > 16 and relative[b - 1] - top == b - 1 - j:  # the rest has no gaps
             for i in range(b - j):
                 column[i] += source[i]

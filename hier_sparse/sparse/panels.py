@@ -29,9 +29,6 @@ class Panels:
         C[_places(analysis, entries.row, entries.col)] = entries.data * roots[entries.col]
         return cls(analysis, C, pivots)
 
-    def panels(self) -> "Panels":
-        return self
-
     def lower(self) -> sparse.csc_array:
         """The unit lower triangle L = C |D|^(-1/2), with its whole pattern stored."""
         pattern = self._analysis.factor_pattern()
@@ -74,6 +71,12 @@ class Panels:
         if schedule.shares:
             map_threads(sweep, schedule.shares)
         return X
+
+    def multiply(self, X: Floats) -> Floats:
+        """CX."""
+        product = np.zeros(X.shape)
+        solves.multiply(self._analysis.fronts, self._C, X, product)
+        return product
 
     def inverse(self) -> Floats:
         """A⁻¹ at the entries of A's lower triangle."""

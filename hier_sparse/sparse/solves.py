@@ -5,7 +5,7 @@ One right-hand side takes plain loops, four columns at a time. More take BLAS on
 
 from ..support.blas import AS_IS, LOWER, NOT_UNIT, RIGHT, TRANSPOSED, dgemm, dtrsm, onward
 from ..support.jit import lean_kernel
-from ..support.types import Floats, Ints
+from ..support.types import Bools, Floats, Ints
 from .analysis import Fronts
 
 _MOST_PLAIN = 400  # multiply-adds of a front, for several right-hand sides
@@ -13,7 +13,7 @@ _MOST_PLAIN = 400  # multiply-adds of a front, for several right-hand sides
 
 @lean_kernel
 def forward(
-    fronts: Fronts, nodes: Ints, mine: Ints, C: Floats, X: Floats, spill: Floats, W: Floats
+    fronts: Fronts, nodes: Ints, mine: Bools, C: Floats, X: Floats, spill: Floats, W: Floats
 ) -> None:
     """X ← C⁻¹X. What is due to a row that is not `mine` goes to `spill`, as threads share those."""
     _, first, row_start, panel_start, all_rows, _, _, _ = fronts
@@ -64,6 +64,21 @@ def backward(fronts: Fronts, nodes: Ints, C: Floats, X: Floats, W: Floats) -> No
             _backward_vector(panel, m, k, w)
             for i in range(k):
                 x[i * r + c] = w[i]
+
+
+@lean_kernel
+def multiply(fronts: Fronts, C: Floats, X: Floats, product: Floats) -> None:
+    """Add CX to `product`."""
+    _, first, row_start, panel_start, rows, _, _, _ = fronts
+    for s in range(len(first) - 1):
+        k = first[s + 1] - first[s]
+        m = k + row_start[s + 1] - row_start[s]
+        for j in range(k):
+            column, x = onward(C, panel_start[s] + j * m), onward(X, (first[s] + j) * X.shape[1])
+            for i in range(j, m):
+                row = first[s] + i if i < k else rows[row_start[s] + i - k]
+                for c in range(X.shape[1]):
+                    product[row, c] += column[i] * x[c]
 
 
 @lean_kernel

@@ -21,6 +21,7 @@ from ..support.blas import (
     dsymm,
     dtrsm,
     onward,
+    wide,
 )
 from ..support.jit import lean_kernel
 from ..support.threads import map_threads, thread_count
@@ -62,7 +63,7 @@ def _sweep(
             m, panel = k + row_start[p + 1] - row_start[p], onward(Z, panel_start[p])
             for j in range(b):
                 target, rows = onward(known, j * (b + 1)), onward(relative, row_start[s] + j)
-                column, top = from_diagonal(panel, above, m, k, np.int64(rows[0])), rows[0]
+                column, top = from_diagonal(panel, above, m, k, wide(rows[0])), rows[0]
                 for i in range(b - j):
                     target[i] = column[rows[i] - top]
         if owner[s] == share:

@@ -10,6 +10,7 @@ column counts.
 import numpy as np
 from scipy import sparse
 
+from ..support.blas import wide
 from ..support.jit import lean_kernel
 from ..support.types import Floats, Ints
 from .analysis import Analysis
@@ -22,7 +23,10 @@ class UpLooking:
 
     def __init__(self, analysis: Analysis) -> None:
         analysis.check_fits(16.0 * analysis.nnz)
-        self._counts, self._parent = analysis.counts, analysis.symbolic(analysis.order).parent.copy()
+        self._counts, self._parent = (
+            analysis.counts,
+            analysis.symbolic(analysis.order).parent.copy(),
+        )
         self._by_rows = analysis.lower(np.arange(len(analysis.indices))).tocsr()
 
     def __call__(self, values: Floats, pivots: Pivots) -> Columns:
@@ -43,7 +47,7 @@ def _rows(
     for k in range(start, stop):
         top, seen[k] = len(y), k
         for entry in range(row_start[k], row_start[k + 1]):
-            j, length = np.int64(columns[entry]), 0
+            j, length = wide(columns[entry]), 0
             y[j] = A[entry]
             while seen[j] != k:  # climb, until the path meets an earlier one
                 stack[length], seen[j] = j, k

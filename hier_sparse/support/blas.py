@@ -29,6 +29,9 @@ UPPER: Any = np.uint8(ord("U"))
 RIGHT: Any = np.uint8(ord("R"))
 LEFT, NOT_UNIT = LOWER, AS_IS
 
+#: An index as 64 bits, so that a kernel that is given it is compiled for one width alone.
+wide: Any = np.int64
+
 
 def onward(array: Array, start: Any) -> Array:
     """array[start:], flat. Compiled, it is a bare pointer: no length, and no negative indices."""
@@ -75,7 +78,7 @@ def _routine(name: str, library: str = "blas") -> Callable[..., None]:
     def compile_call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         addresses = []
         for kind, value in zip(signature.args, arguments, strict=True):
-            if isinstance(kind, types.Integer) and kind.bitwidth > 8:
+            if isinstance(kind, types.Integer) and kind != types.uint8:
                 value = context.cast(builder, value, kind, types.int32)
             if isinstance(kind, types.Number):
                 value = cgutils.alloca_once_value(builder, value)

@@ -57,3 +57,8 @@ def tree_and_counts(pattern: sparse.csc_array, perm: Ints) -> tuple[Ints, Ints]:
     del columns
     parent = elimination_tree(indptr, indices)
     return parent, column_counts(indptr, indices, parent, postorder(parent))
+
+
+def flops_of(counts: Ints) -> float:
+    """The operations of a Cholesky factorization: the sum of the squared column counts."""
+    return float(np.einsum("i,i->", counts, counts, dtype=np.float64))

@@ -56,7 +56,8 @@ def relaxed_supernodes(parent: Ints, counts: Ints) -> tuple[Supernodes, Ints]:
     above = np.where(parent[tops] >= 0, supernode[parent[tops]], -1)
 
     place = np.empty(len(tops), np.int64)
-    _largest_first(above, *(np.full(len(tops) + 1, x) for x in (1, -1, 0)), place)
+    size, largest, free = (np.full(len(tops) + 1, x) for x in (1, -1, 0))
+    _largest_first(above, size, largest, free, place)
     in_order = np.empty_like(place)
     in_order[place] = np.arange(len(place))
     k, b = width[tops[in_order]], counts[tops[in_order]] - 1

@@ -4,17 +4,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from ..inputs.types import MatrixOrGraph
-from ..support import cholmod
 from ..support.errors import TooLargeError
 from ..support.text import format_table
 from ..support.types import Seed
 from .factor import SymbolicFactor
-from .orderings.choice import NAMES, Ordering, choose_permutation, ordering_name
+from .orderings.choice import NAMES, Ordering, choose_permutation, ordering_name, registered
 from .pattern import read_pattern
 
 Orderings = Iterable[Ordering] | Mapping[str, Ordering]
-
-NO_CHOLMOD = "It needs CHOLMOD (scikit-sparse), which is not installed."
 
 _MOST_FOR_PLAIN_MINIMUM_DEGREE = 1_000_000  # entries of L: a few seconds
 _COLUMNS = {
@@ -40,9 +37,9 @@ def compare_orderings(
     A, sizes, rng
         As for `symbolic_factor`.
     orderings : sequence or dict, optional
-        Names and permutations; a dict gives each its title in the table. By default, every named
-        ordering, but "minimum_degree" only if another has kept L under a million entries, and
-        "mmd" only without CHOLMOD. One that cannot run is listed with the reason.
+        Names, permutations and functions; a dict gives each its title. By default, the named
+        orderings but "mmd", and "minimum_degree" only if another has kept L under a million
+        entries. One that cannot run is listed with the reason.
 
     Examples
     --------
@@ -66,8 +63,6 @@ def compare_orderings(
                 check_affordable(title, min((s.nnz for s in factors.values()), default=0))
             perm = choose_permutation(pattern, labels, chosen[title], sizes, rng)
             factors[title] = SymbolicFactor(pattern, perm, labels, ordering_name(chosen[title]))
-        except ImportError:
-            skipped[title] = NO_CHOLMOD
         except TooLargeError as error:
             skipped[title] = str(error)
     in_order = {title: factors[title] for title in chosen if title in factors}
@@ -81,7 +76,7 @@ def titled(orderings: Orderings) -> dict[str, Ordering]:
     chosen: dict[str, Ordering] = {}
     given = 0
     for ordering in [orderings] if isinstance(orderings, str) else orderings:
-        if not isinstance(ordering, Iterable):
+        if not (isinstance(ordering, Iterable) or callable(ordering)):
             raise TypeError(
                 f"orderings must hold names and permutations, not {ordering!r}. "
                 "Put a single permutation in a list."
@@ -95,8 +90,8 @@ def titled(orderings: Orderings) -> dict[str, Ordering]:
 
 
 def default_orderings() -> dict[str, Ordering]:
-    """Every named ordering, with "mmd" only where AMD is not to be had."""
-    return {name: name for name in NAMES if name != "mmd" or not cholmod.available()}
+    """The named orderings that differ, and the users'."""
+    return {name: name for name in (*NAMES, *registered)}
 
 
 def check_affordable(name: str, entries: int) -> None:

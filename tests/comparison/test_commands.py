@@ -119,7 +119,7 @@ def test_compare_fails_when_a_plugins_method_disagrees(run):
         ("etree arrow.mtx --ordering bates --sizes 1,x", "--sizes must hold whole numbers"),
         ("etree arrow.mtx --ordering bates --sizes 1,2", "add up"),
         ("compare absent.npz", "neither a file nor a workload"),
-        ("compare arrow.mtx", "arrow.mtx"),
+        ("compare paper --orderings best", "Unknown ordering"),
         ("compare model.npz --methods lu", "some of smw"),
     ],
 )

@@ -31,7 +31,7 @@ def test_every_method_and_ordering_runs_and_solves():
     calls = []
     table = hs.compare(COV, repeats=2, callback=lambda *call: calls.append(call))
     assert {row.method for row in table} == {*method_names(), "superlu", "qdldl"}
-    for method in "cholmod", "superlu":
+    for method in "cholmod", "multifrontal", "superlu":
         orderings = {row.ordering for row in table if row.method == method}
         assert orderings == {"tree", *hs.compare_orderings(np.eye(2))}
     for row in table:
@@ -74,9 +74,9 @@ def test_missing_packages_are_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "qdldl", None)
     rows = by_name(hs.compare(COV, repeats=1))
     absent = {name: row.not_run for name, row in rows.items() if row.not_run}
-    assert set(absent) == {"cholmod", "superlu, amd", "superlu, metis", "qdldl, amd"}
+    assert set(absent) == {"cholmod", "qdldl, amd"}
     assert "scikit-sparse" in absent["cholmod"] and "qdldl" in absent["qdldl, amd"]
-    assert rows["superlu, mmd"].backward_error < 1e-13
+    assert rows["superlu, amd"].backward_error < 1e-13
 
 
 def test_a_users_method_joins_compare_and_verify(register):

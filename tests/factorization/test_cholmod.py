@@ -10,14 +10,16 @@ from tests.cases import assert_close, random_case
 from tests.factorization.test_methods import assert_factors
 
 
-@pytest.mark.cholmod
+@pytest.mark.parametrize(
+    "method", [pytest.param("cholmod", marks=pytest.mark.cholmod), "multifrontal"]
+)
 @pytest.mark.parametrize("ordering", ["tree", "amd", "metis", "natural", "rcm", "given"])
-def test_every_ordering(ordering):
+def test_every_ordering(ordering, method):
     for seed in range(8):
         _, cov, dense = random_case(seed)
         E = cov.expanded().toarray()
         given = np.random.default_rng(seed).permutation(len(E))
-        f = hs.factorize(cov, "cholmod", ordering=given if ordering == "given" else ordering)
+        f = hs.factorize(cov, method, ordering=given if ordering == "given" else ordering)
         assert_factors(f, dense)
         L = f.L.toarray()
         assert_close(L * f.D @ L.T, E[f.perm][:, f.perm])

@@ -62,13 +62,10 @@ def test_estimates(random):
     assert fit.converged and fit.criterion < lower.fun + 1e-5
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
-@pytest.mark.parametrize("sparse_columns", [0, 30, 72, 90, 104])
-def test_every_split_into_sparse_and_dense_agrees(monkeypatch, sparse_columns, solver):
+@pytest.mark.cholmod
+def test_three_crossed_factors_agree_by_either_solver():
     random = "(x||d) + (x|a) + (0 + z|e)"
-    expected = fit_to_data(random, max_iter=0)
-    monkeypatch.setattr(crossed, "_best_split", lambda counts: sparse_columns)
-    fit = fit_to_data(random, max_iter=0, solver=solver)
+    expected, fit = (fit_to_data(random, max_iter=0, solver=s) for s in ("builtin", "cholmod"))
     assert_allclose(fit.criterion, expected.criterion, rtol=1e-12)
     assert_allclose(fit.gradient_at(fit.theta), expected.gradient_at(fit.theta), rtol=1e-9)
 
@@ -162,7 +159,7 @@ def test_a_factor_too_large_is_refused_before_it_is_allocated(monkeypatch):
     rng = np.random.default_rng(0)
     data = {"y": rng.normal(size=60_000), **{g: rng.integers(6000, size=60_000) for g in "ab"}}
     monkeypatch.setattr(memory, "memory_limit", lambda: 2 * 10**8)
-    monkeypatch.setattr(crossed, "_head_pattern", lambda *_: pytest.fail("allocated"))
+    monkeypatch.setitem(crossed.METHODS, "multifrontal", lambda *_: pytest.fail("allocated"))
     with pytest.raises(hs.TooLargeError, match=r"[\d,]+ entries.*needs about \d+ MB"):
         hs.lmer("y ~ (1|a) + (1|b)", data)
 

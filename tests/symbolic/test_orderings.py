@@ -8,9 +8,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 import hier_sparse as hs
+from hier_sparse.support import cholmod
 from tests.symbolic.patterns import arrow, cross_tabulation, grid, positive_definite, random_pattern
 
-BUILT_IN = ["natural", "reverse", "random", "rcm", "minimum_degree", "mmd", "bates"]
+BUILT_IN = ["natural", "reverse", "random", "rcm", "minimum_degree", "mmd", "amd"]
+BUILT_IN += ["nested_dissection", "metis", "auto", "bates"]
 
 
 @pytest.fixture
@@ -48,7 +50,7 @@ def test_minimum_degree_always_takes_the_first_node_of_least_degree(seed):
         graph.remove_node(pivot)
 
 
-@pytest.mark.parametrize("ordering", ["minimum_degree", "mmd"])
+@pytest.mark.parametrize("ordering", ["minimum_degree", "mmd", "amd", "nested_dissection"])
 def test_minimum_degree_reduces_fill(ordering):
     assert hs.symbolic_factor(arrow(20_000), ordering).fill == 0
     assert hs.symbolic_factor(grid(40), ordering).nnz < 0.4 * hs.symbolic_factor(grid(40)).nnz
@@ -102,22 +104,55 @@ def test_sizes_must_add_up(sizes):
         hs.bates_ordering(sparse.eye_array(3), sizes)
 
 
-@pytest.mark.cholmod
-def test_the_table_holds_every_ordering(schools):
+def test_the_table_holds_every_ordering(schools, without_cholmod):
     A, _ = cross_tabulation(*schools)
     table = hs.compare_orderings(A)
-    assert set(table) == {*BUILT_IN, "amd", "metis"} - {"mmd"} and not table.skipped
+    assert set(table) == set(BUILT_IN) - {"mmd", "metis", "auto"} and not table.skipped
     for record in table.to_records():
         assert record["nnz"] == hs.symbolic_factor(A, record["ordering"]).nnz
     assert table[table.best].nnz == 594
 
 
-def test_without_cholmod_its_orderings_are_named_and_never_replaced(without_cholmod):
-    table = hs.compare_orderings(arrow(6))
-    assert list(table) == BUILT_IN and set(table.skipped) == {"amd", "metis"}
-    assert "amd did not run. It needs CHOLMOD" in str(table)
-    with pytest.raises(ImportError, match="scikit-sparse"):
-        hs.symbolic_factor(arrow(6), "amd")
+@pytest.mark.cholmod
+def test_amd_and_dissection_fill_as_little_as_cholmods():
+    rng = np.random.default_rng(0)
+    graphs = [nx.grid_graph([12] * 3), nx.random_geometric_graph(1500, 0.05, seed=0)]
+    graphs += [nx.barabasi_albert_graph(1500, 3, seed=0), nx.random_regular_graph(5, 800, seed=0)]
+    for ours, theirs in (("amd", "amd"), ("nested_dissection", "metis")):
+        ratios = []
+        for graph in graphs:
+            perm = rng.permutation(len(graph))
+            A = sparse.csc_array(nx.laplacian_matrix(graph))[perm][:, perm]
+            lower = sparse.tril(A, format="csc").astype(float).sorted_indices()
+            peer = hs.symbolic_factor(A, cholmod.analyze(lower, theirs).perm)
+            ratios.append(hs.symbolic_factor(A, ours).nnz / peer.nnz)
+        assert np.prod(ratios) ** 0.25 < 1.05
+
+
+def test_auto_dissects_only_where_that_can_pay(monkeypatch):
+    cube = nx.laplacian_matrix(nx.grid_graph([24] * 3))
+    assert hs.analyze(cube).ordering == "nested_dissection"
+    assert hs.symbolic_factor(cube, "auto").flops < 0.8 * hs.symbolic_factor(cube, "amd").flops
+    monkeypatch.setitem(sys.modules, "pymetis", None)
+    assert hs.analyze(grid(100)).ordering == "amd"
+
+
+def test_an_ordering_of_ones_own():
+    def by_degree(pattern):
+        return np.argsort(pattern.sum(axis=0), kind="stable")
+
+    assert hs.symbolic_factor(arrow(6), by_degree).fill == 0
+    hs.register_ordering("mine", by_degree)
+    try:
+        assert hs.compare_orderings(arrow(6))["mine"].fill == 0
+    finally:
+        hs.register_ordering("mine", None)
+    with pytest.raises(ValueError, match="Unknown ordering"):
+        hs.symbolic_factor(arrow(6), "mine")
+    with pytest.raises(ValueError, match="leaves out 1"):
+        hs.symbolic_factor(arrow(3), lambda pattern: [0, 0, 2])
+    with pytest.raises(ValueError, match="built-in"):
+        hs.register_ordering("amd", by_degree)
 
 
 def test_the_table_takes_permutations():

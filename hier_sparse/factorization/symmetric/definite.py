@@ -21,10 +21,10 @@ SINGULAR, NEARLY_SINGULAR = 4 * EPSILON, 200 * EPSILON
 
 
 class Definite:
-    """The answers of a factor, in the order of its analysis. Making one raises unless it is sound."""
+    """A factor's answers, in the order of its analysis. Making one raises unless it is sound."""
 
     def __init__(self, matrix: SymmetricMatrix, factor: Factor) -> None:
-        self._matrix, self._factor, self.solve = matrix, factor, factor.solve
+        self._matrix, self._factor = matrix, factor
         d, analysis = factor.pivots.values, matrix.analysis
         if _are_large(d, matrix.values, analysis.indptr):
             return
@@ -55,6 +55,9 @@ class Definite:
             )
         )
 
+    def solve(self, B: Floats) -> Floats:
+        return self._factor.solve(B)
+
     def factor(self) -> Factor:
         """The matrix's own L and D."""
         return self._factor
@@ -82,10 +85,10 @@ def least_eigenvalue(units: Floats, solve: Callable[[Floats], Floats]) -> float:
     x = np.random.default_rng(0).standard_normal(scale.shape)
     for _ in range(2):
         x = scale * solve(scale * x / np.linalg.norm(x))
-        least = 1 / np.linalg.norm(x)
+        least = float(1 / np.linalg.norm(x))
         if not 0 < least < 1e-9:
             break
-    return float(least)
+    return least
 
 
 @lean_kernel

@@ -2,28 +2,24 @@
 
 from functools import cached_property
 
-import numpy as np
 from scipy import sparse
 
-from ...inputs.sparse import Compressed, Triangle, as_compressed
+from ...inputs.sparse import Triangle
 from ...inputs.types import Sparse
-from ...sparse.analysis import Analysis
-from ...sparse.entries import Entries, symmetric_pattern
 from ...sparse.matrix import SymmetricMatrix
 from ...sparse.methods import METHODS, Method
 from ...sparse.pivots import Pivots
 from ...support.immutable import read_only
 from ...support.types import Ints
 from ...symbolic import SymbolicFactor
-from ...symbolic.orderings.choice import Ordering, choose_permutation, ordering_name
-from ...symbolic.orderings.dissection import least_work
-from ...symbolic.orderings.saddle import postpone_zeros
-from ..base import Factorization, Plan
+from ...symbolic.orderings.choice import Ordering
+from ..base import Plan
 from ..dense import MAX_FEATURES, check_dense_size
 from .definite import Definite
 from .dense import DenseDefinite, DenseIndefinite
 from .factorization import Solver, SparseFactorization
 from .indefinite import Indefinite
+from .reader import Reader
 
 SPARSE_METHODS = (*METHODS, "dense")
 
@@ -57,13 +53,11 @@ class SparsePlan(Plan):
         max_features: int = MAX_FEATURES,
     ) -> None:
         self.method = "multifrontal" if method == "auto" else method
-        self.definite, self._triangle = definite, triangle
-        stored = as_compressed(A, triangle).canonical()
-        if method == "dense":
+        self.definite = definite
+        if method == "dense" and sparse.issparse(A):
             check_dense_size(A.shape[0], max_features)
-        pattern, mirror = symmetric_pattern(stored, triangle)
-        self.ordering, self._analysis = _analyse(stored, pattern, ordering, definite)
-        self._entries = Entries.of(stored, triangle, self._analysis, mirror)
+        self._reader = Reader(A, ordering, definite, triangle)
+        self.ordering, self._analysis = self._reader.ordering, self._reader.analysis
         self._methods = {} if method == "dense" else {definite: self._method_for(definite)}
         self._seal()
 
@@ -87,17 +81,9 @@ class SparsePlan(Plan):
 
         Earlier results stay valid. `definite` and `triangle` are the plan's unless they are given.
         """
-        matrix, entries = self._read(covariance, triangle or self._triangle)
+        matrix, entries = self._reader.read(covariance, triangle)
         solver = self._solver(matrix, self.definite if definite is None else definite)
         return SparseFactorization(self.method, matrix, entries, solver)
-
-    def _read(self, A: Sparse, triangle: Triangle) -> tuple[SymmetricMatrix, Entries]:
-        stored, entries, n = as_compressed(A, triangle), self._entries, self._analysis.n
-        if A.shape[0] != n:
-            raise ValueError(f"this plan is for {n:,} rows, not {A.shape[0]:,}: call analyze again")
-        if not (entries.fits(stored, triangle) or entries.fits(stored := stored.canonical(), triangle)):
-            entries = Entries.of(stored, triangle, self._analysis)
-        return entries.read(stored, self._analysis), entries
 
     def _solver(self, matrix: SymmetricMatrix, definite: bool) -> Solver:
         if self.method == "dense":
@@ -112,26 +98,3 @@ class SparsePlan(Plan):
             f"Plan({self.method!r}, {self._analysis.n:,} rows, ordering {self.ordering!r}, "
             f"{self._analysis.nnz:,} entries in L)"
         )
-
-
-def _analyse(
-    A: Compressed, pattern: sparse.csc_array, ordering: Ordering, definite: bool
-) -> tuple[str, Analysis]:
-    """The ordering's name, and the analysis. Only "auto" heeds the zeros on the diagonal."""
-    name, n = ordering_name(ordering), pattern.shape[0]
-    if name != "auto":
-        return name, Analysis(pattern, choose_permutation(pattern, range(n), ordering, None, 0))
-    name, perm, parent, counts = least_work(pattern)
-    if not definite:
-        diagonal = sparse.csc_array((A.data, A.indices, A.indptr), shape=(n, n)).diagonal()
-        if not diagonal.all():
-            return name, Analysis(pattern, postpone_zeros(pattern, perm, diagonal == 0))
-    return name, Analysis(pattern, perm, (parent, counts))
-
-
-def checked_matrix(A: Sparse, triangle: Triangle = None) -> SymmetricMatrix:
-    """A caller's matrix, checked, where no built-in method's plan does that."""
-    stored = as_compressed(A, triangle).canonical()
-    pattern, mirror = symmetric_pattern(stored, triangle)
-    analysis = Analysis(pattern, np.arange(pattern.shape[0]))
-    return Entries.of(stored, triangle, analysis, mirror).read(stored, analysis)

@@ -1,7 +1,6 @@
 """Factorizations of I + ΛᵀZᵀZΛ."""
 
 from ..gram import Gram
-from .cholmod import CholmodSolver
 from .crossed import CrossedSolver
 from .interface import Solver
 from .nested import NestedSolver
@@ -14,5 +13,5 @@ def make_solver(name: str, gram: Gram) -> Solver:
     if name not in SOLVERS:
         raise ValueError(f"solver must be 'builtin' or 'cholmod', not {name!r}.")
     if name == "cholmod":
-        return CholmodSolver(gram)
-    return NestedSolver(gram) if gram.is_nested else CrossedSolver(gram)
+        return CrossedSolver(gram, "cholmod")
+    return NestedSolver(gram) if gram.is_nested else CrossedSolver(gram, "multifrontal")

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...support.blas import onward
+from ...support.blas import onward, wide
 from ...support.jit import lean_kernel
 from ...support.types import Ints
 
@@ -71,11 +71,11 @@ def _begin(nodes: Any, indptr: Ints, pool: Ints, by_degree: Ints) -> None:
 def _order(
     nodes: Any, pool: Ints, spare: Ints, used: int, by_degree: Ints, by_hash: Ints, order: Ints
 ) -> None:
-    done, least, stamp = np.int64(0), np.int64(0), np.int64(-1)
+    done, least, stamp = wide(0), wide(0), wide(-1)
     while done < len(order):
         while by_degree[least] < 0:
             least += 1
-        p = np.int64(by_degree[least])
+        p = wide(by_degree[least])
         if used + len(nodes) > len(pool):
             used = _compact(nodes, pool, spare)
             pool, spare = spare, pool
@@ -92,7 +92,7 @@ def _order(
 
         members, kept = onward(pool, pivot.start), 0
         for t in range(pivot.length):
-            i = np.int64(members[t])
+            i = wide(members[t])
             node = nodes[i]
             if node.weight:
                 node.degree = min(node.degree + pivot.degree, len(order) - done) - node.weight
@@ -118,7 +118,7 @@ def _form_element(nodes: Any, pool: Ints, by_degree: Ints, p: int, start: int) -
             candidates, length = onward(pool, element.start), element.length
             element.length = 0
         for c in range(length):
-            i = np.int64(candidates[c])
+            i = wide(candidates[c])
             node = nodes[i]
             if node.weight and node.mark != p:
                 node.mark, members[count] = p, i

@@ -8,11 +8,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ...inputs.types import MatrixOrGraph
-from ...support import cholmod
 from ...support.memory import check_fits
 from ...support.types import Ints
 from ..counts import column_counts
-from ..pattern import from_columns, permuted, read_pattern
+from ..pattern import as_row_numbers, from_columns, permuted, read_pattern
 from ..tree import elimination_tree, postorder
 from .general import ORDERINGS
 
@@ -37,8 +36,8 @@ def bates_ordering(
         The rows that each factor takes, in the order of A. By default a factor ends where its
         block stops being diagonal, which is right when each level takes one row.
     rest : str
-        How to order the projection: "minimum_degree", "mmd", "amd", "metis", "rcm", "natural" or
-        "reverse". "auto" takes minimum degree up to 200 rows, then AMD, or "mmd" without CHOLMOD.
+        How to order the projection: "minimum_degree", "mmd", "amd", "nested_dissection", "rcm",
+        "natural" or "reverse". "auto" takes minimum degree up to 200 rows, then AMD.
         It keeps the factors in order of size if that fills no more, so nested ones never fill,
         or if most rows of a larger projection are already a quarter full.
 
@@ -57,7 +56,7 @@ def bates_ordering(
     """
     if rest != "auto" and rest not in ORDERINGS:
         raise ValueError(f"rest must be 'auto' or one of {', '.join(ORDERINGS)}, not {rest!r}.")
-    return order_factors(read_pattern(A)[0], sizes, rest)
+    return as_row_numbers(order_factors(read_pattern(A)[0], sizes, rest))
 
 
 def order_factors(pattern: sparse.csc_array, sizes: Sequence[int] | None, rest: str) -> Ints:
@@ -105,7 +104,7 @@ def _automatic(projection: sparse.csc_array) -> Ints:
     if len(natural) <= _MOST_FOR_PLAIN_MINIMUM_DEGREE:
         order = ORDERINGS["minimum_degree"](projection)
     else:
-        order = ORDERINGS["amd" if cholmod.available() else "mmd"](projection)
+        order = ORDERINGS["amd"](projection)
     return order if _entries_of_factor(permuted(projection, order)) < entries else natural
 
 

@@ -1,6 +1,6 @@
 """From a caller's `ordering` argument to a permutation."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -12,9 +12,22 @@ from ..pattern import Labels, OrderedLabels, is_row_numbers
 from .bates import order_factors
 from .general import ORDERINGS
 
-Ordering = str | Iterable[Hashable]
+Function = Callable[[sparse.csc_array], Iterable[int]]
+Ordering = str | Iterable[Hashable] | Function
 
-NAMES = ("natural", "reverse", "random", "rcm", "minimum_degree", "mmd", "amd", "metis", "bates")
+#: Those that are compared by default. "metis" is "nested_dissection" again, and "auto" one of them.
+NAMES = (
+    "natural",
+    "reverse",
+    "random",
+    "rcm",
+    "minimum_degree",
+    "amd",
+    "nested_dissection",
+    "bates",
+)
+registered: dict[str, Function] = {}
+
 _SYNONYMS = {"reverse_cuthill_mckee": "rcm", "min_degree": "minimum_degree"}
 
 
@@ -22,12 +35,46 @@ def ordering_name(ordering: Ordering) -> str:
     """The standard spelling of a named ordering, or "given" for a permutation."""
     if not isinstance(ordering, str):
         return "given"
-    name = ordering.lower().replace("-", "_").replace(" ", "_")
-    if (name := _SYNONYMS.get(name, name)) not in NAMES:
+    if ordering in registered:
+        return ordering
+    name, known = ordering.lower().replace("-", "_").replace(" ", "_"), _known()
+    if (name := _SYNONYMS.get(name, name)) not in known:
         raise ValueError(
-            f"Unknown ordering {ordering!r}. Give a permutation, or one of {', '.join(NAMES)}."
+            f"Unknown ordering {ordering!r}. Give a permutation, or one of {', '.join(known)}."
         )
     return name
+
+
+def _known() -> list[str]:
+    return list(dict.fromkeys([*NAMES, *ORDERINGS, *registered]))
+
+
+def register_ordering(name: str, ordering: Function | None) -> None:
+    """Add an ordering of your own to every call that takes one by name, and to the comparisons.
+
+    Parameters
+    ----------
+    name : str
+    ordering : callable or None
+        Takes the pattern, a `csc_array` of ones with both triangles and the diagonal, and returns
+        the rows in their order of elimination. None removes the name again.
+
+    Examples
+    --------
+    >>> import networkx as nx, hier_sparse as hs
+    >>> register_ordering("by degree", lambda pattern: np.argsort(pattern.sum(axis=0)))
+    >>> hs.symbolic_factor(nx.star_graph(5), "by degree").fill
+    0
+    >>> register_ordering("by degree", None)
+    """
+    if not isinstance(name, str) or name in (*NAMES, *ORDERINGS, *_SYNONYMS, "tree", "given"):
+        raise ValueError(f"an ordering's name must be text that no built-in one has, not {name!r}")
+    if ordering is None:
+        registered.pop(name, None)
+    elif callable(ordering):
+        registered[name] = ordering
+    else:
+        raise TypeError("ordering must be a function from a pattern to a permutation")
 
 
 def choose_permutation(
@@ -38,6 +85,9 @@ def choose_permutation(
     rng: Seed,
 ) -> Ints:
     """A new array that lists the rows in the order of their elimination."""
+    function = registered.get(ordering) if isinstance(ordering, str) else ordering
+    if callable(function):
+        return _checked_permutation(function(pattern.astype(np.float64)), range(len(labels)))
     match ordering_name(ordering):
         case "given":
             return _checked_permutation(ordering, labels)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ...support.types import Ints
-from ..counts import tree_and_counts
+from ..counts import flops_of, tree_and_counts
 from .amd import approximate_minimum_degree
 
 # METIS takes about as long for an entry as ten thousand flops do, and as for ten entries for a row.
@@ -42,12 +42,8 @@ def least_work(pattern: sparse.csc_array) -> tuple[str, Ints, Ints, Ints]:
     size = pattern.nnz + _ENTRIES_PER_ROW * len(perm)
     counts = tried[0][3]
     # The columns of one full triangle at the end are a clique that no separator would shrink much.
-    is_clique = _flops(counts) < 0.4 * float(counts.max(initial=0)) ** 3
-    if _flops(counts) > _FLOPS_PER_ENTRY * size * (10 if is_clique else 1):
+    is_clique = flops_of(counts) < 0.4 * float(counts.max(initial=0)) ** 3
+    if flops_of(counts) > _FLOPS_PER_ENTRY * size * (10 if is_clique else 1):
         perm = nested_dissection(pattern)
         tried.append(("nested_dissection", perm, *tree_and_counts(pattern, perm)))
-    return min(tried, key=lambda order: _flops(order[3]))
-
-
-def _flops(counts: Ints) -> float:
-    return float(np.einsum("i,i->", counts, counts, dtype=np.float64))
+    return min(tried, key=lambda order: flops_of(order[3]))

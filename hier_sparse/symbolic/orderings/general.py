@@ -1,17 +1,17 @@
 """Orderings of any pattern, by name."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import spilu
 
-from ...support import cholmod
 from ...support.types import Ints
 from ..graph import minimum_degree
 from ..pattern import inverse_permutation
+from .amd import approximate_minimum_degree
+from .dissection import least_work, nested_dissection
 
 
 def cuthill_mckee(pattern: sparse.csc_array) -> Ints:
@@ -51,17 +51,14 @@ def _superlu_order(pattern: sparse.csc_array) -> Ints:
     return inverse_permutation(factor.perm_c.astype(np.int64))
 
 
-def _through_cholmod(name: str, pattern: sparse.csc_array) -> Ints:
-    lower = sparse.tril(pattern, format="csc").astype(np.float64)
-    return cholmod.analyze(lower, name).perm.copy()
-
-
 ORDERINGS: dict[str, Callable[[sparse.csc_array], Ints]] = {
     "natural": lambda pattern: np.arange(pattern.shape[0]),
     "reverse": lambda pattern: np.arange(pattern.shape[0] - 1, -1, -1),
     "rcm": cuthill_mckee,
     "minimum_degree": minimum_degree,
     "mmd": multiple_minimum_degree,
-    "amd": partial(_through_cholmod, "amd"),
-    "metis": partial(_through_cholmod, "metis"),
+    "amd": approximate_minimum_degree,
+    "nested_dissection": nested_dissection,
+    "metis": nested_dissection,
+    "auto": lambda pattern: least_work(pattern)[1],
 }

@@ -2,32 +2,32 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from ...support.jit import lean_kernel
-from ...support.types import Bools, Floats, Ints
-from ..pattern import inverse_permutation
+from ...support.types import Ints
 
-
-def postpone_zeros(pattern: sparse.csc_array, perm: Ints, is_zero: Bools) -> Ints:
-    """`perm`, with each such row after a neighbour of its own, which gives it a pivot."""
-    place = inverse_permutation(perm).astype(np.float64)
-    _postpone(pattern.indptr, pattern.indices, perm[is_zero[perm]], is_zero, ~is_zero, place)
-    return np.argsort(place, kind="stable")
+_STRONG = 0.5  # of a row's largest entry, with the neighbours scaled to a unit diagonal
 
 
-@lean_kernel
-def _postpone(
-    indptr: Ints, indices: Ints, rows: Ints, is_zero: Bools, is_free: Bools, place: Floats
-) -> None:
-    """Each of `rows` takes its earliest free neighbour or, if none is left, follows the earliest."""
-    for i in rows:
-        partner, earliest = -1, -1
-        for entry in range(indptr[i], indptr[i + 1]):
-            j = indices[entry]
-            if is_free[j] and (partner < 0 or place[j] < place[partner]):
-                partner = j
-            if not is_zero[j] and (earliest < 0 or place[j] < place[earliest]):
-                earliest = j
-        if earliest >= 0:
-            partner = earliest if partner < 0 else partner
-            place[i], is_free[partner] = max(place[i], place[partner] + 0.5), False
+def postpone_zeros(A: sparse.csc_array, perm: Ints) -> Ints:
+    """`perm`, with each such row after a strong neighbour of its own, which gives it a pivot.
+
+    The neighbours come from a matching, which tries the earliest first. A row that is left without
+    one follows all its strong neighbours. A is symmetric, or one triangle.
+    """
+    A = sparse.csr_array(abs(A))[perm][:, perm]
+    zeros, others = np.flatnonzero(A.diagonal() == 0), np.flatnonzero(A.diagonal())
+    if not len(others):
+        return perm
+    C = sparse.coo_array((A + A.T)[zeros][:, others])
+    size, largest = C.data / np.sqrt(A.diagonal()[others])[C.col], np.zeros(len(zeros))
+    np.fmax.at(largest, C.row, size)
+    strong = size >= _STRONG * largest[C.row]
+    rows, columns, last = C.row[strong], C.col[strong], np.full(len(zeros), -1)
+    np.maximum.at(last, rows, columns)
+    graph = sparse.csr_array((size[strong], (rows, columns)), shape=C.shape)
+    partner = maximum_bipartite_matching(graph, perm_type="column")
+    after = np.append(others, -1)[np.where(partner < 0, last, partner)]
+    place = np.arange(len(perm), dtype=np.float64)
+    place[zeros] = np.maximum(zeros, after + 0.5)
+    return perm[np.argsort(place, kind="stable")]

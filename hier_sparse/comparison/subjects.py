@@ -1,0 +1,126 @@
+"""The matrix under test. All that differs between an MLR covariance and a sparse matrix is here."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..factorization.base import Factorization, Matrix, Operand, Plan
+from ..factorization.condition import EPSILON, backward_errors, largest_eigenvalue
+from ..factorization.guard import MOST_SILENT_LOSS, column_sums, least_noisy
+from ..factorization.mlr import check_covariance
+from ..factorization.registry import Kind, method_names, plan_for, registered_names
+from ..factorization.symmetric.reader import Reader
+from ..inputs.sparse import Triangle
+from ..inputs.types import Sparse
+from ..matrices import MLRCovariance, parts_of
+from ..support.types import Floats, Ints
+from .answers import largest
+
+#: The methods without BLAS, and the flops up to which they run unasked: some seconds.
+TEXTBOOK, MOST_TEXTBOOK_FLOPS = ("up_looking", "left_looking"), 5e9
+
+_GROWTH = 1e3  # what an indefinite factor may lose, beyond the conditioning, without a warning
+
+
+class Subject:
+    """A matrix, its plans, and the sparse matrix that orderings and peers work on."""
+
+    kind: Kind
+    matrix: Matrix
+    operand: Operand
+    reference: str  #: the method that decides who is at fault when methods disagree
+    best_ordering: str
+    ordered: tuple[str, ...]  #: the built-in methods that take an ordering
+    peers: tuple[str, ...]
+    definite: bool  #: whether `expanded` is
+    options: dict[str, Any] = {}
+
+    def plan(self, method: str, **options: Any) -> Plan:
+        return plan_for(self.matrix, method, **self.options, **options)
+
+    def verified(self) -> list[str]:
+        """The methods that `verify` runs by default."""
+        return method_names(self.kind)
+
+    @cached_property
+    def norm(self) -> float:
+        """Of the matrix scaled to a unit diagonal."""
+        return largest_eigenvalue(self.operand.times, self.operand.variances**-0.5)
+
+    def backward_error(self, X: Floats, B: Floats) -> float:
+        """The largest ‖b - Ax‖ / (‖A‖‖x‖ + ‖b‖) of any column, with A scaled to a unit diagonal."""
+        X, B = (np.ascontiguousarray(Y).reshape(len(Y), -1) for Y in (X, B))
+        residual = B - self.operand.times(X)
+        return largest(backward_errors(self.operand.variances, self.norm, B, X, residual))
+
+    def silent_loss(self, condition: float) -> float:
+        """The error, in units of machine epsilon, that a sound method may have."""
+        return max(condition, 10) * (1 if self.definite else _GROWTH)
+
+    def excuse(self, factorization: Factorization, error: float) -> str:
+        """What in the matrix accounts for a method's error, if anything does."""
+        return ""
+
+    def tree_order(self) -> Ints:
+        raise ValueError('The ordering "tree" is that of an MLR covariance. Use "auto".')
+
+    def expanded(self) -> sparse.csc_array:
+        return self.matrix
+
+
+class MLRSubject(Subject):
+    kind, best_ordering, definite = "mlr", "tree", False
+    reference = "cholesky"  # it never divides by the noise
+    ordered, peers = ("cholmod", "multifrontal"), ("superlu", "qdldl")
+
+    def __init__(self, covariance: MLRCovariance) -> None:
+        check_covariance(covariance)
+        self.matrix, self.operand = covariance, parts_of(covariance)
+
+    def verified(self) -> list[str]:
+        """Without the general "multifrontal", which would be compiled for this alone."""
+        own = registered_names("mlr")
+        return [name for name in super().verified() if name != "multifrontal" or name in own]
+
+    def silent_loss(self, condition: float) -> float:
+        division = min((self.operand.variances / self.matrix.noise).max(), MOST_SILENT_LOSS)
+        return max(condition, division, 10)
+
+    def excuse(self, factorization: Factorization, error: float) -> str:
+        signal = 1 + column_sums(parts_of(self.matrix))[0].max(initial=0.0)
+        divides = factorization.method in ("smw", "ldl", *self.ordered)
+        if divides and EPSILON * signal > error:
+            return f"It divides by the noise, and {least_noisy(self.matrix)}."
+        return ""
+
+    def tree_order(self) -> Ints:
+        return parts_of(self.matrix).structure.elimination_order
+
+    def expanded(self) -> sparse.csc_array:
+        return self.matrix.expanded()
+
+    def __repr__(self) -> str:
+        return repr(self.matrix)
+
+
+class SparseSubject(Subject):
+    kind, best_ordering, reference = "sparse", "auto", "multifrontal"
+    ordered = ("multifrontal", "up_looking", "left_looking", "cholmod")
+    peers = ("superlu", "qdldl", "pardiso")
+
+    def __init__(self, A: Sparse, definite: bool, triangle: Triangle) -> None:
+        self.operand = operand = Reader(A, "natural", definite, triangle).read(A)[0]
+        self.matrix, self.definite = operand.whole(operand.values), definite
+        self.options = {"definite": definite}
+
+    def __repr__(self) -> str:
+        return f"a {self.operand!r}"
+
+
+def as_subject(matrix: Matrix, definite: bool = True, triangle: Triangle = None) -> Subject:
+    """What a caller gave `verify` or `compare`."""
+    return (
+        SparseSubject(matrix, definite, triangle) if sparse.issparse(matrix) else MLRSubject(matrix)
+    )

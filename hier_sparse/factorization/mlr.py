@@ -1,0 +1,77 @@
+"""What the methods for an MLR covariance have in common."""
+
+from abc import abstractmethod
+from typing import Any
+
+from ..hierarchy import Hierarchy, Ranks, skeleton_of
+from ..hierarchy.ranks import describe_ranks
+from ..matrices import MLRCovariance, parts_of
+from .base import Factorization, Plan
+
+
+class MLRPlan(Plan):
+    """What follows from the hierarchy and the ranks alone."""
+
+    def __init__(self, hierarchy: Hierarchy, ranks: Ranks, **options: Any) -> None:
+        self._structure = skeleton_of(hierarchy).structure(ranks)
+        self.hierarchy, self.ranks = hierarchy, self._structure.ranks
+        self._analyze(**options)
+        self._seal()
+
+    def _analyze(self, **options: Any) -> None:
+        """Whatever the method needs beyond the `Structure`. It takes the method's options."""
+        if options:
+            raise TypeError(f"method {self.method!r} has no option {next(iter(options))!r}")
+
+    @abstractmethod
+    def _factorize(self, covariance: MLRCovariance) -> Factorization:
+        """Factor a matrix that has this plan's structure."""
+
+    def factorize(self, covariance: MLRCovariance) -> Factorization:
+        """The numeric phase. Earlier results of this plan stay valid."""
+        check_covariance(covariance)
+        structure = parts_of(covariance).structure
+        is_same_tree = structure.layout.same_grouping(self._structure.layout)
+        if not (
+            structure.same_pattern(self._structure)
+            if is_same_tree
+            else covariance.ranks == self.ranks
+        ):
+            ours, theirs = describe_ranks(self.ranks), describe_ranks(covariance.ranks)
+            raise ValueError(f"this plan is for ranks {ours}, not {theirs}: call analyze again")
+        if not is_same_tree:
+            raise ValueError(
+                f"this plan is for another hierarchy ({self.hierarchy!r}), which groups the "
+                "features differently from the matrix's: call analyze again"
+            )
+        named = self.hierarchy.feature_names and covariance.hierarchy.feature_names
+        if named and covariance.hierarchy != self.hierarchy:
+            raise ValueError(
+                "this plan is for a hierarchy with other feature names, or with the same in "
+                "another order: call analyze again"
+            )
+        return self._factorize(covariance)
+
+    def __repr__(self) -> str:
+        return (
+            f"Plan({self.method!r}, {self.hierarchy.n_features:,} features, "
+            f"{self._structure.tree.n_factors:,} factors)"
+        )
+
+
+class MLRFactorization(Factorization):
+    """A factored Σ, which is its `covariance`."""
+
+    def __init__(self, covariance: MLRCovariance) -> None:
+        self.covariance, self._parts = covariance, parts_of(covariance)
+        self._structure = self._parts.structure
+        super().__init__(self._parts)
+
+    def __repr__(self) -> str:
+        return f"Factorization({self.method!r} of {self.covariance!r})"
+
+
+def check_covariance(covariance: object) -> None:
+    """Raise a TypeError unless `covariance` is an MLRCovariance."""
+    if not isinstance(covariance, MLRCovariance):
+        raise TypeError(f"expected an MLRCovariance, not {type(covariance).__name__}")

@@ -1,0 +1,49 @@
+"""One pattern, ordered and analysed, and the matrices that have it."""
+
+from scipy import sparse
+
+from ...inputs.sparse import Compressed, Triangle, as_compressed
+from ...inputs.types import Sparse
+from ...sparse.analysis import Analysis
+from ...sparse.entries import Entries, symmetric_pattern
+from ...sparse.matrix import SymmetricMatrix
+from ...symbolic.orderings.choice import Ordering, choose_permutation, ordering_name
+from ...symbolic.orderings.dissection import least_work
+from ...symbolic.orderings.saddle import postpone_zeros
+
+
+class Reader:
+    """The `analysis` of a caller's matrix, and the name of its `ordering`."""
+
+    def __init__(self, A: Sparse, ordering: Ordering, definite: bool, triangle: Triangle) -> None:
+        stored, self._triangle = as_compressed(A, triangle).canonical(), triangle
+        pattern, mirror = symmetric_pattern(stored, triangle)
+        self.ordering, self.analysis = _analyse(stored, pattern, ordering, definite)
+        self._entries = Entries.of(stored, triangle, self.analysis, mirror)
+
+    def read(self, A: Sparse, triangle: Triangle = None) -> tuple[SymmetricMatrix, Entries]:
+        """A matrix with this pattern or part of it. The structure that was analysed is quickest."""
+        triangle, entries, n = triangle or self._triangle, self._entries, self.analysis.n
+        stored = as_compressed(A, triangle)
+        if A.shape[0] != n:
+            raise ValueError(f"this plan is for {n:,} rows, not {A.shape[0]:,}: call analyze again")
+        if not entries.fits(stored, triangle):
+            stored = stored.canonical()
+            if not entries.fits(stored, triangle):
+                entries = Entries.of(stored, triangle, self.analysis)
+        return entries.read(stored, self.analysis), entries
+
+
+def _analyse(
+    A: Compressed, pattern: sparse.csc_array, ordering: Ordering, definite: bool
+) -> tuple[str, Analysis]:
+    """The ordering's name, and the analysis. Only "auto" heeds the zeros on the diagonal."""
+    name, n = ordering_name(ordering), pattern.shape[0]
+    if name != "auto":
+        return name, Analysis(pattern, choose_permutation(pattern, range(n), ordering, None, 0))
+    name, perm, parent, counts = least_work(pattern)
+    if not definite:
+        values = sparse.csc_array((A.data, A.indices, A.indptr), shape=(n, n))
+        if not values.diagonal().all():
+            return name, Analysis(pattern, postpone_zeros(values, perm))
+    return name, Analysis(pattern, perm, (parent, counts))
