@@ -53,7 +53,8 @@ def test_indefinite_matrices(seed, kind, method):
     for ordering in ("auto", "natural"):
         f = hs.factorize(K, method, definite=False, ordering=ordering)
         assert_answers(f, K, 1e-9)
-        if method != "dense" and kind == "quasi-definite":
+        has_ldl = kind == "quasi-definite" or (kind, ordering) == ("saddle point", "auto")
+        if method != "dense" and has_ldl:
             assert_ldl(f, K)
 
 

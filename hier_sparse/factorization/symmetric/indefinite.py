@@ -23,13 +23,15 @@ from .corrected import Corrected
 from .definite import NEARLY_SINGULAR, SINGULAR, least_eigenvalue
 from .dense import DenseIndefinite
 
+Answers = Corrected | DenseIndefinite
+
 # Thresholds for pivots, on the scale on which each row's largest entry is 1.
 _ROUNDING, _STATIC = 1e-14, 1e-8
 _SMALL = (1e-7, 1e-4, 1e-2, 0.2)
 _MOST_REPLACED, _MOST_WORK = 4_000, 2e11
-# The backward errors of a trial solve up to which the pivots and the inverse are trusted. The
-# error of Takahashi's recurrence goes with the square of the growth.
-_FOR_PIVOTS, _FOR_INVERSE = 1e-11, 1e-13
+# Backward errors of a trial solve: one with which the pivots are trusted, and stricter ones.
+_TRUSTED, _STRICTER = 1e-11, (1e-13, 1e-14, 0.0)
+_SPOT_CHECKS = 8  # entries of the inverse
 
 
 class Indefinite:
@@ -40,10 +42,11 @@ class Indefinite:
         self._plain = self._factorize(_ROUNDING, _STATIC)
         self._is_changed = bool(self._plain.pivots.shift.any())
         self._solves_plainly = True
-        self._ladder: dict[int, tuple[Corrected | DenseIndefinite | None, float]] = {}
+        self._ladder: dict[int, tuple[Answers | None, float]] = {}
         least = least_eigenvalue(matrix.units, self._refined)
         if not least > SINGULAR:
             raise self._singular("is singular to working precision")
+        self._attainable = max(_TRUSTED, 10 * EPSILON / least)  # the error of an inverse
         if least <= NEARLY_SINGULAR:
             warn(str(self._singular("is nearly singular")), AccuracyWarning)
 
@@ -66,9 +69,9 @@ class Indefinite:
         size = matrix.product(np.abs(scale * X).max(axis=0) / scale, absolute=True) + np.abs(B)
         return float(np.nan_to_num(np.abs(B - matrix.product(X)) / size, nan=np.inf).max())
 
-    def _best(self, limit: float) -> tuple[Corrected | DenseIndefinite | None, float]:
+    def _best(self, limit: float) -> tuple[Answers | None, float]:
         """The first answers whose trial is within `limit`, or else the best, and that error."""
-        best: tuple[Corrected | DenseIndefinite | None, float] = None, np.inf
+        best: tuple[Answers | None, float] = None, np.inf
         for rung in range(len(_SMALL) + 2):
             if rung not in self._ladder:
                 answers = self._rung(rung)
@@ -81,7 +84,7 @@ class Indefinite:
                 break
         return best
 
-    def _rung(self, rung: int) -> Corrected | DenseIndefinite | None:
+    def _rung(self, rung: int) -> Answers | None:
         """The plain factor; corrected ones, unless too many pivots are small; and last LAPACK."""
         matrix, analysis = self._matrix, self._matrix.analysis
         if rung == 0:
@@ -100,7 +103,7 @@ class Indefinite:
         X, error = B, np.inf
         if self._solves_plainly:
             X, error = refine(lambda R: self._plain.solve(R.copy()), self._residual, B)
-        for limit in (_STATIC, _FOR_INVERSE):
+        for limit in (_STATIC, _STRICTER[0]):
             if not error <= POOR and (answers := self._best(limit)[0]):
                 Y, other = refine(answers.solve, self._residual, B)
                 self._solves_plainly = not other <= POOR
@@ -133,27 +136,43 @@ class Indefinite:
             f"the matrix {fault}: the other rows determine row {row}, as with dependent constraints"
         )
 
-    def _trusted(self, what: str, limit: float) -> Corrected | DenseIndefinite:
-        """Answers that are those of A, with a warning if they are short of digits."""
+    def _answers(self, what: str, limit: float) -> tuple[Answers, float]:
         best, error = self._best(limit)
         if best is None or error > 1e-3:
             raise np.linalg.LinAlgError(
                 f"{what} cannot be given: too many pivots are near zero in this ordering. Solves "
                 "are refined, and right. Try another ordering."
             )
-        if error > 100 * limit:
-            lost = np.log10(error / EPSILON) * (2 if limit == _FOR_INVERSE else 1)
-            warn(f"{what} may have lost {min(lost, 16):.0f} of 16 digits", AccuracyWarning)
-        return best
+        return best, error
+
+    def _trusted(self, what: str) -> Answers:
+        answers, error = self._answers(what, _TRUSTED)
+        _check_digits(what, error, _TRUSTED)
+        return answers
 
     def logdet(self) -> float:
-        return self._trusted("log |det A|", _FOR_PIVOTS).logdet()
+        return self._trusted("log |det A|").logdet()
 
     def negatives(self) -> int:
-        return self._trusted("the inertia", _FOR_PIVOTS).negatives()
+        return self._trusted("the inertia").negatives()
 
     def inverse(self) -> Floats:
-        return self._trusted("the inverse", _FOR_INVERSE).inverse()
+        """Takahashi's recurrence squares the growth, so solves check it at the smallest pivots."""
+        units, indptr = self._matrix.units, self._matrix.analysis.indptr
+        tried: dict[Answers, tuple[float, Floats]] = {}
+        for limit in (_TRUSTED, *_STRICTER):
+            if (answers := self._answers("the inverse", limit)[0]) not in tried:
+                factor = answers.factor if isinstance(answers, Corrected) else self._plain
+                rows = np.argsort(np.abs(factor.pivots.values) / units)[:_SPOT_CHECKS]
+                B = (np.arange(len(units))[:, None] == rows).astype(np.float64)
+                entries, right = answers.inverse(), self._refined(B)[rows, np.arange(len(rows))]
+                gap = np.abs((entries[indptr[rows]] - right) * units[rows]).max()
+                tried[answers] = gap / max(np.abs(entries[indptr[:-1]] * units).max(), 1), entries
+                if tried[answers][0] <= self._attainable:
+                    break
+        error, entries = min(tried.values(), key=itemgetter(0))
+        _check_digits("the inverse", error, self._attainable)
+        return entries
 
     @cached_property
     def _plain_error(self) -> float:
@@ -168,9 +187,7 @@ class Indefinite:
                 f"{self._matrix.analysis.order[j]} is zero, or nearly so. The other results do "
                 "not need them."
             )
-        if self._plain_error > 100 * _FOR_PIVOTS:
-            lost = np.log10(self._plain_error / EPSILON)
-            warn(f"L and D may have lost {lost:.0f} of 16 digits", AccuracyWarning)
+        _check_digits("L and D", self._plain_error, _TRUSTED)
         return self._plain
 
     @cached_property
@@ -178,3 +195,9 @@ class Indefinite:
         if self.negatives():
             raise np.linalg.LinAlgError("only a positive definite matrix has a root to whiten with")
         return as_panels(self._matrix.analysis, self.factor())
+
+
+def _check_digits(what: str, error: float, aim: float) -> None:
+    if not error <= 100 * aim:
+        lost = np.fmin(np.log10(error / EPSILON), 16)
+        warn(f"{what} may have lost {lost:.0f} of 16 digits", AccuracyWarning)

@@ -45,5 +45,5 @@ def _analyse(
     if not definite:
         values = sparse.csc_array((A.data, A.indices, A.indptr), shape=(n, n))
         if not values.diagonal().all():
-            return name, Analysis(pattern, postpone_zeros(values, perm))
+            return name, Analysis(pattern, postpone_zeros(values, pattern, perm))
     return name, Analysis(pattern, perm, (parent, counts))

@@ -5,29 +5,37 @@ from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from ...support.types import Ints
+from ..counts import flops_of, tree_and_counts
 
 _STRONG = 0.5  # of a row's largest entry, with the neighbours scaled to a unit diagonal
+_WORTH_SAFETY, _FEW_FLOPS = 4, 1e7
 
 
-def postpone_zeros(A: sparse.csc_array, perm: Ints) -> Ints:
-    """`perm`, with each such row after a strong neighbour of its own, which gives it a pivot.
+def postpone_zeros(A: sparse.csc_array, pattern: sparse.csc_array, perm: Ints) -> Ints:
+    """`perm`, with each such row moved after neighbours that give it a pivot.
 
-    The neighbours come from a matching, which tries the earliest first. A row that is left without
-    one follows all its strong neighbours. A is symmetric, or one triangle.
+    After all its neighbours it is sure of one, if the other rows are definite. Where that costs too
+    much fill, it follows one strong neighbour of its own, from a matching that tries the earliest
+    first. A is symmetric, or one triangle.
     """
     A = sparse.csr_array(abs(A))[perm][:, perm]
     zeros, others = np.flatnonzero(A.diagonal() == 0), np.flatnonzero(A.diagonal())
     if not len(others):
         return perm
+
+    def after(neighbour: Ints) -> tuple[Ints, float]:
+        place = np.arange(len(perm), dtype=np.float64)
+        place[zeros] = np.maximum(zeros, np.append(others, -1)[neighbour] + 0.5)
+        order = perm[np.argsort(place, kind="stable")]
+        return order, flops_of(tree_and_counts(pattern, order)[1])
+
     C = sparse.coo_array((A + A.T)[zeros][:, others])
-    size, largest = C.data / np.sqrt(A.diagonal()[others])[C.col], np.zeros(len(zeros))
+    size = C.data / np.sqrt(A.diagonal()[others])[C.col]
+    largest, last = np.zeros(len(zeros)), np.full(len(zeros), -1)
     np.fmax.at(largest, C.row, size)
+    np.maximum.at(last, C.row, C.col)
     strong = size >= _STRONG * largest[C.row]
-    rows, columns, last = C.row[strong], C.col[strong], np.full(len(zeros), -1)
-    np.maximum.at(last, rows, columns)
-    graph = sparse.csr_array((size[strong], (rows, columns)), shape=C.shape)
+    graph = sparse.csr_array((size[strong], (C.row[strong], C.col[strong])), shape=C.shape)
     partner = maximum_bipartite_matching(graph, perm_type="column")
-    after = np.append(others, -1)[np.where(partner < 0, last, partner)]
-    place = np.arange(len(perm), dtype=np.float64)
-    place[zeros] = np.maximum(zeros, after + 0.5)
-    return perm[np.argsort(place, kind="stable")]
+    (safe, cost), (lean, least) = after(last), after(np.where(partner < 0, last, partner))
+    return safe if cost <= _WORTH_SAFETY * least + _FEW_FLOPS else lean
