@@ -77,7 +77,7 @@ class NamedOperator(LinearOperator):
             return self._lazy(super().dot, x)
         return self._by_name(super().matmat, x, super().dot)
 
-    def rdot(self, x: Any) -> Any:
+    def rdot(self, x: Values | LinearOperator) -> Aligned | LinearOperator:
         """The product `x @ self`."""
         return self.__rmul__(x)
 

@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 import zipfile
 
 import numpy as np
@@ -118,11 +119,11 @@ def test_other_uses_of_brackets_are_refused(read, cell):
 
 
 @pytest.mark.parametrize(("count", "stem"), [(600, "feature_"), (4000, "признак_")])
-@pytest.mark.filterwarnings("ignore:Stored array in format")
 def test_records_may_have_many_named_fields(read, count, stem):
     names = [f"{stem}{j}" for j in range(count)]
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(3, count)), columns=names)
-    np.save(stream := io.BytesIO(), frame.to_records(index=False))
+    with warnings.catch_warnings(action="ignore"):  # that very old NumPy could not read it
+        np.save(stream := io.BytesIO(), frame.to_records(index=False))
     table = read(stream.getvalue())
     assert list(table.columns) == names
     assert_array_equal(table, frame)
