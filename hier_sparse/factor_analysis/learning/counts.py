@@ -1,0 +1,94 @@
+"""Choosing the numbers of groups by the likelihood of held-out rows."""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+
+import numpy as np
+
+from . import branches, leaves
+from .draft import Draft
+from .holdout import Holdout, Trial, simplest
+from .level import Level
+from .moves import dissolved
+
+_MOST_ROUNDS = 6
+_FEW_FEATURES = 100  # among which one feature's place may decide between two counts
+
+
+def chosen(draft: Draft, level: Level, holdout: Holdout, rivals: Sequence[Draft] = ()) -> Draft:
+    """From a draft whose leaves have no siblings, the one with the groups that the rows bear out.
+
+    The best of many trials has had luck, so it must lead by two standard errors to have groups.
+    """
+    plain = simplest(_regroupings(holdout.trial(draft), level, holdout))
+    best = simplest([plain, *map(holdout.trial, rivals)])
+    for _ in range(_MOST_ROUNDS):
+        before = best
+        best = simplest(_resizings(best, level, holdout))
+        best = simplest(_regroupings(best, level, holdout))
+        best = simplest(_neighbours(best, level, holdout))
+        if not best.beats(before, 2.0):
+            break
+    return (best if best.beats(plain, 2.0) else plain).draft
+
+
+def _resizings(trial: Trial, level: Level, holdout: Holdout) -> list[Trial]:
+    """Trials of more leaves while that helps, and then of merging those back."""
+    trials = [trial]
+    while (
+        len(trials) < 2 or trials[-1].score > trials[-2].score or len(trials[-1].draft.leaves) < 4
+    ):
+        draft = trials[-1].draft
+        wide = level.wider(draft, len(draft.leaves))
+        if len(wide.leaves) == len(draft.leaves):
+            break
+        trials.append(holdout.trial(wide))
+    wide = trials[-1].draft
+    merged = list(leaves.merges(wide, level.rng))
+
+    @cache
+    def score(merges: int) -> float:
+        narrow = leaves.with_leaves(wide, merged[merges], wide.ranks)
+        trials.append(holdout.trial(level.settled(narrow, 1)))
+        return trials[-1].score
+
+    low, high = 0, len(merged) - 1
+    while high - low > 1:  # a golden section search
+        left = low + round(0.382 * (high - low))
+        right = max(low + high - left, left + 1)
+        low, high = (low, right - 1) if score(left) > score(right) else (left + 1, high)
+    score(low), score(high)
+    return trials
+
+
+def _regroupings(trial: Trial, level: Level, holdout: Holdout) -> Iterator[Trial]:
+    """The trial, and its leaves under the likeliest few trees."""
+    yield trial
+    draft, steps = trial.draft, np.eye(len(trial.draft.ranks) - 2, dtype=int)
+    spans, seen = branches.spans(draft, level.width, level.rng), []
+    for choices in [[0] * len(steps), *steps, *(2 * steps)]:
+        paths, scores = branches.regrouped(draft, spans, None, level.rng, choices)
+        if paths not in seen:
+            seen.append(paths)
+            yield holdout.trial(level.settled(branches.with_paths(draft, paths, scores), 1))
+
+
+def _neighbours(trial: Trial, level: Level, holdout: Holdout) -> list[Trial]:
+    """The trial, and those with one leaf more, or one less, for as long as they are as good."""
+    trials, small = [trial], len(trial.draft.X) <= _FEW_FEATURES
+
+    def add(draft: Draft) -> bool:
+        trials.append(holdout.trial(level.improved(draft, thorough=True) if small else draft))
+        return simplest(trials) is trials[-1]
+
+    def latest() -> Draft:
+        return simplest(trials).draft
+
+    if small:
+        add(trial.draft)
+        while (wide := level.wider(latest(), 1)).counts != latest().counts and add(wide):
+            pass
+    while (count := len(latest().leaves)) > 1:
+        if not add(level.settled(dissolved(latest(), np.ones(count, dtype=bool), 0), 1)):
+            break
+    return trials

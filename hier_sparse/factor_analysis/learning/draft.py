@@ -1,0 +1,208 @@
+"""A candidate tree, fitted by a few passes of the library's EM."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import networkx as nx
+import numpy as np
+
+from ...hierarchy import Hierarchy, Ranks, Structure, skeleton_of
+from ...hierarchy.skeleton import Skeleton
+from ...matrices import MLRCovariance
+from ...matrices.covariance import covariance_of
+from ...support.types import Floats, Ints
+from ...sweeps import updown
+from ...sweeps.products import expand
+from ..em.complete import CompleteData, whiten
+from ..em.driver import Ascent
+from ..em.problem import NOISE_FLOOR, Estimate, Iterate
+from ..em.shards import DenseShard
+from ..em.team import LocalTeam
+from .prior import LoadingPrior
+from .sample import Sample
+
+Path = tuple[int, ...]  #: a learnt group's name: its label at each level
+Scores = Mapping[Hashable, Floats]  #: each group's factors, rank × m
+
+_WORK = 1e7  # multiply-adds for which a small problem may take further passes
+_TOL = 1e-5
+_FLOOR = 0.15  # of the noise, as a share of the median noise
+_REFILLS = 4
+
+
+class _Cautious(CompleteData):
+    """No feature's noise falls far below the others', so none becomes a factor by itself."""
+
+    def __init__(self, sample: Sample, hierarchy: Hierarchy, ranks: Ranks) -> None:
+        structure = skeleton_of(hierarchy).structure(ranks)
+        self.sample, self.X, self.floor = sample, sample.X[structure.layout.order], NOISE_FLOOR
+        team = LocalTeam([DenseShard(structure.tree, structure.in_place, self.X)])
+        super().__init__(hierarchy, structure, team, sample.summary, expand=True)
+
+    def advance(self, point: Floats, floor: float) -> Iterate:
+        iterate = super().advance(point, max(floor, self.floor))
+        self.floor = max(_FLOOR * np.median(iterate.parameters[0].noise), NOISE_FLOOR)
+        return iterate
+
+    def leap(self, iterate: Iterate, following: Iterate) -> Iterate:
+        return following
+
+    def climbed(self, start: Iterate, passes: int) -> "Draft":
+        """The draft after `passes` from `start`, or after more if they cost little."""
+        tree, m = self.structure.tree, self.X.shape[1]
+        passes += int(min(_WORK / (self.X.size * max(tree.width, 8)), 12))
+        ascent = Ascent(self, start, accelerate=True)
+        ascent.run(_TOL, passes, lambda *progress: None)
+        best = ascent.best
+        posterior = best.update.reshape(tree.n_factors, tree.width + m)
+        root, Z = map(np.ascontiguousarray, np.hsplit(posterior, [tree.width]))
+        F, noise = best.parameters[0]
+        return Draft(
+            self.sample, self.hierarchy, self.structure, self.X, F, noise, root, Z, best.loglik
+        )
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A hierarchy and its fit. Arrays by feature are in tree order."""
+
+    sample: Sample
+    hierarchy: Hierarchy
+    structure: Structure
+    X: Floats
+    loadings: Floats
+    noise: Floats
+    root: Floats  #: G, the path matrix for which GGᵀ is the factors' posterior covariance
+    Z: Floats  #: their posterior means
+    loglik: float
+
+    @property
+    def skeleton(self) -> Skeleton:
+        return skeleton_of(self.hierarchy)
+
+    @property
+    def ranks(self) -> tuple[int, ...]:
+        """The greatest rank of each level."""
+        return tuple(np.diff(self.structure.offsets).tolist())
+
+    @property
+    def counts(self) -> list[int]:
+        """The number of groups at each level below the root."""
+        return np.bincount(self.structure.layout.level)[1:].tolist()
+
+    @property
+    def covariance(self) -> MLRCovariance:
+        return covariance_of(
+            self.hierarchy, self.structure, self.loadings.copy(), self.noise.copy()
+        )
+
+    @cached_property
+    def leaves(self) -> Ints:
+        """The groups at which some feature's path ends."""
+        return np.flatnonzero(np.diff(self.skeleton.layout.start))
+
+    @property
+    def sizes(self) -> Ints:
+        """The number of features that end at each leaf."""
+        return np.diff(self.skeleton.layout.start)[self.leaves]
+
+    @property
+    def scores(self) -> dict[Hashable, Floats]:
+        by_group = np.split(self.Z, self.structure.first_factor[1:-1])
+        return dict(zip(self.skeleton.groups, by_group, strict=True))
+
+    @cached_property
+    def basis(self) -> tuple[Floats, Floats]:
+        """Q, which along each path is an orthonormal basis of Z; and G in that basis."""
+        tree, Q, root = self.structure.tree, self.Z.copy(), self.root.copy()
+        gram = updown.path_diagonal(tree, 1e-10)
+        updown.add_outer(tree, Q, gram)
+        whiten(tree, gram, Q, root)
+        return Q, root
+
+    @cached_property
+    def paths(self) -> Ints:
+        """The factors of each leaf's path, padded with -1."""
+        tree = self.structure.tree
+        return tree.paths(tree.last_factor()[self.structure.layout.start[self.leaves]])
+
+    @cached_property
+    def prior(self) -> LoadingPrior:
+        blocks = np.split(self.X, np.cumsum(self.sizes)[:-1])
+        Q = np.vstack([self.basis[0], np.zeros(self.X.shape[1])])
+        loadings = [X @ Q[path].T for X, path in zip(blocks, self.paths, strict=True)]
+        return LoadingPrior(loadings, self.paths >= 0, self.sample.count)
+
+    @property
+    def merit(self) -> float:
+        """The log density of the data, the loadings and the labels. Larger leaves are likelier."""
+        return self.loglik + self.prior.evidence + float(self.sizes @ np.log(self.sizes))
+
+    def with_owners(self, owner: Ints) -> "Draft":
+        """The same groups, fitted again with each feature in the group of this number."""
+        hierarchy = reassigned(self.hierarchy, owner)
+        return fitted(self.sample, hierarchy, self.structure.ranks, self.scores)
+
+    def on(self, sample: Sample) -> "Draft":
+        """The same tree, fitted to other rows from the scores that its loadings give them."""
+        problem = _Cautious(sample, self.hierarchy, self.ranks)
+        start = problem.start(Estimate(self.covariance), seed=0)
+        return problem.climbed(start, passes=6).refilled()
+
+    def with_ranks(self, ranks: Ranks) -> "Draft":
+        """The same tree, fitted afresh."""
+        return fitted(self.sample, self.hierarchy, ranks, None, passes=12).refilled()
+
+    def refilled(self) -> "Draft":
+        """The draft on a sample whose gaps it has filled. Merits compare only on one sample."""
+        draft, ones = self, np.ones(len(self.X))
+        for _ in range(0 if self.sample.gaps is None else _REFILLS):
+            tree, layout = draft.structure.tree, draft.structure.layout
+            expected = expand(tree, draft.loadings, draft.Z, ones, layout.order)
+            sample = draft.sample.filled(expected, draft.noise[layout.row])
+            draft = fitted(sample, draft.hierarchy, draft.structure.ranks, draft.scores)
+        return draft
+
+
+def fitted(
+    sample: Sample, hierarchy: Hierarchy, ranks: Ranks, scores: Scores | None, passes: int = 3
+) -> Draft:
+    """At least `passes` of EM from the groups' scores, or else from principal components."""
+    skeleton = skeleton_of(hierarchy)
+    problem = _Cautious(sample, hierarchy, ranks)
+    if scores is None:
+        Z = problem.principal_scores(seed=0)
+    else:
+        Z = np.vstack([scores[group] for group in skeleton.groups])
+    spread = np.sqrt((1 - np.einsum("jt,jt->j", Z, Z)).clip(min=1e-6))
+    point = np.hstack([updown.path_diagonal(problem.structure.tree, spread), Z]).ravel()
+    return problem.climbed(problem.advance(point, NOISE_FLOOR), passes)
+
+
+def likelier(first: Draft, second: Draft) -> Draft:
+    """Of two drafts on one sample, the one of more merit."""
+    return second if second.merit > first.merit else first
+
+
+def reassigned(
+    hierarchy: Hierarchy, owner: Ints, names: Sequence[Hashable] | None = None
+) -> Hierarchy:
+    """A hierarchy's groups over other features, given the number of each one's group."""
+    skeleton = skeleton_of(hierarchy)
+    tree = nx.DiGraph()
+    tree.add_nodes_from((group, skeleton.tree.nodes[group]) for group in skeleton.groups)
+    tree.add_edges_from(skeleton.tree.edges)
+    return Hierarchy(Skeleton(tree, owner, names, skeleton.n_levels))
+
+
+def hierarchy_of(members: Mapping[Path, Ints]) -> Hierarchy:
+    """The tree of some leaves' paths, given the features of each."""
+    tree = nx.DiGraph()
+    tree.add_nodes_from(members)
+    owner = np.empty(sum(map(len, members.values())), dtype=np.int64)
+    for number, (path, features) in enumerate(members.items()):
+        owner[features] = number
+        tree.add_edges_from(pairwise(path[:level] for level in range(len(path) + 1)))
+    return Hierarchy(Skeleton(tree, owner, None))

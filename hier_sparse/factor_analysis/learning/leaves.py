@@ -1,0 +1,117 @@
+"""Splitting and merging the finest groups, with their ancestors' factors and the noise held."""
+
+import heapq
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from ...support.types import Floats, Ints
+from .draft import Draft, Path, fitted, hierarchy_of
+from .subspaces import bisect, principal, unit, worth
+
+_SPARE = 2  # directions that are kept beyond a leaf's rank
+_WEAK = 0.05  # a split with less than this share of the best one's gain waits for a later round
+
+
+@dataclass(frozen=True, eq=False)
+class Leaf:
+    """Some features under a parent."""
+
+    parent: Path
+    features: Ints
+    directions: Floats  #: the `principal` rows of what the ancestors leave of them
+
+
+def deepened(draft: Draft, ranks: Sequence[int], rng: np.random.Generator) -> Draft:
+    """The draft with one more level, in which each leaf has a single child."""
+    leaves = [
+        Leaf(path, features, principal(E, ranks[-1], rng))
+        for path, features, E in _residuals(draft, own=True)
+    ]
+    return with_leaves(draft, leaves, ranks)
+
+
+def split(draft: Draft, most: int, least: int, rng: np.random.Generator) -> Draft:
+    """Bisect up to `most` leaves, those that gain most, into parts of `least` features or more."""
+    rank, options = draft.ranks[-1], []
+    for path, features, E in _residuals(draft):
+        T = principal(E, 2 * rank + _SPARE, rng)
+        whole, gain = [Leaf(path[:-1], features, T)], -np.inf
+        halves = whole
+        if len(E) >= 2 * least:
+            V = unit(T)
+            side, gain = bisect(P := E @ V.T, rank, least, rng)
+            gain = draft.sample.count * gain - _label_cost(side.sum(), (~side).sum())
+            halves = [
+                Leaf(path[:-1], features[s], principal(P[s], rank, rng) @ V) for s in (side, ~side)
+            ]
+        options.append((gain, whole, halves))
+    options.sort(key=lambda option: -option[0])
+    enough = min(_WEAK * options[0][0], options[0][0])
+    leaves = [
+        leaf
+        for place, (gain, whole, halves) in enumerate(options)
+        for leaf in (halves if place < most and gain >= enough else whole)
+    ]
+    return draft if len(leaves) == len(options) else with_leaves(draft, leaves, draft.ranks)
+
+
+def merges(draft: Draft, rng: np.random.Generator) -> Iterator[list[Leaf]]:
+    """The leaves, and then those after each cheapest merge of siblings, while there are any."""
+    rank, count = draft.ranks[-1], draft.sample.count
+    alive: dict[int, Leaf] = {}
+    pairs: list[tuple[float, int, int]] = []
+    numbers = itertools.count()
+
+    def add(leaf: Leaf) -> None:
+        number = next(numbers)
+        if siblings := [key for key, other in alive.items() if other.parent == leaf.parent]:
+            others = np.stack([alive[key].directions for key in siblings])
+            both = np.hstack([others, np.broadcast_to(leaf.directions, others.shape)])
+            gram = both @ both.mT
+            values = np.einsum("kii->ki", gram).reshape(len(gram), 2, -1)[..., ::-1]
+            losses = worth(values, rank).sum(axis=1) - worth(np.linalg.eigvalsh(gram), rank)
+            for key, loss in zip(siblings, count * losses, strict=True):
+                saved = _label_cost(len(alive[key].features), len(leaf.features))
+                heapq.heappush(pairs, (loss - saved, key, number))
+        alive[number] = leaf
+
+    for path, features, E in _residuals(draft):
+        add(Leaf(path[:-1], features, principal(E, rank + _SPARE, rng)))
+    yield list(alive.values())
+    while pairs:
+        _, first, second = heapq.heappop(pairs)
+        if first in alive and second in alive:
+            a, b = alive.pop(first), alive.pop(second)
+            directions = principal(np.vstack([a.directions, b.directions]), rank + _SPARE, rng)
+            add(Leaf(a.parent, np.concatenate([a.features, b.features]), directions))
+            yield list(alive.values())
+
+
+def with_leaves(draft: Draft, leaves: list[Leaf], ranks: Sequence[int]) -> Draft:
+    """The fit of the draft's upper levels with these leaves."""
+    members, scores = {}, draft.scores
+    for number, leaf in enumerate(leaves):
+        T, path = leaf.directions[: ranks[-1]], (*leaf.parent, number)
+        reliability = 1 - 1 / np.einsum("jt,jt->j", T, T).clip(min=1.1)
+        members[path], scores[path] = leaf.features, unit(T) * np.sqrt(reliability)[:, None]
+    return fitted(draft.sample, hierarchy_of(members), ranks, scores)
+
+
+def _residuals(draft: Draft, own: bool = False) -> Iterator[tuple[Path, Ints, Floats]]:
+    """Each leaf, its features, and what its ancestors' factors (and its `own`) leave of them."""
+    layout, scores = draft.structure.layout, draft.scores
+    for group in draft.leaves:
+        path, rows = cast(Path, draft.skeleton.groups[group]), layout.rows(group)
+        Z = np.vstack([scores[path[:level]] for level in range(len(path) + own)])
+        X = draft.X[rows] / np.sqrt(draft.noise[rows, None])
+        X -= X @ (Z.T @ np.linalg.inv(Z @ Z.T + 1e-10 * np.eye(len(Z)))) @ Z
+        yield path, layout.order[rows], X
+
+
+def _label_cost(a: int, b: int) -> float:
+    """What it takes off the merit to tell a features from b others."""
+    return float((a + b) * np.log(a + b) - a * np.log(a) - b * np.log(b))

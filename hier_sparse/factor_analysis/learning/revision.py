@@ -1,0 +1,54 @@
+"""Improving a given tree: its groups stay, and a feature leaves its own only on good evidence."""
+
+import numpy as np
+import pandas as pd
+
+from ...hierarchy import Hierarchy, Ranks, skeleton_of
+from ...support.threads import single_threaded_blas
+from ...support.types import Floats, Ints
+from .draft import Draft, fitted, reassigned
+from .level import fewest_features
+from .moves import fits_by_leaf, settled
+from .reading import Reading
+
+_PASSES, _ROUNDS = 20, 10
+
+
+def revised(data: Reading, ranks: Ranks) -> tuple[Hierarchy, pd.DataFrame]:
+    """The hierarchy with its misplaced features moved, and a table of those.
+
+    All features first move freely, which cleans the factors. Those whose gain is no more than the
+    logarithm of the number of moves that were open, and so could be chance, then go back.
+    """
+    skeleton = skeleton_of(data.hierarchy)
+    structure, home = skeleton.structure(ranks), skeleton.layout.owner
+    best, gain = home.copy(), np.zeros(len(home))
+    if structure.tree.n_factors:
+        given = reassigned(data.hierarchy, home[data.order])
+        least = fewest_features(int(structure.rank[home].min()))
+        with single_threaded_blas():
+            draft = fitted(data.sample.compact(), given, structure.ranks, None, _PASSES).refilled()
+            for _ in range(1 if data.sample.gaps is None else 3):
+                draft = settled(draft, least, _ROUNDS).refilled()
+            number = np.array([skeleton.number_of(group) for group in draft.skeleton.groups])
+            gain[data.order] = _gains(draft, np.argsort(number)[home[data.order]])
+        best[data.order] = number[draft.structure.layout.owner]
+
+    clear = gain > np.log(len(home) * len(np.unique(home)))
+    moved = np.argsort(-gain)[: clear.sum()]
+    groups = {"group": home[moved], "better": best[moved]}
+    table = pd.DataFrame(
+        {key: list(map(skeleton.describe_group, value)) for key, value in groups.items()},
+        pd.Index(map(skeleton.features.label, moved), name="feature", tupleize_cols=False),
+    )
+    hierarchy = reassigned(data.hierarchy, np.where(clear, best, home), skeleton.features.names)
+    return hierarchy, table.assign(gain=gain[moved])
+
+
+def _gains(draft: Draft, home: Ints) -> Floats:
+    """How much better each feature fits where it is than in the draft's group of this number."""
+    order, gain = draft.structure.layout.order, np.zeros(len(home))
+    for rows, leaf, fits in fits_by_leaf(draft):
+        at_home = fits[np.arange(len(fits)), np.searchsorted(draft.leaves, home[order[rows]])]
+        gain[order[rows]] = fits[:, leaf] - at_home
+    return gain
