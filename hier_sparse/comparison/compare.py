@@ -10,7 +10,7 @@ from ..factorization.base import Matrix
 from ..factorization.registry import method_names, registered_names
 from ..inputs.arrays import as_count
 from ..inputs.sparse import Triangle
-from ..matrices import MLRCovariance, workload
+from ..matrices import MLRCovariance, MLRPlusSparse, workload
 from ..matrices.covariance import Fitted
 from ..matrices.workloads import Workload
 from ..support import cholmod
@@ -96,6 +96,8 @@ def subject_matrix(subject: Any, rng: Seed) -> Matrix:
     """The covariance of a workload, of its name, or of a fitted model; or a matrix itself."""
     if sparse.issparse(subject):
         return subject
+    if isinstance(subject, MLRPlusSparse):
+        raise TypeError("to compare methods on cov + S, pass its expanded() with definite=False")
     if isinstance(subject, str):
         subject = workload(subject, rng)
     for found in (

@@ -7,14 +7,15 @@ import numpy as np
 from scipy import sparse
 
 from ..factorization.base import Factorization, Matrix, Operand, Plan
-from ..factorization.condition import EPSILON, backward_errors, largest_eigenvalue
-from ..factorization.guard import MOST_SILENT_LOSS, column_sums, least_noisy
+from ..factorization.condition import EPSILON, MOST_SILENT_LOSS, backward_errors, largest_eigenvalue
+from ..factorization.guard import column_sums, least_noisy
 from ..factorization.mlr import check_covariance
 from ..factorization.registry import Kind, method_names, plan_for, registered_names
+from ..factorization.sums.factorization import Sum
 from ..factorization.symmetric.reader import Reader
 from ..inputs.sparse import Triangle
 from ..inputs.types import Sparse
-from ..matrices import MLRCovariance, parts_of
+from ..matrices import MLRCovariance, MLRPlusSparse, parts_of
 from ..support.types import Floats, Ints
 from .answers import largest
 
@@ -119,8 +120,21 @@ class SparseSubject(Subject):
         return f"a {self.operand!r}"
 
 
+class SumSubject(Subject):
+    kind, reference, definite = "sum", "multifrontal", False
+
+    def __init__(self, matrix: MLRPlusSparse) -> None:
+        S = matrix.S
+        self.matrix, self.operand = matrix, Sum(matrix, Reader(S, "natural", True, None).read(S)[0])
+
+    def __repr__(self) -> str:
+        return repr(self.matrix)
+
+
 def as_subject(matrix: Matrix, definite: bool = True, triangle: Triangle = None) -> Subject:
     """What a caller gave `verify` or `compare`."""
+    if isinstance(matrix, MLRPlusSparse):
+        return SumSubject(matrix)
     return (
         SparseSubject(matrix, definite, triangle) if sparse.issparse(matrix) else MLRSubject(matrix)
     )

@@ -9,6 +9,7 @@ import numpy as np
 from ..factorization.base import Factorization, Matrix
 from ..factorization.condition import EPSILON
 from ..factorization.registry import check_method
+from ..factorization.sums.plan import SumPlan
 from ..factorization.symmetric.plan import SparsePlan
 from ..inputs.sparse import Triangle
 from ..support.errors import TooLargeError
@@ -43,7 +44,7 @@ def verify(
 
     Parameters
     ----------
-    covariance : MLRCovariance or sparse matrix
+    covariance : MLRCovariance, sparse matrix, or their sum
     methods : sequence of str or Factorization, optional
         Names of methods, or factorizations that should be of this matrix. By default, the
         built-in methods and those from `register_method`; but not "multifrontal" for an MLR
@@ -76,7 +77,7 @@ def verify(
 
     def run(method: Method, checks_cost: bool = False) -> Trial:
         plan: Any = subject.plan(method) if isinstance(method, str) else method
-        is_slow = checks_cost and isinstance(plan, SparsePlan) and plan.method in TEXTBOOK
+        is_slow = checks_cost and isinstance(plan, SparsePlan | SumPlan) and plan.method in TEXTBOOK
         if is_slow and (flops := plan.symbolic.flops) > MOST_TEXTBOOK_FLOPS:
             raise TooLargeError(f"It is slow for {flops:.2g} flops. Name it to run it.")
         return Trial.run(subject.matrix, plan, B)

@@ -1,20 +1,24 @@
 """The interface that every method implements: a symbolic plan and a numeric factorization."""
 
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from typing import Protocol, TypeAlias
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
+from ..inputs.borders import as_border, as_update
 from ..inputs.names import Features
 from ..inputs.operators import Named
 from ..inputs.types import Aligned, Sparse, Values
-from ..matrices import MLRCovariance
+from ..matrices import MLRCovariance, MLRPlusSparse
 from ..support.immutable import Immutable
 from ..support.types import Floats
 from .condition import largest_eigenvalue
+from .gradient import Gradient
+from .modified import Modified
 
-Matrix: TypeAlias = MLRCovariance | Sparse
+Matrix: TypeAlias = MLRCovariance | MLRPlusSparse | Sparse
 
 
 class Operand(Protocol):
@@ -102,6 +106,79 @@ class Factorization(Immutable, ABC):
     def nnz(self) -> int:
         """The entries of the factors that the method holds, counted from their structure."""
 
+    @property
+    def inertia(self) -> tuple[int, int]:
+        """The numbers of positive and of negative eigenvalues."""
+        return self._operand.features.count, 0
+
+    def logdet_gradient(self) -> Gradient:
+        """The derivatives of log det Σ by an `MLRCovariance`'s loadings and noise, in O(nR²)."""
+        raise TypeError(
+            "only the factorization of an MLRCovariance has loadings and noise. For a sparse "
+            "matrix, the gradient of the log determinant is selected_inverse()."
+        )
+
+    def updated(self, U: Values, weights: Values = 1) -> "Factorization":
+        """The factorization of M + U diag(weights) Uᵀ, where this one is of M, from k solves.
+
+        Parameters
+        ----------
+        U : array_like of shape (n,) or (n, k)
+        weights : a number, or one for each column
+            A negative one makes a downdate.
+
+        Raises
+        ------
+        numpy.linalg.LinAlgError
+            If M is positive definite and the result is not, or if the result is singular.
+
+        Examples
+        --------
+        >>> import hier_sparse as hs
+        >>> f = hs.factorize(hs.MLRCovariance(hs.Hierarchy.flat(2), 1, [[1], [1]], noise=1))
+        >>> f.updated([1, -1]).solve([3, 6])
+        array([1., 2.])
+        """
+        U, weights = as_update(self._operand.features, U, weights)
+        return self._after(self._chain().updated(U, weights, self._is_definite))
+
+    def bordered(self, C: Values, corner: Values = 0) -> "Factorization":
+        """The factorization of [[M, Cᵀ], [C, -corner]], where this one is of M, from m solves.
+
+        Its vectors have n + m rows. Where features have names, the new rows are named by C's
+        index, or else "constraint 0" and so on. Its `logdet` is log |det|.
+
+        Parameters
+        ----------
+        C : array_like of shape (n,) or (m, n)
+        corner : a number, a diagonal, or a symmetric m×m matrix
+
+        Raises
+        ------
+        numpy.linalg.LinAlgError
+            If the result is singular, as with dependent constraints. It names the rows.
+
+        Examples
+        --------
+        >>> import hier_sparse as hs
+        >>> f = hs.factorize(hs.MLRCovariance(hs.Hierarchy.flat(2), 1, [[1], [1]], noise=[1, 3]))
+        >>> f.bordered([1, 1]).solve([0, 0, 1])  # the least variance of weights that add up to 1
+        array([ 0.75,  0.25, -1.75])
+        """
+        return self._after(self._chain().bordered(*as_border(self._operand.features, C, corner)))
+
+    def _chain(self) -> Modified:
+        matrix = self._operand
+        return Modified(matrix.features, matrix.variances, matrix.times, self._solve)
+
+    def _after(self, chain: Modified) -> "Factorization":
+        return ModifiedFactorization(self, chain) if chain.steps else self
+
+    def _is_definite(self) -> bool:
+        with suppress(np.linalg.LinAlgError, NotImplementedError):
+            return not self.inertia[1]
+        return False
+
     def condition(self, scaled: bool = False) -> float:
         """An estimate of ‖Σ‖₂‖Σ⁻¹‖₂ from 20 products and 20 solves, a little on the low side.
 
@@ -118,6 +195,41 @@ class Factorization(Immutable, ABC):
         solve, n = self.solve, self._operand.features.count
         inverse = LinearOperator((n, n), solve, solve, solve, np.float64, solve)
         return Named(inverse, self._operand.features)
+
+
+class ModifiedFactorization(Factorization):
+    """A factorization with the `chain` of updates and borders that came after it."""
+
+    def __init__(self, first: Factorization, chain: Modified) -> None:
+        self.method, self._first, self._modified = first.method, first, chain
+        super().__init__(chain)
+
+    def _chain(self) -> Modified:
+        return self._modified
+
+    def _after(self, chain: Modified) -> Factorization:
+        return ModifiedFactorization(self._first, chain)
+
+    def _solve(self, B: Floats) -> Floats:
+        return self._modified.solve(B)
+
+    def logdet(self) -> float:
+        return self._first.logdet() + self._modified.added_logdet()
+
+    def inverse_diagonal(self) -> Floats:
+        return self._modified.inverse_diagonal(self._first.inverse_diagonal())
+
+    @property
+    def inertia(self) -> tuple[int, int]:
+        negatives = self._first.inertia[1] + sum(step.negatives() for step in self._modified.steps)
+        return self._modified.features.count - negatives, negatives
+
+    @property
+    def nnz(self) -> int:
+        return self._first.nnz + sum(step.U.size + step.T.size for step in self._modified.steps)
+
+    def __repr__(self) -> str:
+        return ", then ".join([repr(self._first), *map(repr, self._modified.steps)])
 
 
 def operand_of(factorization: Factorization) -> Operand:

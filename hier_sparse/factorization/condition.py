@@ -1,14 +1,22 @@
 """Norms, backward errors and iterative refinement, from products and solves alone."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
+from ..support.errors import AccuracyWarning, warn
 from ..support.types import Floats
 
 EPSILON = float(np.finfo(np.float64).eps)
 #: Backward errors: rounding level, and the most that goes without a warning.
 GOOD, POOR = 2 * EPSILON, 100 * EPSILON
+#: Above this loss, an error of about 2e-10, a result comes with a warning.
+MOST_SILENT_LOSS = 1e6
+#: Up to this loss, an entry of the inverse's diagonal is right to better than 1e-10.
+MOST_ENTRY_LOSS = 5e4
+#: So many entries that have lost more are solved for anew.
+MOST_REPAIRED = 16
 
 _MOST_REFINEMENTS = 12
 _POWER_STEPS = 20
@@ -68,3 +76,33 @@ def refine(
             break
         X = X + solve(residual)
     return best, least
+
+
+class Refinement:
+    """Solves that are refined against the product `times`, with a warning if that is not enough."""
+
+    def __init__(self, variances: Floats, times: Callable[[Floats], Floats], remedy: str) -> None:
+        self._variances, self._times, self._remedy = variances, times, remedy
+
+    def solve(self, solve_once: Callable[[Floats], Floats], B: Floats) -> Floats:
+        """The norm counts as 1, its least, unless the result then looks poor."""
+        X, error = refine(solve_once, self._residual, B)
+        if not error <= POOR and not (error := self._residual(B, X, self._norm)[1]) <= POOR:
+            message = f"refinement left this solve with a backward error of {error:.0e}"
+            warn(f"{message}. {self._remedy}", AccuracyWarning)
+        return X
+
+    def _residual(self, B: Floats, X: Floats, norm: float = 1.0) -> tuple[Floats, float]:
+        residual = B - self._times(X)
+        return residual, float(backward_errors(self._variances, norm, B, X, residual).max())
+
+    @cached_property
+    def _norm(self) -> float:
+        return max(largest_eigenvalue(self._times, self._variances**-0.5), 1.0)
+
+
+def warn_of_loss(what: str, loss: float, remedy: str) -> None:
+    """Warn if `loss`, an error in units of machine epsilon, is too large to pass in silence."""
+    if not loss <= MOST_SILENT_LOSS:
+        digits = min(np.log10(loss), 16)
+        warn(f"{what} may have lost {digits:.0f} of 16 digits. {remedy}", AccuracyWarning)

@@ -12,6 +12,8 @@ from ..inputs.types import Sparse
 from ..matrices import MLRCovariance, parts_of
 from ..support.types import Floats
 from .base import Factorization, Matrix, Operand, Plan
+from .cholesky import by_cholesky
+from .gradient import Gradient
 from .mlr import MLRPlan
 from .symmetric.reader import Reader
 
@@ -59,7 +61,7 @@ class CustomSparsePlan(Plan):
         **options: Any,
     ) -> None:
         self.method, self._custom, self._triangle = custom.name, custom, triangle
-        self._reader = Reader(A, "natural", definite, triangle)
+        self._reader, self._definite = Reader(A, "natural", definite, triangle), definite
         self._arguments = custom.analyze(self._read(A)[0], **options)
         self._seal()
 
@@ -71,16 +73,19 @@ class CustomSparsePlan(Plan):
     def factorize(self, covariance: Sparse) -> "CustomFactorization":
         A, operand = self._read(covariance)
         result = self._custom.numeric(A, *self._arguments)
-        return CustomFactorization(self.method, covariance, operand, result)
+        return CustomFactorization(self.method, covariance, operand, result, self._definite)
 
 
 class CustomFactorization(Factorization):
     """Passes each operation on to `result`. One that it lacks raises NotImplementedError."""
 
-    def __init__(self, method: str, matrix: Matrix, operand: Operand, result: Any) -> None:
+    def __init__(
+        self, method: str, matrix: Matrix, operand: Operand, result: Any, definite: bool = True
+    ) -> None:
         if not hasattr(result, "solve"):
             raise TypeError(f"method {method!r} gave a {type(result).__name__}, which has no solve")
         self.method, self.covariance, self.result = method, matrix, result
+        self._definite = definite
         super().__init__(operand)
 
     def __repr__(self) -> str:
@@ -102,6 +107,15 @@ class CustomFactorization(Factorization):
 
     def inverse_diagonal(self) -> Floats:
         return np.asarray(self._offered("inverse_diagonal")(), dtype=np.float64)
+
+    def logdet_gradient(self) -> Gradient:
+        if isinstance(self.covariance, MLRCovariance):
+            return by_cholesky(self.covariance).logdet_gradient()
+        return super().logdet_gradient()
+
+    @property
+    def inertia(self) -> tuple[int, int]:
+        return super().inertia if self._definite else self._offered("inertia")
 
     @property
     def nnz(self) -> int:

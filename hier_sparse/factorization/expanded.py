@@ -26,7 +26,8 @@ from ..sweeps import updown
 from ..sweeps.products import expand
 from ..symbolic import symbolic_factor
 from ..symbolic.orderings.choice import Ordering
-from .guard import MOST_ENTRY_LOSS, Guard, breakdown, check_noise
+from .condition import MOST_ENTRY_LOSS
+from .guard import Guard, breakdown, check_noise
 from .ldl import entries_in_tree_order
 from .mlr import MLRFactorization, MLRPlan
 

@@ -5,8 +5,11 @@ import numpy as np
 from ..matrices import MLRCovariance, parts_of
 from ..support.types import Floats
 from ..sweeps import updown
+from ..sweeps.gradients import solved_loadings
 from ..sweeps.products import expand, project
-from .guard import breakdown, check_noise
+from .condition import MOST_ENTRY_LOSS
+from .gradient import by_walks
+from .guard import Guard, breakdown, check_noise
 
 
 class Fronts:
@@ -36,6 +39,14 @@ class Fronts:
         structure = self._parts.structure
         root = updown.posterior_root(structure.tree, self.triangle)
         return expand(structure.tree, self._parts.left, root, self.weights, structure.in_place)
+
+    def solved_loadings(self, scale: float, guard: Guard) -> tuple[Floats, Floats]:
+        """scale Σ⁻¹F on the pattern of F and the diagonal of Σ⁻¹, by the walks if need be."""
+        tree, order = self._parts.structure.tree, self._parts.structure.layout.order
+        root = updown.posterior_root(tree, self.triangle)
+        result = solved_loadings(tree, self._parts.left, self.weights, root, scale, order)
+        is_safe = guard.inverse_loss(result[1]) <= MOST_ENTRY_LOSS
+        return result if is_safe else by_walks(self._parts, scale)
 
     def inverse_diagonal(self, H: Floats | None = None) -> Floats:
         """The diagonal of Σ⁻¹, unchecked."""

@@ -23,14 +23,18 @@ from ..support.types import Floats
 from ..sweeps.factor_tree import FactorTree
 from ..sweeps.products import path_width
 from .base import Factorization, solve_checked
-from .condition import EPSILON, POOR, backward_errors, refine
+from .condition import (
+    EPSILON,
+    MOST_ENTRY_LOSS,
+    MOST_REPAIRED,
+    MOST_SILENT_LOSS,
+    POOR,
+    backward_errors,
+    refine,
+)
 
-#: Above this loss, an error of about 2e-10, a result comes with a warning.
-MOST_SILENT_LOSS = 1e6
 #: The loss per feature that the pivots of a large matrix may have between them.
 MOST_LOSS_PER_FEATURE = 50
-#: Up to this loss, an entry of the inverse's diagonal is right to better than 1e-10.
-MOST_ENTRY_LOSS = 5e4
 
 # Above this loss, and above what any sum of n terms may lose, a solve is checked against Σ.
 _MOST_SOLVE_LOSS = 64
@@ -38,7 +42,6 @@ _MOST_SOLVE_LOSS = 64
 _MOST_SIGNAL = 1e9
 # Up to this many features a product takes next to no time, so "auto" checks every solve by one.
 _FEW_FEATURES = 4_000
-_MOST_REPAIRED = 16  # entries of the inverse's diagonal
 
 
 Solver = Callable[[Floats], tuple[Floats, Floats]]  # B to X = Σ⁻¹B, and to Z = FᵀX as it was found
@@ -89,7 +92,7 @@ class Guard:
         """The diagonal of Σ⁻¹, from the one that the method found."""
         losses = self._entry_losses(diagonal)
         worst = np.flatnonzero(losses > MOST_ENTRY_LOSS)
-        if 0 < len(worst) <= _MOST_REPAIRED:  # a refined solve gives each of them anew
+        if 0 < len(worst) <= MOST_REPAIRED:  # a refined solve gives each of them anew
             columns, B = np.arange(len(worst)), np.zeros((len(diagonal), len(worst)))
             B[worst, columns] = 1.0
             diagonal[worst], losses[worst] = self.solve(solve_once, B)[worst, columns], 1.0
@@ -101,8 +104,11 @@ class Guard:
 
     def check_inverse(self, diagonal: Floats) -> None:
         """Warn if an inverse that has this diagonal has lost digits."""
-        loss = self._pivot_losses.max(initial=self._entry_losses(diagonal).max())
-        self._check_loss("the inverse", loss, MOST_SILENT_LOSS)
+        self._check_loss("the inverse", self.inverse_loss(diagonal), MOST_SILENT_LOSS)
+
+    def inverse_loss(self, diagonal: Floats) -> float:
+        """The loss in an inverse that has this diagonal."""
+        return float(self._pivot_losses.max(initial=self._entry_losses(diagonal).max()))
 
     def check_pivots(self) -> None:
         """Warn if the pivots, and so the log determinant, have lost digits."""

@@ -42,6 +42,9 @@ class LDLFactorization(MLRFactorization):
         self._guard.check_pivots()
         return self._fronts.logdet()
 
+    def _solved_loadings(self, scale: float) -> tuple[Floats, Floats]:
+        return self._fronts.solved_loadings(scale, self._guard)
+
     def inverse_diagonal(self) -> Floats:
         return self._guard.inverse_diagonal(self._solve_once, self._fronts.inverse_diagonal())
 

@@ -5,8 +5,10 @@ from typing import Any
 
 from ..hierarchy import Hierarchy, Ranks, skeleton_of
 from ..hierarchy.ranks import describe_ranks
-from ..matrices import MLRCovariance, parts_of
-from .base import Factorization, Plan
+from ..matrices import MLRCovariance, MLRPlusSparse, parts_of
+from ..support.types import Floats
+from .base import Factorization, Matrix, Plan
+from .gradient import Gradient, by_level, by_walks
 
 
 class MLRPlan(Plan):
@@ -27,8 +29,14 @@ class MLRPlan(Plan):
     def _factorize(self, covariance: MLRCovariance) -> Factorization:
         """Factor a matrix that has this plan's structure."""
 
-    def factorize(self, covariance: MLRCovariance) -> Factorization:
+    def factorize(self, covariance: Matrix) -> Factorization:
         """The numeric phase. Earlier results of this plan stay valid."""
+        if isinstance(covariance, MLRPlusSparse):
+            raise TypeError("this plan is for a covariance alone: call analyze(cov + S)")
+        return self._factorize(self._checked(covariance))
+
+    def _checked(self, covariance: Any) -> MLRCovariance:
+        """A covariance that has this plan's structure."""
         check_covariance(covariance)
         structure = parts_of(covariance).structure
         is_same_tree = structure.layout.same_grouping(self._structure.layout)
@@ -50,7 +58,7 @@ class MLRPlan(Plan):
                 "this plan is for a hierarchy with other feature names, or with the same in "
                 "another order: call analyze again"
             )
-        return self._factorize(covariance)
+        return covariance
 
     def __repr__(self) -> str:
         return (
@@ -67,8 +75,21 @@ class MLRFactorization(Factorization):
         self._structure = self._parts.structure
         super().__init__(self._parts)
 
+    def logdet_gradient(self) -> Gradient:
+        loadings, diagonal = self._solved_loadings(2.0)
+        return Gradient(by_level(self._structure, loadings), diagonal)
+
+    def _solved_loadings(self, scale: float) -> tuple[Floats, Floats]:
+        """scale Σ⁻¹F on the pattern of F, packed, and the diagonal of Σ⁻¹."""
+        return by_walks(self._parts, scale)
+
     def __repr__(self) -> str:
         return f"Factorization({self.method!r} of {self.covariance!r})"
+
+
+def solved_loadings_of(factorization: Any, scale: float) -> tuple[Floats, Floats]:
+    """scale Σ⁻¹F, packed, and the diagonal of Σ⁻¹, from any `MLRFactorization`."""
+    return factorization._solved_loadings(scale)  # noqa: SLF001
 
 
 def check_covariance(covariance: object) -> None:

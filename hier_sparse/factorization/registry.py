@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ..hierarchy import Hierarchy, Ranks
 from ..inputs.types import Sparse
-from ..matrices import MLRCovariance
+from ..matrices import MLRCovariance, MLRPlusSparse
 from .auto import AutoPlan
 from .base import Factorization, Matrix, Plan
 from .cholesky import CholeskyPlan
@@ -16,9 +16,12 @@ from .dense import DensePlan
 from .expanded import CholmodPlan, MultifrontalPlan
 from .ldl import LDLPlan
 from .smw import SMWPlan
+from .sums.plan import SumPlan
 from .symmetric.plan import SPARSE_METHODS, SparsePlan
 
-Kind = Literal["mlr", "sparse"]
+Kind = Literal["mlr", "sparse", "sum"]
+
+_KINDS = {"mlr": "an MLR covariance", "sparse": "a sparse matrix", "sum": "cov + S"}
 
 _BUILT_IN: dict[str, Callable[..., Plan]] = {
     "auto": AutoPlan,
@@ -34,28 +37,28 @@ _registered: dict[str, Custom] = {}
 
 def method_names(kind: Kind = "mlr") -> list[str]:
     """Every method that does its own work: the built-in ones but "auto", then the users'."""
-    built_in = SPARSE_METHODS if kind == "sparse" else list(_BUILT_IN)[1:]
+    built_in = list(_BUILT_IN)[1:] if kind == "mlr" else SPARSE_METHODS
     return list(dict.fromkeys([*built_in, *registered_names(kind)]))
 
 
 def registered_names(kind: Kind) -> list[str]:
     """The users' methods for a kind of matrix."""
-    return [name for name, custom in _registered.items() if custom.takes in (None, kind)]
+    takers = () if kind == "sum" else (None, kind)
+    return [name for name, custom in _registered.items() if custom.takes in takers]
 
 
 def check_method(method: object, kind: Kind = "mlr") -> str:
     """`method`, if it is the name of one."""
     methods = ["auto", *method_names(kind)]
     if not isinstance(method, str) or method not in methods:
-        matrix = "a sparse matrix" if kind == "sparse" else "an MLR covariance"
         raise ValueError(
-            f"unknown method {method!r} for {matrix}; choose from {', '.join(methods)}"
+            f"unknown method {method!r} for {_KINDS[kind]}; choose from {', '.join(methods)}"
         )
     return method
 
 
 def analyze(
-    hierarchy: Hierarchy | Sparse,
+    hierarchy: Hierarchy | Sparse | MLRPlusSparse,
     ranks: Ranks | str | None = None,
     method: str = "auto",
     **options: Any,
@@ -63,11 +66,12 @@ def analyze(
     """The symbolic phase of a factorization, from the structure alone.
 
     Call it as `analyze(hierarchy, ranks, method)` for MLR covariances, and as `analyze(A, method)`
-    for symmetric SciPy sparse matrices with the pattern of A.
+    for symmetric SciPy sparse matrices with the pattern of A. A may also be `cov + S`, for a sparse
+    S, which has the methods and the orderings of a sparse matrix.
 
     Parameters
     ----------
-    hierarchy : Hierarchy or sparse matrix
+    hierarchy : Hierarchy, sparse matrix, or MLRPlusSparse
     ranks : sequence of int
         One per level, the root's first.
     method : str
@@ -90,6 +94,11 @@ def analyze(
     >>> analyze(sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(50, 50)))
     Plan('multifrontal', 50 rows, ordering 'amd', 99 entries in L)
     """
+    if isinstance(hierarchy, MLRPlusSparse):
+        name = check_method(method if ranks is None else ranks, "sum")
+        if unknown := options.keys() - {"ordering", "max_features"}:
+            raise TypeError(f"method {name!r} has no option {min(unknown)!r} for cov + S")
+        return SumPlan(hierarchy, name, **options)
     if sparse.issparse(hierarchy):
         name = check_method(method if ranks is None else ranks, "sparse")
         if name in registered_names("sparse"):
@@ -109,7 +118,7 @@ def analyze(
 
 def plan_for(matrix: Matrix, method: str = "auto", **options: Any) -> Plan:
     """The plan of a matrix's own structure."""
-    if sparse.issparse(matrix):
+    if isinstance(matrix, MLRPlusSparse) or sparse.issparse(matrix):
         return analyze(matrix, method=method, **options)
     if not isinstance(matrix, MLRCovariance):
         raise TypeError(
@@ -120,7 +129,7 @@ def plan_for(matrix: Matrix, method: str = "auto", **options: Any) -> Plan:
 
 
 def factorize(covariance: Matrix, method: str = "auto", **options: Any) -> Factorization:
-    """Analyze and factor an MLR covariance or a sparse symmetric matrix at once.
+    """Analyze and factor an MLR covariance, a sparse symmetric matrix or their sum at once.
 
     The methods and their options are those of `analyze`.
 
@@ -148,7 +157,7 @@ def register_method(
     factorize: Callable[..., Any],
     analyze: Callable[..., Any] | None = None,
     *,
-    takes: Kind | None = None,
+    takes: Literal["mlr", "sparse"] | None = None,
 ) -> None:
     """Add a method of your own to `factorize`, `verify` and `compare`, or replace one you added.
 

@@ -54,6 +54,9 @@ class SMWFactorization(MLRFactorization):
         self._guard.check_pivots()
         return self._fronts.logdet()
 
+    def _solved_loadings(self, scale: float) -> tuple[Floats, Floats]:
+        return self._fronts.solved_loadings(scale, self._guard)
+
     def inverse_diagonal(self) -> Floats:
         return self._guard.inverse_diagonal(
             self._solve_once, self._fronts.inverse_diagonal(self._H)

@@ -1,6 +1,7 @@
 """The normal distribution with an MLR covariance."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,8 @@ import numpy as np
 from ..factorization import Factorization, factorize
 from ..factorization.base import solve_checked
 from ..factorization.cholesky import trace_of_ratio
-from ..factorization.mlr import check_covariance
+from ..factorization.gradient import Gradient, by_level
+from ..factorization.mlr import check_covariance, solved_loadings_of
 from ..inputs.arrays import as_floats, check_finite
 from ..inputs.frames import is_labelled
 from ..inputs.names import Features
@@ -18,10 +20,19 @@ from ..matrices import MLRCovariance, parts_of
 from ..matrices.covariance import marginal_of
 from ..support.immutable import Immutable, read_only
 from ..support.types import Floats, Ints, Seed
+from ..sweeps.gradients import add_on_pattern
+from ..sweeps.products import project
 from .posterior import conditional_covariance
 
 _LOG_2PI = float(np.log(2 * np.pi))
 _BATCH = 512  # samples solved for at a time
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianGradient(Gradient):
+    """A `Gradient`, with the derivatives by the `mean` too. `Gaussian.gradient` has an example."""
+
+    mean: Floats
 
 
 class Gaussian(Immutable):
@@ -76,29 +87,53 @@ class Gaussian(Immutable):
         """The log density at the mean."""
         return -(len(self._mean) * _LOG_2PI + self._factorization.logdet()) / 2
 
-    def _distances(self, Y: Floats) -> Floats:
-        """(y - μ)ᵀΣ⁻¹(y - μ) for each row y."""
-        distances = np.empty(len(Y))
-        for start in range(0, len(Y), _BATCH):
-            batch = slice(start, start + _BATCH)
-            B = np.subtract(Y[batch].T, self._mean[:, None], order="C")
-            distances[batch] = np.einsum("ik,ik->k", B, solve_checked(self._factorization, B))
-        return distances
+    def _solved(self, rows: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """y - μ and Σ⁻¹(y - μ), in a column for each row y, a batch at a time."""
+        for start in range(0, len(rows), _BATCH):
+            B = np.subtract(rows[start : start + _BATCH].T, self._mean[:, None], order="C")
+            yield B, solve_checked(self._factorization, B)
 
-    def logpdf(self, Y: Values) -> float | Floats:
-        """The log density of one sample, of shape (n,), or of each row of an N×n table."""
+    def _samples(self, Y: Values) -> Floats:
+        """One checked sample, or rows of them."""
         array, n = self._features.by_column(Y, "Y"), len(self._mean)
         if array.ndim not in (1, 2) or array.shape[-1] != n:
             raise ValueError(f"Y has shape {array.shape}, but needs shape ({n},) or (N, {n})")
-        rows = array.reshape(-1, n)
-        if not np.isfinite(rows).all():
+        if not np.isfinite(rows := np.atleast_2d(array)).all():
             row, feature = np.argwhere(~np.isfinite(rows))[0]
             raise ValueError(
                 f"row {row} of Y has {rows[row, feature]} for {self._features.describe(feature)}. "
                 "To leave features out, take the `marginal` of the others."
             )
-        densities = self._log_peak - self._distances(rows) / 2
+        return array
+
+    def logpdf(self, Y: Values) -> float | Floats:
+        """The log density of one sample, of shape (n,), or of each row of an N×n table."""
+        array = self._samples(Y)
+        distances = [np.einsum("ik,ik->k", *pair) for pair in self._solved(np.atleast_2d(array))]
+        densities = self._log_peak - np.concatenate([[], *distances]) / 2
         return densities if array.ndim == 2 else float(densities[0])
+
+    def gradient(self, Y: Values) -> GaussianGradient:
+        """The derivatives of the total `logpdf` of one sample or N rows, in O(nR² + nRN) time.
+
+        With x = Σ⁻¹(y - μ), a sample adds x to the mean's, and (xxᵀ - Σ⁻¹)/2 to Σ's.
+
+        Examples
+        --------
+        >>> import hier_sparse as hs
+        >>> g = Gaussian(0, hs.MLRCovariance(hs.Hierarchy.flat(1), 1, [[1]], noise=1))
+        >>> g.gradient([4])
+        GaussianGradient(loadings=array([[3.5]]), noise=array([1.75]), mean=array([2.]))
+        """
+        rows, parts = np.atleast_2d(self._samples(Y)), parts_of(self._covariance)
+        tree, order = parts.structure.tree, parts.structure.layout.order
+        loadings, diagonal = solved_loadings_of(self._factorization, -float(len(rows)))
+        mean, noise, ones = np.zeros(len(order)), -len(rows) / 2 * diagonal, np.ones(len(order))
+        for _, X in self._solved(rows):
+            mean += X.sum(axis=1)
+            noise += np.einsum("ik,ik->i", X, X) / 2
+            add_on_pattern(tree, X, project(tree, parts.left, ones, X, order), order, loadings)
+        return GaussianGradient(by_level(parts.structure, loadings), noise, mean)
 
     def entropy(self) -> float:
         """The differential entropy, in nats."""

@@ -2,6 +2,7 @@
 
 from .covariance import MLRCovariance
 from .mlr import MLRMatrix, parts_of
+from .sums import MLRPlusSparse
 from .workloads import workload
 
-__all__ = ["MLRCovariance", "MLRMatrix", "parts_of", "workload"]
+__all__ = ["MLRCovariance", "MLRMatrix", "MLRPlusSparse", "parts_of", "workload"]

@@ -1,12 +1,13 @@
 """The multilevel low rank covariance Σ = FFᵀ + D."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
 
 from ..hierarchy import Hierarchy, Ranks, Structure, skeleton_of
 from ..inputs.arrays import as_count
+from ..inputs.operators import features_of
 from ..inputs.types import Selection, Values
 from ..support.memory import check_fits
 from ..support.types import Floats, Ints, Seed
@@ -15,6 +16,7 @@ from .factors import tree_of_factors
 from .mlr import MLRMatrix, matrix_of, parts_of
 from .parts import Parts, sorted_loadings
 from .sparse_forms import expanded_matrix, factor_matrix
+from .sums import MLRPlusSparse, is_real_sparse, plus_sparse
 
 
 class MLRCovariance(MLRMatrix):
@@ -125,6 +127,13 @@ class MLRCovariance(MLRMatrix):
     def marginal(self, features: Selection) -> "MLRCovariance":
         """The covariance of some features (names, positions or a mask), in the order given."""
         return matrix_of(self._parts.take(self._features.select(features)), type(self))
+
+    def __add__(self, other: Any) -> Any:
+        if isinstance(other, MLRPlusSparse) and self._features.names == features_of(other).names:
+            return plus_sparse(self + other.covariance, other.S)
+        return MLRPlusSparse(self, other) if is_real_sparse(other) else super().__add__(other)
+
+    __radd__ = __add__
 
     def _made_of(self, parts: Parts) -> MLRMatrix:
         if parts.left is parts.right and parts.diagonal.min() >= 0:

@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
-from scipy.sparse.linalg import LinearOperator
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from ..hierarchy import Hierarchy, LevelRanks, Ranks, skeleton_of
 from ..hierarchy.ranks import describe_ranks
@@ -172,13 +173,7 @@ class MLRMatrix(Immutable, NamedOperator):
         return dense[np.ix_(structure.layout.row, structure.layout.row)]
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
-        # A sparse matrix on the left asks for an array, and gives way only to a 0-d object.
-        caller = getattr(inspect.currentframe(), "f_back", None)
-        if caller and caller.f_globals.get("__name__", "").startswith("scipy.sparse._"):
-            return np.fromiter([self], object).reshape(())
-        if copy is False:
-            raise ValueError("an MLR matrix holds no dense array, so it cannot give a view of one")
-        return np.asarray(self.toarray(), dtype)
+        return as_array(self, dtype, copy)
 
     def dot(self, x: Values | LinearOperator) -> Aligned | LinearOperator:
         """The product `self @ x`. A Series or DataFrame is aligned by name, and comes back so."""
@@ -198,6 +193,8 @@ class MLRMatrix(Immutable, NamedOperator):
         return self._made_of(replace(self._parts, left=left, right=right, diagonal=d))
 
     def __add__(self, other: Any) -> Any:
+        if sparse.issparse(other):
+            return super().__add__(aslinearoperator(other))
         if not (isinstance(other, np.ndarray) or is_labelled(other)) or other.shape != self.shape:
             return self._combine(other, algebra.add, super().__add__)
         if not is_labelled(other):  # the operand is dense already
@@ -239,6 +236,17 @@ class MLRMatrix(Immutable, NamedOperator):
             f"{type(self).__name__}({self.shape[0]:,} features, ranks {ranks}, "
             f"{self._parts.structure.tree.n_factors:,} factors)"
         )
+
+
+def as_array(matrix: Any, dtype: DTypeLike | None, copy: bool | None) -> np.ndarray:
+    """The body of `__array__`, for an operator that has `toarray`."""
+    # A sparse matrix on the left asks for an array, and gives way only to a 0-d object.
+    caller = getattr(getattr(inspect.currentframe(), "f_back", None), "f_back", None)
+    if caller and caller.f_globals.get("__name__", "").startswith("scipy.sparse._"):
+        return np.fromiter([matrix], object).reshape(())
+    if copy is False:
+        raise ValueError("an MLR matrix holds no dense array, so it cannot give a view of one")
+    return np.asarray(matrix.toarray(), dtype)
 
 
 def parts_of(matrix: MLRMatrix) -> Parts:

@@ -49,3 +49,10 @@ def expanded_matrix(structure: Structure, loadings: Floats, noise: Floats) -> sp
         np.concatenate([factors, diagonal, features]),
         (len(pivots), len(pivots)),
     )
+
+
+def stored_sum(A: sparse.csc_array, B: sparse.csc_array) -> sparse.csc_array:
+    """A with B added to its leading block. SciPy's own sum would drop the entries that are 0."""
+    a, b = A.tocoo(), B.tocoo()
+    values, rows, columns = map(np.concatenate, ((a.data, b.data), (a.row, b.row), (a.col, b.col)))
+    return csc_from_entries(values, rows, columns, A.shape)

@@ -1,0 +1,134 @@
+"""A factored matrix under a chain of updates and borders, and what keeps its answers honest.
+
+The chain is a flat list of `Schur` complements, so its length costs time but no recursion. Solves
+are refined against the whole modified matrix.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..inputs.names import Features
+from ..support.text import list_some
+from ..support.types import Floats
+from .condition import (
+    EPSILON,
+    MOST_ENTRY_LOSS,
+    MOST_REPAIRED,
+    MOST_SILENT_LOSS,
+    Refinement,
+    largest_eigenvalue,
+    warn_of_loss,
+)
+from .schur import Schur
+
+Operation = Callable[[Floats], Floats]
+
+_REMEDY = "Factor the changed matrix itself, if you can."
+
+
+class Modified:
+    """The matrix that `times` and `solve` stand for, after the `steps`.
+
+    `variances` is the squared scale of each row, on which errors are measured.
+    """
+
+    def __init__(
+        self,
+        features: Features,
+        variances: Floats,
+        times: Operation,
+        solve: Operation,
+        steps: tuple[Schur, ...] = (),
+    ) -> None:
+        self.features, self.variances, self.steps = features, variances, steps
+        self._times, self._solve = times, solve
+        self._n = len(steps[0].U) if steps else features.count
+
+    def updated(self, U: Floats, weights: Floats, is_definite: Callable[[], bool]) -> "Modified":
+        """Plus U diag(weights) Uᵀ. A matrix that `is_definite` must stay so."""
+        used = np.flatnonzero(weights)
+        if not len(used):
+            return self
+        U = np.multiply(U[:, used], np.sqrt(np.abs(weights[used])), order="C")
+        step = Schur(U, np.diag(np.sign(weights[used])), False, self.solve, self.variances)
+        if step.is_singular or step.negatives():
+            if not is_definite():
+                if step.is_singular:
+                    raise np.linalg.LinAlgError("the update makes the matrix singular")
+            elif weights.min() < 0:
+                shares = np.einsum("ik,ik->k", U, self.solve(U)) * (weights[used] < 0)
+                raise np.linalg.LinAlgError(
+                    "the downdate leaves a matrix that is not positive definite to working "
+                    f"precision. Column {used[shares.argmax()]} of U takes the most: "
+                    f"{shares.max():.3g} times what the matrix has in its direction."
+                )
+            else:
+                raise np.linalg.LinAlgError(f"rounding has swamped this update. {_REMEDY}")
+        if weights.min() < 0:
+            warn_of_loss("this downdate", step.loss, _REMEDY)
+        return self._then(step, self.features)
+
+    def bordered(self, C: Floats, corner: Floats, features: Features) -> "Modified":
+        """[[M, Cᵀ], [C, -corner]], whose rows are the `features`."""
+        if not len(C):
+            return self
+        step = Schur(np.array(C.T, order="C"), corner, True, self.solve, self.variances)
+        if step.is_singular:
+            rows = step.weakest_columns()
+            which = f"rows {list_some(rows)} of C" if len(rows) > 1 else f"row {rows[0]} of C"
+            raise np.linalg.LinAlgError(
+                f"the bordered matrix is singular: the constraints are dependent, in {which}. "
+                "Leave one out, or give them a positive corner."
+            )
+        return self._then(step, features)
+
+    def _then(self, step: Schur, features: Features) -> "Modified":
+        units, steps = step.units(self.variances), (*self.steps, step)
+        return Modified(features, units, self._times, self._solve, steps)
+
+    def times(self, X: Floats) -> Floats:
+        """The product with X."""
+        product = self._times(X[: self._n])
+        for step in self.steps:
+            product = step.times(product, X)
+        return product
+
+    def _solve_once(self, B: Floats) -> Floats:
+        X = self._solve(B[: self._n])
+        for step in self.steps:
+            X = step.solve(X, B)
+        return X
+
+    def solve(self, B: Floats) -> Floats:
+        """A refined solve, with a warning if that is not enough."""
+        if not self.steps:
+            return self._solve(B)
+        return Refinement(self.variances, self.times, _REMEDY).solve(self._solve_once, B)
+
+    def added_logdet(self) -> float:
+        """What the steps add to log |det M|.
+
+        A step also passes on the rounding in M, which matters where it mends M's conditioning.
+        """
+        loss = max(step.loss for step in self.steps)
+        if (passed := max(step.passed_loss for step in self.steps)) > max(loss, MOST_SILENT_LOSS):
+            inherent = largest_eigenvalue(self._solve_once, self.variances**0.5)
+            loss = passed if passed > 100 * inherent else loss
+        warn_of_loss("the log determinant", loss, _REMEDY)
+        return sum(step.logdet() for step in self.steps)
+
+    def inverse_diagonal(self, diagonal: Floats) -> Floats:
+        """The diagonal of the inverse, from M's. Entries that cancel are solved for anew."""
+        terms = np.abs(diagonal)
+        for step in self.steps:
+            diagonal, terms = step.inverse_diagonal(diagonal, terms)
+        losses = terms / np.fmax(np.abs(diagonal), EPSILON * terms + np.finfo(float).tiny)
+        worst = np.flatnonzero(losses > MOST_ENTRY_LOSS)
+        if 0 < len(worst) <= MOST_REPAIRED + 2 * sum(len(step.values) for step in self.steps):
+            columns, B = np.arange(len(worst)), np.zeros((len(diagonal), len(worst)))
+            B[worst, columns] = 1.0
+            diagonal[worst], losses[worst] = self.solve(B)[worst, columns], 1.0
+        loss = max([losses.max(), *(step.loss for step in self.steps)])
+        warn_of_loss("the inverse", loss, _REMEDY)
+        return diagonal

@@ -1,0 +1,172 @@
+"""A factored Σ + S, and what keeps its answers honest when the noise is tiny.
+
+Only s features, as many as there are factors, can owe a small pivot to factors that are yet to
+come. The next smallest pivot therefore shows the conditioning of Σ + S itself, and features are
+delayed only if they are far below it.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from ...matrices import MLRPlusSparse, parts_of
+from ...matrices.sparse_forms import factor_matrix
+from ...sparse.matrix import SymmetricMatrix
+from ...sparse.methods import Factor, as_panels
+from ...support.errors import AccuracyWarning, warn
+from ...support.types import Floats, Ints
+from ..base import Factorization
+from ..condition import Refinement, warn_of_loss
+from ..symmetric.definite import NEARLY_SINGULAR, SINGULAR, least_eigenvalue
+from .system import FLOOR, System
+
+# A pivot is weak below this share of its variance, and below that share of the (s + 1)th smallest.
+_WEAK, _OUTLYING = 1e-5, 1e-2
+# (Σ⁻¹)_ii is the remainder of 1/pivot, and the selected inverse has the square of that loss.
+_MOST_INVERSE_LOSS = 100
+_REMEDY = "Many features have next to no noise: add to the diagonal."
+
+
+class Sum:
+    """Σ + S with a checked S. Its `variances` do not let the two terms cancel."""
+
+    def __init__(self, matrix: MLRPlusSparse, S: SymmetricMatrix) -> None:
+        self.matrix, self.S, self.parts = matrix, S, parts_of(matrix.covariance)
+        self.features, diagonal = self.parts.features, S.diagonal[S.analysis.position]
+        self.variances = self.parts.variances + np.abs(diagonal)
+        self.diagonal = self.parts.variances + diagonal
+
+    def times(self, X: Floats) -> Floats:
+        return self.parts.times(X) + self.S.times(X)
+
+    def not_definite(self, feature: int, cause: str = "") -> np.linalg.LinAlgError:
+        """The error for a matrix that fails at this feature."""
+        return np.linalg.LinAlgError(
+            "the covariance plus the sparse matrix is not positive definite to working precision "
+            f"at {self.features.describe(feature)}: {cause or 'the others leave it no variance'}"
+        )
+
+    def check_pivots(self, shares: Floats, solve: Callable[[Floats], Floats]) -> None:
+        """Raise if the matrix is singular, and warn if nearly so. `shares` are scaled pivots."""
+        feature = int(np.nan_to_num(shares, nan=-1.0).argmin())
+        if shares.min() > _WEAK:
+            return
+        if (
+            not shares.min() > FLOOR
+            or not (least := least_eigenvalue(self.variances, solve)) > SINGULAR
+        ):
+            raise self.not_definite(feature)
+        if least <= NEARLY_SINGULAR:
+            warn(
+                "the matrix is nearly singular, so results may have no correct digits: the other "
+                f"features all but determine {self.features.describe(feature)}",
+                AccuracyWarning,
+            )
+
+
+class _OfSum(Factorization):
+    def __init__(self, method: str, total: Sum) -> None:
+        if len(lost := np.flatnonzero(total.diagonal <= 0)):
+            raise total.not_definite(lost[0], "its diagonal entry is not positive")
+        self.method, self._sum = method, total
+        super().__init__(total)
+
+    def __repr__(self) -> str:
+        return f"Factorization({self.method!r} of {self._sum.matrix!r})"
+
+
+class SumFactorization(_OfSum):
+    """The LDLᵀ of the expanded matrix, in the plan's order but for the features that it delays."""
+
+    def __init__(self, method: str, total: Sum, system: System) -> None:
+        super().__init__(method, total)
+        self._system: System = system
+        self._factor = self._factor_in(system)
+        while later := self._system.delayed(self._weak()):
+            self._system, self._factor = later, self._factor_in(later)
+        shares = self._shares(self._system, self._factor)
+        total.check_pivots(shares, self._solve_once)
+        if not (self._factor.pivots.values[self._system.factors] < 0).all():
+            raise total.not_definite(int(shares.argmin()))
+        self._refinement = Refinement(total.variances, total.times, _REMEDY)
+
+    def _factor_in(self, system: System) -> Factor:
+        return system.factor(self._sum.parts, self._sum.S, self._sum.variances)
+
+    def _shares(self, system: System, factor: Factor) -> Floats:
+        """Each feature's pivot as a share of its variance; 0 for one that was replaced."""
+        values, shift = (x[system.features] for x in factor.pivots[:2])
+        return np.where(shift == 0, values / self._sum.variances, 0.0)
+
+    def _weak(self) -> Ints:
+        shares, s = self._shares(self._system, self._factor), len(self._system.factors)
+        if shares.min() > _WEAK:
+            return np.arange(0)
+        own = np.partition(np.append(shares, 1.0), min(s, len(shares)))[min(s, len(shares))]
+        if not own > 0:
+            raise self._sum.not_definite(int(shares.argmin()))
+        return np.flatnonzero(~(shares > min(_WEAK, _OUTLYING * own)))
+
+    def _solve_once(self, B: Floats) -> Floats:
+        extended = np.zeros((self._system.analysis.n, B.shape[1]))
+        extended[self._system.features] = B
+        return np.ascontiguousarray(self._factor.solve(extended)[self._system.features])
+
+    def _solve(self, B: Floats) -> Floats:
+        return self._refinement.solve(self._solve_once, B)
+
+    @cached_property
+    def _loss(self) -> float:
+        """The most that a factor's pivot has lost to the weak features before it."""
+        system, parts, d = self._system, self._sum.parts, self._factor.pivots.values
+        if self._shares(system, self._factor).min() > _WEAK:
+            return 1.0
+        F = factor_matrix(parts.structure, parts.left).tocoo()
+        rows, columns = system.features[F.row], system.factors[parts.structure.f_order[F.col]]
+        terms = np.bincount(columns, (rows < columns) * F.data**2 / d[rows], len(d))
+        return float((terms / np.abs(d)).max())
+
+    def logdet(self) -> float:
+        warn_of_loss("the log determinant", self._loss, _REMEDY)
+        return float(np.log(np.abs(self._factor.pivots.values)).sum())
+
+    def inverse_diagonal(self) -> Floats:
+        warn_of_loss("the inverse", self._loss, _REMEDY)
+        system, factor = self._system, self._factor
+        while True:
+            analysis, rows = system.analysis, system.features
+            diagonal = as_panels(analysis, factor).inverse()[analysis.indptr[rows]]
+            kept = diagonal * factor.pivots.values[rows]
+            if not (later := system.delayed(np.flatnonzero(~(kept > 1 / _MOST_INVERSE_LOSS)))):
+                return diagonal
+            system, factor = later, self._factor_in(later)
+
+    @property
+    def nnz(self) -> int:
+        return self._system.analysis.nnz
+
+
+class DenseSumFactorization(_OfSum):
+    """LAPACK's Cholesky factorization of the n×n array, as the reference."""
+
+    def __init__(self, total: Sum) -> None:
+        super().__init__("dense", total)
+        self._root, failed = linalg.lapack.dpotrf(total.matrix.toarray().T, lower=1, overwrite_a=1)
+        if failed:
+            raise total.not_definite(failed - 1)
+        total.check_pivots(self._root.diagonal() ** 2 / total.variances, self._solve)
+
+    def _solve(self, B: Floats) -> Floats:
+        return linalg.cho_solve((self._root, True), B, check_finite=False)
+
+    def logdet(self) -> float:
+        return float(2 * np.log(self._root.diagonal()).sum())
+
+    def inverse_diagonal(self) -> Floats:
+        return linalg.lapack.dpotri(self._root, lower=1)[0].diagonal().copy()
+
+    @property
+    def nnz(self) -> int:
+        return len(self._root) * (len(self._root) + 1) // 2

@@ -1,0 +1,65 @@
+"""The plan of Σ + S: the hierarchy, the ranks, and the pattern of S."""
+
+from functools import cached_property
+
+from scipy import sparse
+
+from ...matrices import MLRCovariance, MLRPlusSparse
+from ...support.immutable import read_only
+from ...support.types import Ints
+from ...symbolic import SymbolicFactor
+from ...symbolic.orderings.choice import Ordering
+from ..base import Factorization, Matrix
+from ..dense import MAX_FEATURES, check_dense_size
+from ..mlr import MLRPlan
+from ..symmetric.reader import Reader
+from .factorization import DenseSumFactorization, Sum, SumFactorization
+from .system import System, numbered
+
+
+class SumPlan(MLRPlan):
+    """One analysis for all sums whose S has this pattern, or part of it, and any diagonal."""
+
+    def __init__(
+        self,
+        matrix: MLRPlusSparse,
+        method: str = "auto",
+        *,
+        ordering: Ordering = "auto",
+        max_features: int = MAX_FEATURES,
+    ) -> None:
+        self.method = "multifrontal" if method == "auto" else method
+        self._reader = Reader(matrix.S, "natural", True, None)
+        self._ordering, self._max_features = ordering, max_features
+        super().__init__(matrix.covariance.hierarchy, matrix.covariance.ranks)
+
+    def _analyze(self, **options: object) -> None:
+        if self.method == "dense":
+            return check_dense_size(self.hierarchy.n_features, self._max_features)
+        E = numbered(self._structure, self._reader.analysis)
+        reader = Reader(E, self._ordering, True, None)
+        self.ordering = reader.ordering
+        self._system = System(self.method, self._structure, E, reader.analysis)
+
+    @property
+    def perm(self) -> Ints:
+        """The rows of the expanded matrix in their order of elimination, before any is delayed."""
+        return read_only(self._system.analysis.perm)
+
+    @cached_property
+    def symbolic(self) -> SymbolicFactor:
+        """The elimination tree and the pattern of L, in the order `perm`."""
+        return self._system.analysis.symbolic(self._system.analysis.perm, self.ordering)
+
+    def factorize(self, covariance: Matrix) -> Factorization:
+        """The numeric phase, for a sum or a covariance alone. Earlier results stay valid."""
+        if not isinstance(covariance, MLRPlusSparse):
+            return super().factorize(covariance)
+        self._checked(covariance.covariance)
+        total = Sum(covariance, self._reader.read(covariance.S)[0])
+        if self.method == "dense":
+            return DenseSumFactorization(total)
+        return SumFactorization(self.method, total, self._system)
+
+    def _factorize(self, covariance: MLRCovariance) -> Factorization:
+        return self.factorize(covariance + sparse.csc_array(covariance.shape))

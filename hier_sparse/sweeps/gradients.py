@@ -1,0 +1,82 @@
+"""Products of which only the entries on the pattern of F are wanted, as gradients are."""
+
+import numpy as np
+
+from ..support.blas import AS_IS, TRANSPOSED, gemm
+from ..support.jit import lean_kernel
+from ..support.threads import map_threads
+from ..support.types import Floats, Ints
+from .factor_tree import FactorTree
+from .products import path_width, read_path, workspace
+
+
+def solved_loadings(
+    tree: FactorTree, F: Floats, weights: Floats, G: Floats, scale: float, rows: Ints
+) -> tuple[Floats, Floats]:
+    """scale Σ⁻¹F on the pattern, and the diagonal of Σ⁻¹. Row i of F gives their row rows[i].
+
+    With D⁻¹ as `weights` and the G of `posterior_root`, Σ⁻¹F = D⁻¹FGGᵀ. Multiplying GGᵀ out
+    first would save a product, but square what the diagonal loses to a small noise.
+    """
+    out, diagonal = np.empty(F.shape), np.empty(len(F))
+
+    def solve_part(part: FactorTree) -> None:
+        room = *workspace(tree, tree.width), workspace(tree, tree.width)[1]
+        _solve_runs(part, F, weights, G, scale, rows, out, diagonal, *room)
+
+    map_threads(solve_part, tree.split(tree.width))
+    return out, diagonal
+
+
+def add_on_pattern(tree: FactorTree, X: Floats, Z: Floats, rows: Ints, out: Floats) -> None:
+    """out += XZᵀ on the pattern, where Z has a row per factor, and `rows` are X's and out's."""
+
+    def add_part(part: FactorTree) -> None:
+        room = *workspace(tree, X.shape[1]), workspace(tree, tree.width)[1]
+        _add_runs(part, X, Z, rows, out, *room)
+
+    if out.size and X.size:
+        map_threads(add_part, tree.split(X.shape[1]))
+
+
+@lean_kernel
+def _solve_runs(
+    tree: FactorTree, F: Floats, weights: Floats, G: Floats, scale: float, rows: Ints,
+    out: Floats, diagonal: Floats, path: Floats, half: Floats, block: Floats,
+) -> None:  # fmt: skip
+    for run in range(len(tree.run_factor)):
+        start, factor = tree.run_start[run], tree.run_factor[run]
+        length, width = tree.run_start[run + 1] - start, path_width(tree, factor)
+        if width:
+            read_path(tree, factor, G, path)
+            gemm(AS_IS, AS_IS, length, width, width, F[start:], path, half)
+            gemm(AS_IS, TRANSPOSED, length, width, width, half, path, block)
+        for i in range(length):
+            row, weight, explained = rows[start + i], weights[start + i], 0.0
+            for c in range(width):
+                explained += half[i, c] * half[i, c]
+                out[row, c] = scale * weight * block[i, c]
+            for c in range(width, tree.width):
+                out[row, c] = 0.0
+            diagonal[row] = weight * (1.0 - weight * explained)
+
+
+@lean_kernel
+def _add_runs(
+    tree: FactorTree, X: Floats, Z: Floats, rows: Ints, out: Floats, path: Floats,
+    gathered: Floats, block: Floats,
+) -> None:  # fmt: skip
+    k = X.shape[1]
+    for run in range(len(tree.run_factor)):
+        start, factor = tree.run_start[run], tree.run_factor[run]
+        length, width = tree.run_start[run + 1] - start, path_width(tree, factor)
+        read_path(tree, factor, Z, path)
+        for i in range(length):
+            for c in range(k):
+                gathered[i, c] = X[rows[start + i], c]
+        if width:
+            gemm(AS_IS, TRANSPOSED, length, width, k, gathered, path, block)
+        for i in range(length):
+            row = rows[start + i]
+            for c in range(width):
+                out[row, c] += block[i, c]
