@@ -1,7 +1,7 @@
 """Time and memory of the algebra and the Gaussian operations, at n and at ten times n.
 
 There are n/10,000 groups and n/100 subgroups, with ranks (4, 3, 2) and shuffled features. The whole
-run takes about two minutes.
+run takes about three minutes.
 """
 
 import argparse
@@ -9,9 +9,10 @@ import pickle
 from collections.abc import Callable
 
 import numpy as np
-from scipy import stats
+from scipy import sparse, stats
 
 import hier_sparse as hs
+from hier_sparse.matrices import parts_of
 from hier_sparse.matrices.workloads import random_covariance
 from hier_sparse.support.text import format_table
 
@@ -24,6 +25,13 @@ def operations(n: int) -> dict[str, Callable[[], object]]:
     cov, elsewhere = (random_covariance(n, groups, (4, 3, 2), seed) for seed in (0, 1))
     f, g, other = hs.factorize(cov, "cholesky"), hs.Gaussian(0, cov), cov.add_diagonal(1)
     y, half = g.sample(1, rng=0)[0], np.arange(0, n, 2)
+    # A band among the features in tree order. Between shuffled ones it would join all groups.
+    order = parts_of(cov).structure.layout.order
+    links = sparse.coo_array((np.full(n - 1, -0.5), (order[1:], order[:-1])), shape=(n, n))
+    total = cov + (links + links.T + sparse.eye_array(n))
+    plan, fast, U = hs.analyze(total), hs.factorize(cov), g.sample(4, rng=1).T
+    of_total, border = plan.factorize(total), fast.bordered(U.T)
+    F, extended = cov.F, np.append(y, np.ones(4))
     return {
         "auto": lambda: hs.factorize(cov),
         "cholesky": lambda: hs.factorize(cov, "cholesky"),
@@ -48,6 +56,16 @@ def operations(n: int) -> dict[str, Callable[[], object]]:
         "scipy.stats logpdf": lambda: stats.multivariate_normal.logpdf(
             y, cov=hs.scipy_covariance(cov)
         ),
+        "from factors": lambda: hs.MLRCovariance.from_factors(F, cov.noise),
+        "gradient of log det": fast.logdet_gradient,
+        "gradient of log density": lambda: g.gradient(y),
+        "updated, rank 4": lambda: fast.updated(U),
+        "bordered, 4 rows": lambda: fast.bordered(U.T),
+        "bordered solve": lambda: border.solve(extended),
+        "plus band: analyze": lambda: hs.analyze(total),
+        "plus band: factorize": lambda: plan.factorize(total),
+        "plus band: solve": lambda: of_total.solve(y),
+        "plus band: inverse diagonal": of_total.inverse_diagonal,
         "pickle": lambda: pickle.loads(pickle.dumps(f)),
     }
 

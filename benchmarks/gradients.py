@@ -1,0 +1,25 @@
+"""The two gradients on `large`, in units of one "ldl" factorization. Each includes its own."""
+
+import hier_sparse as hs
+from hier_sparse.support.text import format_table
+
+from .timing import best_times, describe_machine, verdict
+
+
+def main() -> None:
+    cov = hs.workload("large").covariance
+    y = cov.sample(1, rng=0)[0]
+    times = best_times(
+        {
+            "ldl": lambda: hs.factorize(cov, "ldl"),
+            "log det": lambda: hs.factorize(cov).logdet_gradient(),
+            "log density of one sample": lambda: hs.Gaussian(0, cov).gradient(y),
+        },
+        seconds=0.6,
+    )
+    rows = [[k, f"{1e3 * t:.1f}", verdict(t / times["ldl"], at_most=6)] for k, t in times.items()]
+    print(f"{describe_machine()}\n\n{format_table(['', 'ms', 'ratio ≤6'], rows)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,112 @@
+"""The portfolio of examples/portfolio.py, against Clarabel and PIQP on its sparse factor form.
+
+Only the peers' `solve` is timed, without their setup. Each solver runs at the loosest tolerance
+that brings its objective within 1e-7 of the best known, and its constraints within 1e-7 of a mean
+weight. Clarabel gets the faster of its two linear solvers.
+"""
+
+import argparse
+import time
+from collections.abc import Callable
+from functools import partial
+
+import clarabel
+import numpy as np
+import piqp
+from scipy import sparse
+
+import hier_sparse as hs
+from examples.portfolio import Problem, interior_point, problem_on
+from hier_sparse.support.text import format_table
+
+from .timing import describe_machine, rest, verdict
+
+ACCURACY = 1e-7
+TARGETS = {"Clarabel": 5, "PIQP": 3}
+
+Run = tuple[np.ndarray, int, float]  # weights, steps, seconds
+
+
+def factor_form(problem: Problem) -> tuple:
+    """P, q, the equalities and the sectors' rows, for the variables n w and n Fᵀw."""
+    F, n = problem.cov.F, len(problem.returns)
+    s, csc = F.shape[1], sparse.csc_matrix
+    P, q = sparse.diags(np.append(problem.cov.noise, np.ones(s))), -n * problem.returns
+    A = sparse.bmat([[F.T, -sparse.eye(s)], [np.ones((1, n)), None]])
+    G = sparse.hstack([csc(problem.G), csc((len(problem.G), s))])
+    return csc(P), np.append(q, np.zeros(s)), csc(A), np.append(np.zeros(s), n), csc(G)
+
+
+def ours(problem: Problem, tolerance: float) -> Run:
+    start = time.perf_counter()
+    return *interior_point(problem, tolerance), time.perf_counter() - start
+
+
+def by_clarabel(problem: Problem, tolerance: float, method: str) -> Run:
+    (P, q, A, b, G), n = factor_form(problem), len(problem.returns)
+    own = sparse.eye(n, len(q))
+    h = np.concatenate([b, np.zeros(n), np.full(n, n * problem.cap), n * problem.limits])
+    cones = [clarabel.ZeroConeT(len(b)), clarabel.NonnegativeConeT(len(h) - len(b))]
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.direct_solve_method = False, method
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+    settings.iterative_refinement_enable = False  # faster, and as accurate here
+    solver = clarabel.DefaultSolver(
+        P, q, sparse.vstack([A, -own, own, G], "csc"), h, cones, settings
+    )
+    start = time.perf_counter()
+    solution = solver.solve()
+    return np.array(solution.x[:n]) / n, solution.iterations, time.perf_counter() - start
+
+
+def by_piqp(problem: Problem, tolerance: float) -> Run:
+    (P, q, A, b, G), n = factor_form(problem), len(problem.returns)
+    solver, free = piqp.SparseSolver(), np.full(len(q) - n, np.inf)
+    for name in ("eps_abs", "eps_rel", "eps_duality_gap_abs", "eps_duality_gap_rel"):
+        setattr(solver.settings, name, tolerance)
+    bounds = np.append(np.zeros(n), -free), np.append(np.full(n, n * problem.cap), free)
+    solver.setup(P, q, A, b, G, None, n * problem.limits, *bounds)
+    start = time.perf_counter()
+    solver.solve()
+    return solver.result.x[:n] / n, solver.result.info.iter, time.perf_counter() - start
+
+
+def error_of(problem: Problem, w: np.ndarray, best: float) -> float:
+    """The objective's relative error, or the worst violation if that is larger."""
+    sums = max(abs(w.sum() - 1), (problem.G @ w - problem.limits).max())
+    bounds = len(w) * max(-w.min(), w.max() - problem.cap)
+    return max(abs(problem.objective(w) / best - 1), sums, bounds)
+
+
+def measure(problem: Problem, solve: Callable[..., Run], best: float) -> tuple[float, int, float]:
+    """Seconds, steps and error at the loosest tolerance that is accurate enough."""
+    for tolerance in 10.0 ** -np.arange(5, 13):
+        w, steps, seconds = solve(problem, tolerance)
+        if (error := error_of(problem, w, best)) <= ACCURACY:
+            break
+    rest()
+    return min(seconds, *(solve(problem, tolerance)[2] for _ in range(3))), steps, error
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("workloads", nargs="*", default=["assets", "paper"])
+    solvers = {
+        "hier_sparse": [ours],
+        "Clarabel": [partial(by_clarabel, method=method) for method in ("qdldl", "faer")],
+        "PIQP": [by_piqp],
+    }
+    rows = []
+    for name in parser.parse_args().workloads:
+        problem = problem_on(hs.workload(name).covariance)
+        best = problem.objective(by_piqp(problem, 1e-11)[0])
+        results = {k: min(measure(problem, f, best) for f in ways) for k, ways in solvers.items()}
+        for label, (seconds, steps, error) in results.items():
+            ratio = verdict(seconds / results["hier_sparse"][0], at_least=TARGETS.get(label))
+            rows.append([name, label, str(steps), f"{error:.0e}", f"{1e3 * seconds:.1f}", ratio])
+    header = ["workload", "solver", "steps", "error", "ms", "ratio"]
+    print(f"{describe_machine()}\n\n{format_table(header, rows, left=2)}")
+
+
+if __name__ == "__main__":
+    main()
