@@ -99,7 +99,7 @@ def _saturated(
             pivots = np.linalg.cholesky(S).diagonal() ** 2
         except np.linalg.LinAlgError:
             return None
-        if pivots.min() < 1e-10:
+        if pivots.min() < (1e-7 if count else 1e-10):  # with gaps, EM is heading for no maximum
             return None
         P, residuals = np.linalg.inv(S), (X - U @ B.T) * data.seen[block]
         precisions = np.where(both, P[inside], np.eye(count))

@@ -1,6 +1,7 @@
 """One fit, from checked data to the fitted values: its method, its starts and its diagnostics."""
 
 from collections.abc import Callable, Hashable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
@@ -148,7 +149,8 @@ class Fitting:
     def _climb(self, ascent: Ascent, searches: bool, on_pass: OnPass) -> None:
         """EM, and then the finish if EM is slow or its end is to be held against other starts."""
         tol, limit, effort = self._settings.tol, self._settings.max_iter, self._effort
-        ascent.run(tol, int(min(limit, effort.em_passes)), on_pass)
+        with single_threaded_blas() if effort.searches else nullcontext():  # once, not every pass
+            ascent.run(tol, int(min(limit, effort.em_passes)), on_pass)
         left = limit - len(ascent.history)
         if left and (not ascent.converged or (searches and effort.searches and left > _POLISH)):
             with single_threaded_blas():

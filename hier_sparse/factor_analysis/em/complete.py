@@ -29,6 +29,7 @@ from .sources import Summary
 from .team import Team
 
 _START_WORK = 3e8  # multiply-adds that the start may spend beyond its first few passes
+_FEW_FEATURES = 64  # for which an SVD of each group is quicker than passes
 
 
 class CompleteData:
@@ -103,8 +104,11 @@ class CompleteData:
 
     def moments(self) -> Moments:
         """The data, gathered from all shards."""
-        X = self.team.collect(self.team.run(_hand_over)[0]).loadings
+        X = self._gathered()
         return Moments.of(self._tree, [X.T], np.ones((1, len(X)), dtype=bool), np.ones(1))
+
+    def _gathered(self) -> Floats:
+        return self.team.collect(self.team.run(_hand_over)[0]).loadings
 
     def principal_scores(self, seed: int) -> Floats:
         """Each group's leading right singular vectors of what its ancestors' leave of X.
@@ -115,6 +119,8 @@ class CompleteData:
         table = np.random.default_rng(seed).standard_normal((1021, tree.width))
         Z = orthonormal(tree, self.team.run(_sketch, table)[1].projection)
         n = self.hierarchy.n_features
+        if n <= _FEW_FEATURES and Z.shape[1] <= 10 * _FEW_FEATURES:
+            return _exact_scores(self.structure, self._gathered())
         work = n * tree.width * (2 * min(Z.shape[1], n) + tree.width) + 1
         explained = 0.0
         for _ in range(int(np.clip(_START_WORK / work, 3, 200))):
@@ -136,6 +142,18 @@ class CompleteData:
         noise *= self._scale**2
         covariance = covariance_of(self.hierarchy, self.structure, loadings, noise)
         return Estimate(covariance, self.summary.coefficients)
+
+
+def _exact_scores(structure: Structure, X: Floats) -> Floats:
+    """`principal_scores` by an SVD of each group. X is used up."""
+    Z = np.zeros((structure.tree.n_factors, X.shape[1]))
+    for group in np.flatnonzero(structure.rank).tolist():
+        block, first = X[structure.layout.rows(group)], structure.first_factor[group]
+        _, values, vectors = np.linalg.svd(block, full_matrices=False)
+        leading = vectors[values > 1e-8][: structure.rank[group]]
+        Z[first : first + len(leading)] = leading
+        block -= block @ leading.T @ leading
+    return Z
 
 
 def whiten(tree: FactorTree, W: Floats, *arrays: Floats) -> None:

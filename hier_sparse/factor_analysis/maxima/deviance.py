@@ -30,7 +30,10 @@ def deviance(data: Moments, point: Floats, gradient: Floats, curvature: Floats) 
     expected second derivative in its noise.
     """
     total = 0.0
-    gradient[:], curvature[:] = 0.0, 0.0
+    for i in range(len(point)):
+        curvature[i, 0] = curvature[i, 1] = curvature[i, 2] = 0.0
+        for c in range(point.shape[1]):
+            gradient[i, c] = 0.0
     for k in range(len(data.weight)):
         total += _add_block(data, k, point, gradient, curvature)
     for i in range(len(point)):

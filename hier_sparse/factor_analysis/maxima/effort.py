@@ -10,6 +10,7 @@ from ...support.types import Ints
 from .quasi_newton import MEMORY
 
 _MOST_BYTES = 2**28  # that the finish may hold
+_FEW_BYTES = 2**22  # too few to be worth asking the system
 _SEARCH = 4e8  # the cost of the longest search, in the units of `cost`: about nanoseconds
 _SOME_STARTS = 100  # passes; fewer are not worth a search
 _CHEAP_PASS = 2e6  # a dearer one gains from EM's threads, so EM keeps it for longer
@@ -34,7 +35,7 @@ class Effort(NamedTuple):
         n, tree = len(structure.in_place), structure.tree
         R, parameters = tree.width, n * (tree.width + n_coefficients + 1)
         size = 8 * (3 * n * int(block_sizes.sum()) + (2 * MEMORY + 10) * parameters)
-        if size > min(_MOST_BYTES, memory_limit() // 4):
+        if size > _MOST_BYTES or (size > _FEW_BYTES and size > memory_limit() // 4):
             return cls()
         if not tree.n_factors:
             return cls(in_memory=True)
@@ -43,5 +44,5 @@ class Effort(NamedTuple):
         cost = len(block_sizes) * per_block + rows * n * (3 + R / 4) + 25 * parameters
         search_passes = _SEARCH * min(_SMALL / n, 1) ** 3 / cost
         if search_passes >= _SOME_STARTS:
-            return cls(True, 25, search_passes)
-        return cls(True, 50 if cost < _CHEAP_PASS else 200)
+            return cls(True, 10 if n <= _SMALL else 25, search_passes)
+        return cls(True, 100 if cost < _CHEAP_PASS else 200)

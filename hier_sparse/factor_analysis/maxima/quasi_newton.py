@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.blas import AS_IS, gemm
-from ...support.jit import kernel
+from ...support.jit import kernel, lean_kernel
 from ...support.types import Floats, Ints
 from ...sweeps.factor_tree import FactorTree
 from ...sweeps.products import path_width, read_path
@@ -129,23 +129,23 @@ def _first_guess(tree: FactorTree, walk: Walk, g: Floats) -> Floats:
     return out
 
 
-@kernel
+@lean_kernel
 def _dot(a: Floats, b: Floats) -> float:
-    total, x, y = 0.0, a.ravel(), b.ravel()
-    for i in range(len(x)):
+    total, x, y = 0.0, a.flat, b.flat
+    for i in range(a.size):
         total += x[i] * y[i]
     return total
 
 
-@kernel
+@lean_kernel
 def _add(multiple: float, source: Floats, target: Floats) -> None:
-    x, y = source.ravel(), target.ravel()
-    for i in range(len(x)):
+    x, y = source.flat, target.flat
+    for i in range(source.size):
         y[i] += multiple * x[i]
 
 
-@kernel
+@lean_kernel
 def _copy(source: Floats, target: Floats) -> None:
-    x, y = source.ravel(), target.ravel()
-    for i in range(len(x)):
+    x, y = source.flat, target.flat
+    for i in range(source.size):
         y[i] = x[i]

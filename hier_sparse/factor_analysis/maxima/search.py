@@ -8,9 +8,9 @@ from ..em.problem import Moments
 from .descent import Descent
 from .starts import Start
 
-_LAP = 16  # passes between two looks at a start
-_HOPE = 50  # a start is dropped once it is so many times its last lap's gain behind
-_LEAST_STARTS, _STARTS_PER_MISS, _MOST_STARTS = 12, 5, 60
+_LAP = 14  # passes between two looks at a start
+_HOPE = 15  # a start is dropped once it is so many times its last lap's gain behind
+_LEAST_STARTS, _STARTS_PER_MISS, _MOST_STARTS = 10, 3, 45
 _CONFIRMED = 4  # a maximum that fewer starts have reached may hide a rarer one: go on twice as long
 SAME = 30  #: maxima that differ by under so many times the tolerance count as one
 
@@ -27,7 +27,7 @@ def search(
 ) -> tuple[Floats | None, Tally]:
     """A point that is better than `first`, if one is found within about so many `passes` in all.
 
-    A dozen starts suffice if all agree. Each that ends elsewhere calls for several more.
+    Ten starts suffice if all agree. Each that ends elsewhere calls for several more.
     """
     best, ends = first, [first.value]
     agreed = 1
@@ -41,7 +41,7 @@ def search(
             runner.advance(_LAP, margin)
             behind = runner.value - best.value
             hopeless = behind > max(_HOPE * (before - runner.value), SAME * margin)
-            if hopeless or (behind > 0 and runner.passes >= passes):
+            if hopeless or 0 <= behind < margin or (behind > 0 and runner.passes >= passes):
                 break
         passes -= runner.passes
         if runner.value < best.value - margin / 10:
