@@ -1,6 +1,7 @@
 """Fit a multilevel factor model to a table of samples × features. Gaps are fitted by likelihood.
 
 hier-sparse fit returns.csv --groups sectors.csv --ranks 3,2 -o model.npz
+hier-sparse fit returns.csv --ranks 3,2 --learn-groups --write-groups groups.csv
 hier-sparse fit items.csv --ranks auto --varimax --standardized --loadings loadings.csv
 hier-sparse fit correlations.csv --covariance 145 --ranks 4
 """
@@ -13,6 +14,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from .figures import check_can_draw, drawing, picture_output
+from .fit_groups import add_group_flags, settle_groups
 from .fit_input import (
     GivenRanks,
     check_covariance_flags,
@@ -67,6 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--explained", type=table_output, metavar="TABLE", help="write the variance by group")
     add("--imputed", type=table_output, metavar="TABLE", help="write the data with its gaps filled")
     add("--plot", type=picture_output, metavar="FILE", help="draw the loadings and the convergence")
+    add_group_flags(parser)
     add_table_flags(parser, "numeric", groups=True)
 
 
@@ -88,6 +91,7 @@ def run(args: argparse.Namespace) -> Result:
         raise ValueError("--by-group needs --ranks auto")
     Y, hierarchy = _read(args)
     covariates = _read_covariates(args, Y)
+    hierarchy, learnt = settle_groups(args, Y, hierarchy, covariates)
     model, search = _model(args, hierarchy), None
     if isinstance(args.ranks, GivenRanks):
         model = _fit(args, model, Y, covariates)
@@ -115,9 +119,10 @@ def run(args: argparse.Namespace) -> Result:
         "converged": model.converged_,
         "n_iter": model.n_iter_,
         "explained_variance": model.explained_variance(),
+        **learnt.data,
     }
     if search is None:
-        return Result(model.summary(), data)
+        return Result(learnt.text + model.summary(), data)
     data["search"] = search.table.reset_index().to_dict("records")
     for row in data["search"]:
         row["ranks"] = ranks_as_data(row["ranks"])

@@ -24,7 +24,7 @@ class GivenRanks(NamedTuple):
 
         if hierarchy is None and (len(self.levels) > 1 or self.groups):
             what = "names groups" if self.groups else f"gives {len(self.levels)} levels"
-            raise ValueError(f"--ranks {what}, but there is no --groups")
+            raise ValueError(f"--ranks {what}, but there is no --groups or --learn-groups")
         if hierarchy is None or not self.groups:
             return self.levels
         skeleton, spare = skeleton_of(hierarchy), hierarchy.n_levels - len(self.levels)

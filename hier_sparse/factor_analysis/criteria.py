@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from ..support.errors import FitWarning
 from ..support.types import Bools, Floats, Ints, Seed
 from .estimator import MultilevelFactorAnalysis
 from .fitted import Rows, fit_of
+from .learning.calls import outline_for
 from .missing.linkage import Linkage
 from .observations import hierarchy_of_columns, rows_to_keep
 from .posterior import Posterior
@@ -62,8 +64,8 @@ class Criteria:
         if criterion not in _CRITERIA:
             raise ValueError(f"criterion must be one of {_CRITERIA}, not {criterion!r}")
         self._model = clone(model).set_params(init=None, warm_start=False)
-        self._criterion, self._callback = criterion, callback
-        hierarchy = hierarchy_of_columns(model.hierarchy, data.table)
+        self._criterion, self._callback, self._starts = criterion, callback, model.n_init
+        hierarchy = hierarchy_of_columns(outline_for(model, data.table), data.table)
         table = replace(data.table, columns=hierarchy.feature_names)  # so that it warns once
         self._data, self.skeleton = data._replace(table=table), skeleton_of(hierarchy)
         linkage = Linkage(table, hierarchy)
@@ -83,19 +85,28 @@ class Criteria:
             if held.any():
                 yield held
 
-    def fit(self, ranks: LevelRanks, data: Sample | None = None) -> MultilevelFactorAnalysis:
-        """A copy of the model with these ranks, fitted to all rows by default."""
-        table, covariates, weights = data or self._data
-        model = clone(self._model).set_params(ranks=ranks)
-        return model.fit(table, sample_weight=weights, covariates=covariates)
+    def hurry(self) -> None:
+        """From now on, judge ranks by a single start: there are too many to search for each."""
+        self._starts = 1 if self._starts == "auto" else self._starts
+
+    def fit(self, ranks: LevelRanks) -> MultilevelFactorAnalysis:
+        """A copy of the caller's model with these ranks, fitted to all rows."""
+        model = self._fit(ranks, self._data, self._model.n_init)
+        self.loss(ranks)
+        self.rows[ranks] |= _row(model)
+        return model
+
+    def _fit(self, ranks: LevelRanks, data: Sample, starts: int | str) -> MultilevelFactorAnalysis:
+        model = clone(self._model).set_params(ranks=ranks, n_init=starts)
+        return model.fit(data.table, sample_weight=data.weights, covariates=data.covariates)
 
     def _quiet_fits(self, ranks: LevelRanks) -> list[MultilevelFactorAnalysis]:
         """The fit to all rows, and then each fold's. Only the chosen model's warnings matter."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FitWarning)
             warnings.simplefilter("ignore", ConvergenceWarning)
-            whole = self.fit(ranks)
-            return [whole, *(self.fit(ranks, self._data.take(~held)) for held in self._held)]
+            samples = chain([self._data], (self._data.take(~held) for held in self._held))
+            return [self._fit(ranks, sample, self._starts) for sample in samples]
 
     def _trials(self, ranks: LevelRanks) -> Iterator[tuple[MultilevelFactorAnalysis, Sample]]:
         """Each model with the rows on which the criterion judges it."""
@@ -107,9 +118,7 @@ class Criteria:
     def loss(self, ranks: LevelRanks) -> float:
         """The chosen criterion."""
         if ranks not in self.rows:
-            fit = fit_of(self._fits(ranks)[0])
-            row = {"loglik": fit.loglik, "n_parameters": fit.n_parameters} | fit.criteria()
-            row["converged"] = fit.converged
+            row = _row(self._fits(ranks)[0])
             if self._criterion == "cv":
                 row["cv"] = -2 * sum(
                     float(weights @ model.score_samples(table, X))
@@ -133,6 +142,12 @@ class Criteria:
                 for k, (own, posterior) in enumerate(zip(members, posteriors, strict=True)):
                     losses[k] -= 2 * weights[rows] @ posterior(block[:, own] - mean[:, own])[0]
         return losses
+
+
+def _row(model: MultilevelFactorAnalysis) -> dict[str, float]:
+    fit = fit_of(model)
+    sizes = {"loglik": fit.loglik, "n_parameters": fit.n_parameters}
+    return sizes | fit.criteria() | {"converged": fit.converged}
 
 
 def folds(block: Ints, count: int, random_state: Seed) -> Ints:

@@ -1,9 +1,9 @@
 """The scikit-learn estimator of the multilevel factor model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import wraps
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
@@ -25,6 +25,7 @@ from .fitted import adopt
 from .fitting import Fitting, aligned, likelihood_of
 from .inference.methods import Inference
 from .interpretation import Interpretation
+from .learning.calls import hierarchy_for
 from .maxima.finish import Likelihood
 from .observations import Observations, hierarchy_of_columns, observe
 from .settings import Settings
@@ -53,8 +54,10 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
     ranks : int or sequence
         The factors of each group, by level, the root's first. A level's entry is one number for
         all of its groups, or a dict or Series with a number for each.
-    hierarchy : Hierarchy, optional
-        If it and the data both name the features, they are aligned by name.
+    hierarchy : Hierarchy or "auto", optional
+        If it and the data both name the features, they are aligned by name. "auto" calls
+        `learn_hierarchy` in each fit, unless `init` or a warm start brings a tree.
+        `covariance_.hierarchy` is the result.
     fit_intercept : bool
     method : {"ml", "frobenius"}
         Maximum likelihood by EM, or least squares against the sample covariance.
@@ -74,6 +77,8 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         "auto" searches for the best maximum, from as many starts as the problem can afford and
         their disagreement calls for. It keeps to one start with `init`, a warm start,
         `accelerate=False` or "frobenius". With a number, all starts but the first are random.
+    n_groups : int or sequence of int, optional
+        For `hierarchy="auto"`: the groups of each level below the root. By default they are chosen.
     warm_start : bool
         Start from the last fit, if there is one.
     random_state : int, numpy.random.Generator or None
@@ -120,7 +125,7 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
     def __init__(
         self,
         ranks: Ranks = 1,
-        hierarchy: Hierarchy | None = None,
+        hierarchy: Hierarchy | Literal["auto"] | None = None,
         fit_intercept: bool = True,
         method: str = "ml",
         accelerate: bool = True,
@@ -132,6 +137,7 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         n_init: int | str = "auto",
         warm_start: bool = False,
         random_state: Seed = 0,
+        n_groups: int | Sequence[int] | None = None,
     ) -> None:
         self.ranks = ranks
         self.hierarchy = hierarchy
@@ -145,6 +151,7 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         self.n_init = n_init
         self.warm_start = warm_start
         self.random_state = random_state
+        self.n_groups = n_groups
 
     def fit(
         self,
@@ -174,7 +181,8 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
             fitted copy of the best iterate. `Checkpoint` is such a callback.
         """
         settings, covariates = Settings.of(self), covariates_in(y, covariates)
-        data = observe(Y, self.hierarchy, covariates, sample_weight, settings.intercept)
+        hierarchy = hierarchy_for(self, Y, covariates=covariates, sample_weight=sample_weight)
+        data = observe(Y, hierarchy, covariates, sample_weight, settings.intercept)
         return self._maximize(likelihood_of(data, settings), settings, data, callback)
 
     def fit_covariance(
@@ -186,7 +194,8 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         fit is that of the data. `mean` is used only to score later rows.
         """
         settings, (matrix, names) = Settings.of(self), as_symmetric(covariance, "the covariance")
-        hierarchy = hierarchy_of_columns(self.hierarchy, Table(matrix, columns=names))
+        given = hierarchy_for(self, covariance, n_samples=n_samples)
+        hierarchy = hierarchy_of_columns(given, Table(matrix, columns=names))
         skeleton = skeleton_of(hierarchy)
         structure, features = skeleton.structure(settings.ranks), skeleton.features
         if matrix.diagonal().min() < 0:

@@ -20,6 +20,7 @@ _FEW = 3  # the groups nearest to a gain, which are also tried one at a time
 
 def ranks_by_group(criteria: Criteria, start: LevelRanks) -> LevelRanks:
     """Step from `start` for as long as the criterion falls."""
+    criteria.hurry()
     skeleton, layout = criteria.skeleton, criteria.skeleton.layout
     most = np.minimum(most_factors(layout.size), np.array(criteria.most)[layout.level])
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import permutations
 
 import pandas as pd
+from sklearn.base import clone
 
 from ..hierarchy import LevelRanks, Ranks
 from ..hierarchy.ranks import describe_ranks
@@ -14,6 +15,7 @@ from ..support.types import Seed
 from .criteria import Criteria, Sample
 from .estimator import MultilevelFactorAnalysis
 from .group_ranks import ranks_by_group
+from .learning.calls import is_auto
 
 Counts = tuple[int, ...]  #: a rank per level
 _PATIENCE = 3  # ranks past the best that an open-ended search tries
@@ -67,6 +69,7 @@ def select_ranks(
     by_group : bool
         Go on from the best of those, and let each group gain or lose factors, or trade them with
         the groups above it, for as long as that helps. No group gets more than its size identifies.
+        These steps are many, so each takes one start where `n_init` is "auto".
     cv : int
         The number of folds. Each takes its share of every block of rows with the same gaps.
         A row is never held out if a column would be constant without it.
@@ -82,6 +85,11 @@ def select_ranks(
     >>> select_ranks(hs.MultilevelFactorAnalysis(), truth.sample(300, rng=0), [1, 2, 3]).ranks
     (2,)
     """
+    if is_auto(model):  # every fit learns a tree of its own
+        if by_group:
+            raise ValueError("by_group needs groups that stay: pass the tree of learn_hierarchy")
+        if candidates := None if candidates is None else list(candidates):
+            model = clone(model).set_params(ranks=candidates[0])
     data = Sample.of(Y, covariates, sample_weight)
     search = Criteria(model, data, criterion, cv, random_state, callback)
     if candidates is None:
@@ -160,6 +168,6 @@ def _best(search: Criteria, candidates: list[Counts]) -> Counts:
 
 
 def _result(search: Criteria, ranks: LevelRanks) -> RankSearch:
-    search.loss(ranks)
+    model = search.fit(ranks)
     index = pd.Index(list(search.rows), name="ranks", tupleize_cols=False)
-    return RankSearch(ranks, search.fit(ranks), pd.DataFrame(list(search.rows.values()), index))
+    return RankSearch(ranks, model, pd.DataFrame(list(search.rows.values()), index))

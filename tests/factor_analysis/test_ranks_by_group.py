@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -88,3 +90,10 @@ def test_select_ranks_finds_each_groups_own():
     search = hs.select_ranks(model, truth.sample(400, rng=0), [(2, 2)], by_group=True)
     assert search.ranks == truth.ranks == search.model.covariance_.ranks
     assert search.table.bic.idxmin() == truth.ranks and "0 to 3" in repr(search)
+
+
+def test_a_file_of_format_2_opens(model):
+    saved = hs.load(Path(__file__).parents[1] / "io" / "saved" / "factor_model-2.npz")
+    assert saved.ranks == RANKS and saved.loglik_ == pytest.approx(model.loglik_, abs=1e-3)
+    assert saved.score(Y) * 600 == pytest.approx(saved.loglik_)
+    assert saved.fit_indices_ == pytest.approx(model.fit_indices_, abs=1e-3)

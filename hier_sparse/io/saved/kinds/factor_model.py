@@ -11,18 +11,19 @@ from ....factor_analysis.estimator import MultilevelFactorAnalysis
 from ....factor_analysis.fitted import adopt, fit_of
 from ....factor_analysis.fitting import Fit
 from ....factor_analysis.maxima.search import Tally
+from ..state import Since
 from . import covariance, hierarchy
 
 
 def encode(model: MultilevelFactorAnalysis) -> dict[str, Any]:
     """The state. A generator as `random_state` is saved as a seed that it would give.
 
-    Readers of format 1 can open it: the default `n_init` is left out, and the tally of starts and
-    the fit indices stand beside the fit, where those readers do not look.
+    Only ranks by group and learnt hierarchies need format 2. So newer parameters are left out at
+    their defaults, and the starts and indices stand where readers of format 1 do not look.
     """
     parameters = model.get_params(deep=False)
     for name, kind in (("hierarchy", hierarchy), ("init", covariance)):
-        if parameters[name] is not None:
+        if not isinstance(parameters[name], str | None):
             parameters[name] = kind.encode(parameters[name])
     if not isinstance(model.random_state, int | np.integer | None):
         generator = np.random.default_rng(copy.deepcopy(model.random_state))
@@ -32,6 +33,10 @@ def encode(model: MultilevelFactorAnalysis) -> dict[str, Any]:
     parameters["ranks"] = covariance.encode_ranks(parameters["ranks"])
     if parameters["n_init"] == "auto":
         del parameters["n_init"]
+    if parameters["n_groups"] is None:
+        del parameters["n_groups"]
+    if "n_groups" in parameters or isinstance(model.hierarchy, str):
+        parameters["hierarchy"] = Since(2, parameters["hierarchy"])
     state = {"parameters": parameters, "fit": None}
     if model.__sklearn_is_fitted__():
         fit = {field.name: getattr(fit_of(model), field.name) for field in fields(Fit)}
@@ -45,7 +50,7 @@ def decode(state: dict[str, Any]) -> MultilevelFactorAnalysis:
     """The model, once its arrays are known to fit together."""
     parameters = dict(state["parameters"])
     for name, kind in (("hierarchy", hierarchy), ("init", covariance)):
-        if parameters[name] is not None:
+        if not isinstance(parameters[name], str | None):
             parameters[name] = kind.decode(parameters[name])
     model = MultilevelFactorAnalysis(**parameters)
     if state["fit"] is not None:
