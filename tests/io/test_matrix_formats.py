@@ -139,6 +139,13 @@ def test_triplets_from_spreadsheets(read):
         assert_array_equal(read(content).toarray(), B)
 
 
+def test_named_columns_may_come_in_any_order(read):
+    frame = pd.DataFrame(np.loadtxt(write.triplets(B).splitlines()), columns=["Row", "col", "x"])
+    for sep in ",;":
+        text = frame[["x", "col", "Row"]].to_csv(index=False, sep=sep)
+        assert_array_equal(read(text).toarray(), B)
+
+
 def test_sizes_keep_empty_rows_and_a_last_entry_may_come_first(read):
     assert read("5 7 3\n1 1 0.5\n2 3 0\n4 4 1\n").shape == (5, 7)
     assert read("3 3 4 1\n1 1\n1 2\n2 2\n3 3\n").toarray().sum() == 5

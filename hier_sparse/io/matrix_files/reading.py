@@ -103,12 +103,14 @@ def _from_table(
     for suffixes, promise in _PROMISES.items():
         if re.search(rf"\.({suffixes})(\.gz)?$", request.path.lower()) and not layout:
             raise request.error(f"{promise}, and this one does not. Is it whole?")
-    has_row_names = False
     if listing is None:
         table = _dense_table(form, content, request, layout == "triplets")
-        listing = named_listing(table.to_numpy(), [str(name) for name in table.columns])
-        has_row_names = set(map(str, table.index)) == set(map(str, table.columns)) != {*"012"}
-    may_list = layout is None and form != "npy" and not has_row_names
+        names = [str(name) for name in table.columns]
+        has_row_names = set(map(str, table.index)) == set(names) != {*"012"}
+        if layout == "dense" or (has_row_names and not layout):
+            return sparse.csc_array(table.to_numpy()), False
+        listing = named_listing(table.to_numpy(), names)
+    may_list = layout is None and form != "npy"
     if layout == "triplets" or (may_list and lists_entries(listing, request)):
         return read_triplets(listing, request)
     return sparse.csc_array(listing.table), False

@@ -17,7 +17,10 @@ from ..request import Request
 from .entries import assemble, check_shape, is_one_triangle
 
 _DATA_LINE = re.compile(r"^[ \t]*[^%#\s].*", re.MULTILINE)
-_INDEX_NAMES = re.compile(r"(i|r|rows?|source|from)(_?(id|idx|ind|index))?", re.IGNORECASE)
+_NAMES = [  # of the rows' column, and of the columns'
+    re.compile(f"({words})([ _]?(id|idx|ind|index))?", re.IGNORECASE)
+    for words in ("i|r|rows?|source|from", "j|c|cols?|columns?|target|to")
+]
 _FEW = 10  # lines, which may well be a small dense matrix
 
 
@@ -41,7 +44,8 @@ def parse_listing(text: str, request: Request) -> Listing | None:
         return None
     check_fits(8 * len(text), f"Reading {request.path}")
     has_sizes = len(head) != len(row) and 2 <= len(head) <= 4
-    is_named = bool(_INDEX_NAMES.fullmatch(head[0].strip(' "'))) and len(head) == len(row) == 3
+    names = [word.strip(' "') for word in head]
+    is_named = len(head) == len(row) and bool(_column_order(names))
     body = text[second.start() if has_sizes or is_named else first.start() :]
     body = body.replace("%", "#").replace("D", "e").replace("d", "e")
     try:
@@ -51,7 +55,9 @@ def parse_listing(text: str, request: Request) -> Listing | None:
         if has_sizes and all(re.fullmatch(r"\s*-?[0-9]+\s*", word) for word in head):
             _name_fault(text, second.start(), len(row), sep, request)
         return None
-    return Listing(table, sizes, is_named or bool(sizes) or text.startswith("%"))
+    if is_named:
+        return named_listing(table, names)
+    return Listing(table, sizes, bool(sizes) or text.startswith("%"))
 
 
 def _name_fault(text: str, start: int, width: int, sep: str | None, request: Request) -> None:
@@ -66,8 +72,16 @@ def _name_fault(text: str, start: int, width: int, sep: str | None, request: Req
 
 
 def named_listing(table: Floats, names: list[str]) -> Listing:
-    """A table that the reader of tables has found, with the names of its columns."""
-    return Listing(table, [], bool(_INDEX_NAMES.fullmatch(names[0])) and len(names) == 3)
+    """A table whose columns have names. They may show it to list entries, in any order."""
+    order = _column_order(names)
+    return Listing(table[:, order] if order else table, [], bool(order))
+
+
+def _column_order(names: list[str]) -> list[int]:
+    """The places of row, column and value among three names, if they say."""
+    rows, columns = ([k for k, x in enumerate(names) if key.fullmatch(x)] for key in _NAMES)
+    is_clear = len(names) == 3 and len(rows) == len(columns) == 1
+    return [*rows, *columns, 3 - rows[0] - columns[0]] if is_clear else []
 
 
 def lists_entries(listing: Listing, request: Request) -> bool:
