@@ -26,6 +26,21 @@ def assemble(
     return sparse.csc_array((values, (rows, columns)), shape)
 
 
+def with_images(
+    rows: np.ndarray, columns: np.ndarray, values: np.ndarray, symmetry: str
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The entries after their mirror images, so that a sorted lower triangle needs no sorting."""
+    if symmetry == "general":
+        return rows, columns, values
+    off = rows != columns
+    images = values[off].conj() if symmetry == "hermitian" else values[off]
+    return (
+        np.concatenate([columns[off], rows]),
+        np.concatenate([rows[off], columns]),
+        np.concatenate([-images if symmetry == "skew-symmetric" else images, values]),
+    )
+
+
 def mirrored(
     matrix: sparse.csc_array, request: Request, symmetry: str = "symmetric"
 ) -> sparse.csc_array:
@@ -34,15 +49,9 @@ def mirrored(
         rows, columns = matrix.shape
         raise request.error(f"a {symmetry} matrix must be square, not {rows} × {columns}.")
     half = matrix.tocoo()
-    off = half.row != half.col
-    image = half.data[off].conj() if symmetry == "hermitian" else half.data[off]
-    whole = assemble(
-        np.concatenate([half.row, half.col[off]]),
-        np.concatenate([half.col, half.row[off]]),
-        np.concatenate([half.data, -image if symmetry == "skew-symmetric" else image]),
-        matrix.shape,
-    )
-    if whole.nnz != half.nnz + len(image):
+    rows, columns, values = with_images(half.row, half.col, half.data, symmetry)
+    whole = assemble(rows, columns, values, matrix.shape)
+    if whole.nnz != len(values):
         raise request.error(
             f"it should hold one triangle of a {symmetry} matrix, but some entries stand in both."
         )

@@ -13,7 +13,7 @@ import scipy.io
 from scipy import sparse
 
 from ..request import Request
-from .entries import assemble, check_shape
+from .entries import assemble, check_shape, with_images
 
 _BANNER = re.compile(
     r"%%?matrixmarket matrix (coordinate|array) "
@@ -86,15 +86,15 @@ def _read_plain(data: bytes, header: _Header) -> sparse.csc_array:
     as an imaginary part or a pattern's value, and SciPy must arrive at exactly that.
     """
     is_pattern = header.field == "pattern"
-    stream = _MarkedLines(header.text("real" if is_pattern else "complex"), data, header.end)
+    as_listed = header._replace(symmetry="general").text("real" if is_pattern else "complex")
+    stream = _MarkedLines(as_listed, data, header.end)
     entries = scipy.io.mmread(stream, spmatrix=False)
     if stream.words != header.n_entries * (2 if is_pattern else 3):
         raise ValueError("some line is too long or too short")
-    ends = entries.data if is_pattern else entries.data.imag
-    if not np.all((ends == _END) | (ends == -_END)):  # a mirror image may have the other sign
+    if np.any((entries.data if is_pattern else entries.data.imag) != _END):
         raise ValueError("some number was not read to its end")
     values = entries.data / _END if is_pattern else entries.data.real
-    return assemble(entries.row, entries.col, values, entries.shape)
+    return assemble(*with_images(entries.row, entries.col, values, header.symmetry), entries.shape)
 
 
 class _MarkedLines:
