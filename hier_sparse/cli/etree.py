@@ -45,7 +45,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--ordering",
         default="natural",
         metavar="NAME",
-        help="natural (the default), reverse, random, rcm, minimum_degree, mmd, amd, metis, bates",
+        help="natural (the default), reverse, random, rcm, minimum_degree, amd, mmd, "
+        "nested_dissection, auto, bates",
     )
     order.add_argument(
         "--permutation", type=Input, metavar="FILE", help="row numbers, in the order of elimination"

@@ -1,5 +1,7 @@
+from .dissection import separators as separators
 from .factors import convergence as convergence
 from .factors import loadings as loadings
+from .learnt import correlations as correlations
 from .missing import factor_graph as factor_graph
 from .missing import missingness as missingness
 from .missing import partial_correlations as partial_correlations
@@ -13,3 +15,4 @@ from .strategies import comparison as comparison
 from .strategies import performance_profile as performance_profile
 from .trees import elimination_tree as elimination_tree
 from .trees import hierarchy as hierarchy
+from .work import supernodes as supernodes

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..support.types import Bools, Floats, Ints
+from ..symbolic import SymbolicFactor
+from ..symbolic.structure import fill_map
 from .axes import FAINT, INK, Axes, matplotlib, set_tick_labels, size_in_points
 
 _LEAST_CELL = 1.0  # points
@@ -13,6 +15,7 @@ _LEAST_NAMED_CELL = 9
 _LEAST_FRAMED_CELL = 5
 _LETTER_WIDTH = 5.5
 _LEAST_BLOCK = 4  # cells
+_MOST_COUNTED = 50_000_000  # entries of L; beyond them, rows are sampled
 
 
 class Scale(NamedTuple):
@@ -56,6 +59,17 @@ def occupied(rows: Ints, columns: Ints, down: Scale, across: Scale) -> Bools:
     cells = np.zeros((len(down.edges) - 1, len(across.edges) - 1), bool)
     cells[down.cell[rows], across.cell[columns]] = True
     return cells
+
+
+def cells_of_factor(s: SymbolicFactor, scale: Scale) -> tuple[Bools, Bools]:
+    """The cells of L that hold entries of A, and those that hold more fill than such entries."""
+    lower = s.matrix_pattern().tocsr()
+    indptr, indices = lower.indptr.astype(np.int64), lower.indices.astype(np.int64)
+    width = max(1, int(np.count_nonzero(scale.cell == 0)))
+    stride = min(width, 1 + s.nnz // _MOST_COUNTED)
+    rows, columns = lower.nonzero()
+    own = occupied(rows, columns, scale, scale)
+    return own, fill_map(indptr, indices, s.parent, width, stride) > 0
 
 
 def draw_cells(ax: Axes, layers: Sequence[tuple[Bools, str]], down: Scale, across: Scale) -> None:

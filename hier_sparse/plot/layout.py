@@ -4,12 +4,15 @@ from collections.abc import Hashable
 
 import networkx as nx
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import pdist
 
 from ..support.types import Floats, Ints
 from ..symbolic.tree import path_lengths, postorder
 
 _LEAST_GAP = 0.12  # between two nodes, in a drawing that spans -1 to 1
+_LANDMARKS = 15
 
 
 def tree_layout(parent: Ints) -> tuple[Floats, Ints]:
@@ -40,6 +43,22 @@ def graph_layout(graph: nx.Graph) -> Floats:
             return points
     place = nx.circular_layout(list(nx.dfs_preorder_nodes(graph)))
     return np.array([place[v] for v in nodes]).reshape(-1, 2)
+
+
+def mesh_layout(edges: sparse.sparray) -> Floats:
+    """Positions for a graph of any size, which spread a mesh out flat.
+
+    They are the two main directions in the nodes' distances from a few that lie far apart.
+    """
+    distances = [dijkstra(edges, directed=False, indices=0, unweighted=True)]
+    for _ in range(_LANDMARKS):
+        farthest = np.min(distances, axis=0).argmax()
+        distances.append(dijkstra(edges, directed=False, indices=farthest, unweighted=True))
+    table = np.transpose(distances)
+    squares = np.minimum(table, 1.5 * table[np.isfinite(table)].max() + 1) ** 2
+    squares -= squares.mean(axis=0)
+    squares -= squares.mean(axis=1, keepdims=True)
+    return squares @ np.linalg.eigh(squares.T @ squares)[1][:, :-3:-1]
 
 
 def short_name(label: Hashable, most: int) -> str:

@@ -41,12 +41,13 @@ def symbolic_factor(
         Only its pattern is read, which must be symmetric. A stored zero counts as an entry, and
         so does the whole diagonal, but not the padding of the formats BSR and DIA. A graph's rows
         are its nodes, in the order of `list(A)`.
-    ordering : str or sequence
+    ordering : str, sequence or callable
         "natural", "reverse", "random", "rcm" (reverse Cuthill-McKee), "minimum_degree" (exact,
-        in plain Python), "mmd" (SuperLU's multiple minimum degree), "amd" and "metis" (both need
-        CHOLMOD), or "bates" (see `bates_ordering`). Or the rows in the order of elimination: by
-        label or by number. Where both would fit, an array holds numbers, as `perm` does, and any
-        other sequence holds labels; unless the library made it, a warning says so.
+        in plain Python), "amd" (approximate, compiled), "mmd" (SuperLU's), "nested_dissection" or
+        "metis", "auto" (the better of "amd" and that), "bates" (see `bates_ordering`), or one for
+        `register_ordering`. Or the rows in the order of elimination: by label or by number. Where
+        both would fit, an array holds numbers, as `perm` does, and any other sequence holds
+        labels; unless the library made it, a warning says so.
     labels : sequence, optional
         A distinct name for each row. A graph's are its nodes.
     sizes : sequence of int, optional

@@ -124,3 +124,14 @@ def test_etree_writes_the_page(tmp_path):
     page = tmp_path / "steps.html"
     assert main(["etree", matrix, "--steps", str(page), "--method", "up_looking"]) == 0
     assert data_of(page.read_text("utf-8"))["method"] == "up_looking"
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("seed", [0, 2, 4, 6])
+def test_the_result_is_the_compiled_methods(method, seed):
+    A = random_matrix(seed)
+    f = hs.factorize(A, method=method, ordering="amd")
+    steps = elimination_steps(A, method, f.perm)
+    ours, theirs = np.argsort(steps.perm), np.argsort(f.perm)  # a postorder may differ
+    assert_allclose(steps.D[ours], f.D[theirs], rtol=1e-13)
+    assert_allclose(steps.L[ours][:, ours].toarray(), f.L[theirs][:, theirs].toarray(), atol=1e-14)

@@ -57,8 +57,7 @@ def test_counts_equal_those_of_cholmod(ordering):
     for A in [grid(12), *map(random_pattern, range(15))]:
         lower = sparse.tril(positive_definite(A), format="csc")
         symbolic = cholmod.analyze(lower, ordering)
-        s = hs.symbolic_factor(A, ordering)
-        assert np.array_equal(s.perm, symbolic.perm)
+        s = hs.symbolic_factor(A, symbolic.perm)
         assert np.array_equal(s.column_counts, np.diff(symbolic.factorize(lower).lower().indptr))
 
 
@@ -163,6 +162,8 @@ def test_what_the_library_returns_goes_back_in():
     s = hs.symbolic_factor(star, "minimum_degree")
     for ordering in s.perm, s.labels:
         assert np.array_equal(hs.symbolic_factor(star, ordering).perm, s.perm)
+    for ordering in hs.bates_ordering(star), hs.symbolic_factor(star, "amd").perm:
+        assert hs.symbolic_factor(star, ordering).nnz == 11
     with pytest.warns(UserWarning, match="taken as labels"):
         assert hs.symbolic_factor(star, [0, 1, 2, 3, 4, 5]).nnz == 11
     with pytest.warns(UserWarning, match="taken as row numbers"):

@@ -18,7 +18,7 @@ class Walkthrough(Sequence[AnyStep]):
 
     factor: SymbolicFactor
     steps: tuple[AnyStep, ...]
-    _frame_height = 620  # pixels
+    _frame_height = 660  # pixels
 
     @abstractmethod
     def to_html(self) -> str:
