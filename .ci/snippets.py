@@ -4,6 +4,7 @@
 
 A page's ```python blocks run in order, in one namespace and an empty folder; one that starts with
 >>> is a doctest. In its ```console blocks, each `$ hier-sparse ...` line runs in that folder too.
+A notebook must be as .ci/notebook.py makes it, and runs in a Jupyter kernel.
 """
 
 import doctest
@@ -44,7 +45,9 @@ def run_page(page):
 
 def passes(path):
     """Run one page or example in a process and a folder of its own, and report on it."""
-    if path.suffix == ".md":
+    if path.suffix == ".ipynb":
+        arguments = [ROOT / ".ci" / "notebook.py", "--run", path]
+    elif path.suffix == ".md":
         arguments = [Path(__file__).resolve(), "--page", path]
     else:
         draws = "--output" in path.read_text(encoding="utf-8")
@@ -74,6 +77,7 @@ def main(arguments):
     paths = [Path(argument).resolve() for argument in arguments] or [
         ROOT / "README.md",
         *sorted(ROOT.glob("docs/**/*.md")),
+        *sorted(ROOT.glob("docs/*.ipynb")),
         *sorted(ROOT.glob("examples/[!_]*.py")),
     ]
     failures = [passes(path) for path in paths].count(False)
