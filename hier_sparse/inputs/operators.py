@@ -17,6 +17,7 @@ from .types import Aligned, Values
 
 Product = Callable[[Any], Any]
 
+# The same release added `rdot`, to which its `__rmul__` hands over.
 _SCIPY_TAKES_BATCHES = np.lib.NumpyVersion(scipy.__version__) >= "1.18.0.dev0"
 
 
@@ -83,7 +84,7 @@ class NamedOperator(LinearOperator):
 
     def __rmul__(self, x: Any) -> Any:
         if not is_labelled(x := to_pandas(x)):
-            return self._lazy(getattr(super(), "rdot", super().__rmul__), x)
+            return self._lazy(super().rdot if _SCIPY_TAKES_BATCHES else super().__rmul__, x)
         product, names = self.T.dot(x.T), self._features.names
         if names and self._features.match(product.index, "x") is None:
             product = product.set_axis(list(names))

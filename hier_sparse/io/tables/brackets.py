@@ -13,12 +13,12 @@ def check_brackets(cells: Cells, values: Floats, request: Request) -> None:
     bracketed = _bracketed(cells, values)
     if not bracketed.any():
         return
-    for row in np.flatnonzero(_are_numberings(values, bracketed)):
+    for row in np.flatnonzero(_are_numberings(values, bracketed)).tolist():
         raise request.error(
             f"row {cells.body.index[row]} numbers the columns (1), (2), ..., and is no data. "
             f"Delete it or, if it holds the only names, pass {request.option('header', True)}."
         )
-    for place in np.flatnonzero(_are_numberings(values.T, bracketed.T)):
+    for place in np.flatnonzero(_are_numberings(values.T, bracketed.T)).tolist():
         name = cells.name(place)
         remedy = ("labels", name) if request.kind == "mixed" else ("drop", name)
         raise request.error(
