@@ -60,12 +60,23 @@ class Analysis:
         self.perm, self.pattern = perm, pattern
         self.order, self.position, self.counts = np.empty((3, self.n), index)
         self.order[number], self.position[perm], self.counts[number] = perm, number, counts
-        self.indptr = np.zeros(self.n + 1, index)
-        self.indices, self.source = np.empty((2, (pattern.nnz + self.n) // 2), index)
-        given = pattern.indptr, pattern.indices, self.order, self.position
-        _lower_triangle(*given, self.indptr, self.indices, self.source)
+        self.indptr, _, self.source = self._lower_triangle()
         self.tallest = int((self.supernodes.widths + self.supernodes.below).max(initial=0))
         self._schedules: dict[int, Schedule] = {}
+
+    def _lower_triangle(self) -> tuple[Ints, Ints, Ints]:
+        pattern, index = self.pattern, self.order.dtype
+        indptr, size = np.zeros(self.n + 1, index), (pattern.nnz + self.n) // 2
+        indices, source = np.empty(size, index), np.empty(size, index)
+        _deal_rows(
+            pattern.indptr, pattern.indices, self.order, self.position, indptr, indices, source
+        )
+        return indptr, indices, source
+
+    @cached_property
+    def indices(self) -> Ints:
+        """Made again when it is asked for: the multifrontal method does without."""
+        return self._lower_triangle()[1]
 
     def check_fits(self, size: float) -> None:
         """Raise TooLargeError if a factor of `size` bytes cannot be held."""
@@ -93,10 +104,10 @@ class Analysis:
     @cached_property
     def fronts(self) -> Fronts:
         """The rows of each front, and the places of its children's rows and of A's among them."""
-        nodes, index = self.supernodes, self.indices.dtype
+        nodes, index = self.supernodes, self.order.dtype
         self.check_fits(8.0 * nodes.panel_start[-1])
         rows, relative = np.empty((2, nodes.row_start[-1]), index)
-        fronts = Fronts(*nodes, rows, relative, self.indptr, np.empty_like(self.indices))
+        fronts = Fronts(*nodes, rows, relative, self.indptr, np.empty_like(self.source))
         home = np.repeat(np.arange(len(nodes.parent), dtype=index), nodes.widths)
         arrays = self.pattern.indptr, self.pattern.indices, self.order, self.position
         latest = np.full(len(nodes.parent), -1)
@@ -130,7 +141,7 @@ class Analysis:
 
 
 @lean_kernel
-def _lower_triangle(
+def _deal_rows(
     starts: Ints, rows: Ints, order: Ints, position: Ints, indptr: Ints, indices: Ints, source: Ints
 ) -> None:
     """Count each column's entries. Then deal out the rows in turn, which leaves them sorted."""

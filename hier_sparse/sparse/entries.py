@@ -21,7 +21,9 @@ def symmetric_pattern(A: Compressed, triangle: Triangle) -> tuple[sparse.csc_arr
     If those are just what A stores, also the place of each one's mirror image.
     """
     n, mirror = len(A.indptr) - 1, np.empty_like(A.indices)
-    pattern = sparse.csc_array((np.ones(len(mirror), bool), A.indices, A.indptr), shape=(n, n))
+    pattern = sparse.csc_array(
+        (np.broadcast_to(True, len(mirror)), A.indices, A.indptr), shape=(n, n)
+    )
     if triangle is None and _find_mirrors(A.indptr, A.indices, A.indptr.copy(), mirror):
         return pattern, mirror
     pattern = pattern.copy()
@@ -106,6 +108,20 @@ class Entries:
         if not is_even:
             self._check(A, matrix)
         return matrix
+
+    def like(self, values: Floats, matrix: SymmetricMatrix) -> sparse.csc_array:
+        """Other values of the lower triangle, as a symmetric matrix with these entries."""
+        indptr, indices = self.structure[:2]
+        is_stored, is_mirrored = self.source >= 0, self.mirror >= 0
+        if self.triangle or not np.array_equal(is_stored, is_mirrored):
+            return matrix.whole(values, is_stored | is_mirrored)
+        data = np.full(len(indices) + 1, np.nan)
+        data[self.source] = data[self.mirror] = values
+        if np.isnan(data[:-1]).any():  # zeros that are stored beyond the plan's pattern
+            return matrix.whole(values, is_stored)
+        return sparse.csc_array(
+            (data[:-1], indices.copy(), indptr.copy()), shape=(len(indptr) - 1,) * 2
+        )
 
     def _check(self, A: Compressed, matrix: SymmetricMatrix) -> None:
         """An entry that differs from its mirror image may still be rounding beside its rows."""

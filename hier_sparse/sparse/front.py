@@ -57,7 +57,7 @@ def eliminate_plainly(
         if c < k:
             pivot = take_pivot(pivots, first + c, column[0])
             column[0] = np.sqrt(abs(pivot))
-            scale = column[0] / pivot
+            scale = column[0] * (1.0 / pivot)  # the root and the reciprocal side by side
             for i in range(1, m - c):
                 column[i] *= scale
 

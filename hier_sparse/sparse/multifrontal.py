@@ -48,7 +48,8 @@ def multifrontal(analysis: Analysis, fronts: Fronts, values: Floats, pivots: Piv
 
     if schedule.shares:
         map_threads(sweep, range(len(schedule.shares)))
-    sweep(TOP)
+    with schedule.blas_for_top():
+        sweep(TOP)
     return Panels(analysis, C, pivots)
 
 

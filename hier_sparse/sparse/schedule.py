@@ -1,14 +1,17 @@
 """Which thread takes which fronts, and where each front's update lies meanwhile.
 
 Subtrees are independent, so each *share* of them goes to a thread while BLAS keeps to one. What is
-left is the *top* of the tree, whose large fronts get BLAS's own threads.
+left is the *top* of the tree, whose large fronts get BLAS's own threads. Those spin for a while
+afterwards and hinder the shares, so a short top goes without them.
 """
 
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 import numpy as np
 
 from ..support.jit import lean_kernel
+from ..support.threads import single_threaded_blas
 from ..support.types import Bools, Floats, Ints
 from ..symbolic.supernodes import Supernodes
 
@@ -16,7 +19,8 @@ TOP = -1
 
 _MOST_SPLITS = 40  # for each thread
 _SMALLEST_SUBTREE = 0.004  # of a thread's work: its update waits for the top, so few may
-_TOP_GAIN = 0.4  # what each further thread adds to the speed of the top
+_BLAS_GAIN, _LARGE_FRONT = 0.4, 200  # what each further thread of BLAS's adds, and from which order
+_SPIN = 6e7  # nanoseconds
 
 
 class Schedule(NamedTuple):
@@ -30,16 +34,22 @@ class Schedule(NamedTuple):
     top_columns: Ints  #: the others, if there are shares
     update_start: Ints  #: where each b×b update lies in the workspace
     workspace: int  #: its size
+    is_top_short: bool
+
+    def blas_for_top(self) -> AbstractContextManager[None]:
+        """The context in which to work on the top."""
+        return single_threaded_blas() if self.shares and self.is_top_short else nullcontext()
 
 
 def make_schedule(nodes: Supernodes, threads: int) -> Schedule:
     """The schedule with the least predicted time."""
-    owner = np.full(len(nodes.parent), TOP)
+    owner, own_work = np.full(len(nodes.parent), TOP), nodes.work()
     roots: list[list[int]] = []
     if threads > 1:
-        work, first = nodes.work(), np.arange(len(owner))
+        work, first = own_work.copy(), np.arange(len(owner))
+        for_blas = work[nodes.widths + nodes.below >= _LARGE_FRONT].sum()
         _sum_subtrees(nodes.parent, work, first)
-        roots = _share_out(nodes.parent, work, threads)
+        roots = _share_out(nodes.parent, work, for_blas, threads)
         for share, subtrees in enumerate(roots):
             for root in subtrees:
                 owner[first[root] : root + 1] = share
@@ -58,10 +68,13 @@ def make_schedule(nodes: Supernodes, threads: int) -> Schedule:
         _stack(nodes.parent, sizes, owner, share, own, side, start, height, most)
         start[own] += size + side[own] * most[0]
         size += int(most.sum())
-    return Schedule(owner, shares, top, top_alone, is_in_a_share, top_columns, start, size)
+    is_top_short = own_work[top_alone].sum() < _SPIN
+    return Schedule(
+        owner, shares, top, top_alone, is_in_a_share, top_columns, start, size, is_top_short
+    )
 
 
-def _share_out(parent: Ints, work: Floats, threads: int) -> list[list[int]]:
+def _share_out(parent: Ints, work: Floats, for_blas: float, threads: int) -> list[list[int]]:
     """Move the root of the heaviest subtree to the top, for as long as that may pay."""
     total = work[parent < 0].sum()
     large = np.flatnonzero(work >= _SMALLEST_SUBTREE * total / threads)
@@ -71,9 +84,9 @@ def _share_out(parent: Ints, work: Floats, threads: int) -> list[list[int]]:
     def children(s: int) -> list[int]:
         return large[slice(*np.searchsorted(above, [s, s + 1]))].tolist()
 
-    speed = 1 + _TOP_GAIN * (threads - 1)
+    speed = 1 + _BLAS_GAIN * (threads - 1)
     best: list[list[int]] = []
-    subtrees, least = children(-1), total / speed
+    subtrees, least = children(-1), total - for_blas + for_blas / speed
     for _ in range(_MOST_SPLITS * threads):
         subtrees.sort(key=work.item, reverse=True)
         shares: list[list[int]] = [[] for _ in range(threads)]
@@ -82,10 +95,11 @@ def _share_out(parent: Ints, work: Floats, threads: int) -> list[list[int]]:
             lightest = loads.index(min(loads))
             shares[lightest].append(root)
             loads[lightest] += work.item(root)
-        top = (total - sum(loads)) / speed
+        rest = total - sum(loads)
+        top = rest if rest < _SPIN else rest - min(rest, for_blas) * (1 - 1 / speed)
         if top + max(loads) < least:
             best, least = [share for share in shares if share], top + max(loads)
-        if not subtrees or top + sum(loads) / threads >= least:
+        if not subtrees or rest / speed + sum(loads) / threads >= least:
             break
         subtrees[:1] = children(subtrees[0])
     return best

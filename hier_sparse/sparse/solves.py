@@ -3,12 +3,33 @@
 One right-hand side takes plain loops, four columns at a time. More take BLAS on the larger fronts.
 """
 
+import numpy as np
+
 from ..support.blas import AS_IS, LOWER, NOT_UNIT, RIGHT, TRANSPOSED, dgemm, dtrsm, onward
 from ..support.jit import lean_kernel
 from ..support.types import Bools, Floats, Ints
 from .analysis import Fronts
 
 _MOST_PLAIN = 400  # multiply-adds of a front, for several right-hand sides
+
+
+def take_rows(X: Floats, rows: Ints) -> Floats:
+    """X[rows], for a permutation. NumPy is slow to copy rows of one number."""
+    taken = np.empty(X.shape)
+    _take_rows(np.ascontiguousarray(X), rows, taken)
+    return taken
+
+
+@lean_kernel
+def _take_rows(X: Floats, rows: Ints, taken: Floats) -> None:
+    r, source, target = X.shape[1], onward(X, 0), onward(taken, 0)
+    if r == 1:
+        for i in range(len(rows)):
+            target[i] = source[rows[i]]
+    else:
+        for i in range(len(rows)):
+            for c in range(r):
+                target[i * r + c] = source[rows[i] * r + c]
 
 
 @lean_kernel

@@ -42,7 +42,8 @@ def selected_inverse(analysis: Analysis, C: Floats, d: Floats) -> Floats:
     def sweep(share: int) -> None:
         _sweep(schedule.top if share == TOP else schedule.shares[share], share, *arrays)
 
-    sweep(TOP)
+    with schedule.blas_for_top():
+        sweep(TOP)
     if schedule.shares:
         map_threads(sweep, range(len(schedule.shares)))
     return entries

@@ -14,7 +14,7 @@ from ..support.types import Floats, Ints
 
 # Nanoseconds, of which only the ratios matter: a front as such, an entry of its update, a stored
 # entry of L with its share of some solves, and a multiply-add.
-_FRONT, _UPDATE_ENTRY, _STORED_ENTRY, _MULTIPLY_ADD = 60.0, 1.2, 4.0, 0.08
+_FRONT, _UPDATE_ENTRY, _STORED_ENTRY, _MULTIPLY_ADD = 100.0, 1.2, 4.0, 0.08
 
 
 class Supernodes(NamedTuple):
@@ -77,6 +77,7 @@ def _merge(parent: Ints, counts: Ints, width: Ints, zeros: Floats, top: Ints) ->
         below, merged = counts[j] - 1, width[p] + counts[p] - 1
         padding = zeros[j] + zeros[p] + width[j] * (merged - below)
         cost = padding * (_STORED_ENTRY + _MULTIPLY_ADD * (merged + width[j] / 2))
+        cost += _STORED_ENTRY * min(width[j] + width[p], 16) ** 2 / 2  # a small panel's upper part
         if merged == below or cost <= _FRONT + _UPDATE_ENTRY * below * below / 2:
             width[p] += width[j]
             width[j], zeros[p], top[j] = 0, padding, p

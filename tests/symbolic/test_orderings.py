@@ -9,6 +9,8 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 import hier_sparse as hs
 from hier_sparse.support import cholmod
+from hier_sparse.symbolic.orderings import rotation
+from hier_sparse.symbolic.pattern import with_diagonal
 from tests.symbolic.patterns import arrow, cross_tabulation, grid, positive_definite, random_pattern
 
 BUILT_IN = ["natural", "reverse", "random", "rcm", "minimum_degree", "mmd", "amd"]
@@ -175,3 +177,18 @@ def test_a_nearly_dense_projection_keeps_its_order_at_little_cost():
     kept = hs.symbolic_factor(A, "bates")
     assert np.array_equal(kept.perm, np.arange(sum(sizes)))
     assert kept.nnz < 1.05 * hs.symbolic_factor(A, hs.bates_ordering(A, rest="minimum_degree")).nnz
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_rotating_a_chain_makes_no_more_fill(monkeypatch, seed):
+    monkeypatch.setattr(rotation, "_LEAST_ROWS", 0)
+    rng, n = np.random.default_rng(seed), 300
+    rows = np.arange(n - 6).repeat(2)
+    columns = rows + np.column_stack([np.ones(n - 6, int), rng.integers(1, 7, n - 6)]).ravel()
+    twigs = rng.integers(0, n, 100)  # rows that hang from the band, and come first
+    edges = np.r_[rows + 100, np.arange(100)], np.r_[columns, twigs] + 100
+    A = sparse.csc_array((np.ones(len(edges[0])), edges), shape=(n + 100, n + 100))
+    pattern, before = with_diagonal(A + A.T), hs.symbolic_factor(A + A.T)
+    tree = before.parent.copy(), before.column_counts.copy()
+    after = hs.symbolic_factor(pattern, rotation.from_both_ends(pattern, np.arange(n + 100), *tree))
+    assert after.nnz <= before.nnz and after.height < 0.7 * before.height

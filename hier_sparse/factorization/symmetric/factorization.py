@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Protocol
 
-import numpy as np
 from scipy import sparse
 
 from ...inputs.types import Aligned, Values
@@ -11,6 +10,7 @@ from ...sparse.entries import Entries
 from ...sparse.matrix import SymmetricMatrix
 from ...sparse.methods import Factor, in_given_order
 from ...sparse.panels import Panels
+from ...sparse.solves import take_rows
 from ...support.immutable import read_only
 from ...support.types import Floats, Ints
 from ..base import Factorization
@@ -52,8 +52,7 @@ class SparseFactorization(Factorization):
         super().__init__(matrix)
 
     def _in_order(self, operation: Callable[[Floats], Floats], B: Floats) -> Floats:
-        X = operation(B.take(self._analysis.order, axis=0, mode="wrap"))
-        return X.take(self._analysis.position, axis=0, mode="wrap")
+        return take_rows(operation(take_rows(B, self._analysis.order)), self._analysis.position)
 
     def _solve(self, B: Floats) -> Floats:
         return self._in_order(self._solver.solve, B)
@@ -66,8 +65,7 @@ class SparseFactorization(Factorization):
 
     def selected_inverse(self) -> sparse.csc_array:
         """A⁻¹ on the pattern of A, with both triangles: the gradient of log det A."""
-        is_stored = np.maximum(self._entries.source, self._entries.mirror) >= 0
-        return self._matrix.whole(self._solver.inverse(), is_stored)
+        return self._entries.like(self._solver.inverse(), self._matrix)
 
     def whiten(self, x: Values, *, transpose: bool = False) -> Aligned:
         """C⁻¹x, where A = CCᵀ and C[perm][:, perm] is lower triangular.

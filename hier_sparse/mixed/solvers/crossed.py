@@ -32,7 +32,7 @@ class CrossedSolver:
         self._method = METHODS[method](analysis, True)
 
     def factorize(self, values: Floats) -> "CrossedFactor":
-        lower = np.empty(len(self.analysis.indices))
+        lower = np.empty(len(self.analysis.source))
         lower[self.places] = values
         lower[self.analysis.indptr[:-1]] += 1.0
         return CrossedFactor(self, self._method(lower, Pivots.new(self.analysis.n)))

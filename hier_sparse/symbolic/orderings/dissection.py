@@ -8,6 +8,7 @@ from scipy import sparse
 from ...support.types import Ints
 from ..counts import flops_of, tree_and_counts
 from .amd import approximate_minimum_degree
+from .rotation import from_both_ends
 
 # METIS takes about as long for an entry as ten thousand flops do, and as for ten entries for a row.
 # It saves about half of the flops, and a plan serves several factorizations.
@@ -38,12 +39,16 @@ def least_work(pattern: sparse.csc_array) -> tuple[str, Ints, Ints, Ints]:
     Dissection is tried only if minimum degree leaves enough work to repay it.
     """
     perm = approximate_minimum_degree(pattern)
-    tried = [("amd", perm, *tree_and_counts(pattern, perm))]
-    size = pattern.nnz + _ENTRIES_PER_ROW * len(perm)
-    counts = tried[0][3]
-    # The columns of one full triangle at the end are a clique that no separator would shrink much.
-    is_clique = flops_of(counts) < 0.4 * float(counts.max(initial=0)) ** 3
-    if flops_of(counts) > _FLOPS_PER_ENTRY * size * (10 if is_clique else 1):
-        perm = nested_dissection(pattern)
-        tried.append(("nested_dissection", perm, *tree_and_counts(pattern, perm)))
-    return min(tried, key=lambda order: flops_of(order[3]))
+    parent, counts = tree_and_counts(pattern, perm)
+    if (rotated := from_both_ends(pattern, perm, parent, counts)) is not None:
+        del perm, parent, counts
+        return "amd", rotated, *tree_and_counts(pattern, rotated)
+    flops, size = flops_of(counts), pattern.nnz + _ENTRIES_PER_ROW * len(perm)
+    # If one full triangle at the end has most of the work, no separator will shrink it much.
+    is_clique = flops < 0.4 * float(counts.max(initial=0)) ** 3
+    if flops > _FLOPS_PER_ENTRY * size * (10 if is_clique else 1):
+        dissected = nested_dissection(pattern)
+        tree = tree_and_counts(pattern, dissected)
+        if flops_of(tree[1]) < flops:
+            return "nested_dissection", dissected, *tree
+    return "amd", perm, parent, counts

@@ -1,0 +1,157 @@
+"""The multifrontal method against CHOLMOD at its best, and PARDISO, on six sparse matrices.
+
+CHOLMOD is bare. It gets the lower triangle, overwrites its last factor, and has the best of its two
+modes and of one thread or all in each column. Install an optimized BLAS for it first. The library
+gets the whole matrix, checks it, and allocates a new factor each time.
+
+    python -m benchmarks.sparse [NAME ...]       times and fill
+    python -m benchmarks.sparse --memory         peak memory
+    python -m benchmarks.sparse --large          time against the flop count
+"""
+
+import argparse
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+from scipy.stats import gmean
+from sksparse import cholmod
+from threadpoolctl import threadpool_limits
+
+import hier_sparse as hs
+from hier_sparse.comparison.memory import peak_bytes
+from hier_sparse.comparison.peers import Pardiso
+from hier_sparse.support.text import format_table
+
+from .sparse_workloads import WORKLOADS, laplacian
+from .timing import best_times, describe_machine, rest, verdict
+
+MODES, ROUNDS = ("supernodal", "simplicial"), 2
+HOPELESS = 200  # flops for each entry of L: beyond, the simplicial factorization is far behind
+
+
+def quickest(call: Callable, least: int) -> float:
+    """The best of some calls in a row. The first may pay for memory that the system took back."""
+    rest()
+    times = []
+    while sum(times) < 0.15 or len(times) < least:
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def measure(A: sparse.csc_array) -> tuple[dict[str, float], float]:
+    """The best seconds of each side in each phase, and our entries of L over CHOLMOD's."""
+    b, lower = np.ones(A.shape[0]), sparse.tril(A, format="csc")
+    plan = hs.analyze(A)
+    f, s = plan.factorize(A), plan.symbolic
+    calls = {
+        ("factor", None): partial(plan.factorize, A),
+        ("solve", None): partial(f.solve, b),
+        ("inverse", None): f.selected_inverse,
+        ("whole", None): lambda: hs.factorize(A).solve(b),
+    }
+
+    for mode in MODES[: 1 if s.flops > 2 * HOPELESS * s.nnz else 2]:
+        factor = cholmod.analyze(lower, mode=mode).cholesky(lower)
+        for threads in (1, None) if mode == "supernodal" else (1,):
+            calls[f"CHOLMOD solve, {mode}", threads] = partial(factor.solve_A, b)
+            if mode == "supernodal" or s.flops < HOPELESS * s.nnz:
+                calls[f"CHOLMOD factor, {mode}", threads] = partial(factor.cholesky_inplace, lower)
+                calls[f"CHOLMOD whole, {mode}", threads] = lambda mode=mode: cholmod.cholesky(
+                    lower, mode=mode
+                ).solve_A(b)
+    try:
+        pardiso = Pardiso(A, definite=True)
+        calls["PARDISO factor", None] = partial(pardiso.factorize, A)
+    except ImportError:
+        pass
+    times = {}
+    for turn, threads in product(range(ROUNDS), (None, 1)):
+        with threadpool_limits(threads):
+            for (name, own), call in calls.items():
+                key = name.partition(",")[0]
+                seconds = times.setdefault((key, name, own), np.inf)
+                best = min(x for other, x in times.items() if other[0] == key)
+                if own == threads and not (turn and seconds > 1.5 * best):  # it may yet be the best
+                    times[key, name, own] = min(
+                        seconds, quickest(call, 1 if "whole" in name else 2)
+                    )
+    times = {key: min(x for other, x in times.items() if other[0] == key) for key, _, _ in times}
+    return times, s.nnz / hs.symbolic_factor(A, factor.P()).nnz
+
+
+def speeds(names: list[str]) -> None:
+    results = {}
+    for name in names:
+        print(f"measuring {name}", file=sys.stderr, flush=True)
+        results[name] = measure(WORKLOADS[name]())
+    phases = sorted(next(iter(results.values()))[0], key=lambda key: key.split()[::-1])
+    rows = [[phase, *(f"{1e3 * t[phase]:,.1f}" for t, _ in results.values())] for phase in phases]
+    print(format_table(["ms", *names], rows) + "\n")
+
+    def row(title: str, ratio: Callable, each: dict | None = None, **mean: float) -> list[str]:
+        ratios = {name: ratio(*result) for name, result in results.items()}
+        cells = [verdict(x, **(each or {}).get(name, {})) for name, x in ratios.items()]
+        return [title, *cells, verdict(gmean(list(ratios.values())), **mean)]
+
+    def over(top: str, bottom: str) -> Callable:
+        return lambda times, fill: times.get(top, np.nan) / times[bottom]
+
+    least = {name: {"at_least": 1.0 if name == "band" else 1.3} for name in names}
+    most = dict.fromkeys(names, {"at_most": 4})
+    rows = [
+        row("CHOLMOD/factor ≥1.3, mean ≥2", over("CHOLMOD factor", "factor"), least, at_least=2),
+        row("PARDISO/factor, mean ≥1", over("PARDISO factor", "factor"), at_least=1),
+        row("CHOLMOD/solve, mean ≥1.5", over("CHOLMOD solve", "solve"), at_least=1.5),
+        row("CHOLMOD/whole, mean ≥1", over("CHOLMOD whole", "whole"), at_least=1),
+        row("inverse/factor ≤4", over("inverse", "factor"), most),
+        row("entries/CHOLMOD's, mean ≤1.05", lambda times, fill: fill, at_most=1.05),
+    ]
+    print(format_table(["ratio", *names, "geometric mean"], rows))
+
+
+def memory(names: list[str]) -> None:
+    """Ordering, analysis and factorization. CHOLMOD chooses its own mode."""
+    rows = []
+    hs.factorize(laplacian(30, 3))
+    for name in names:
+        A = WORKLOADS[name]()
+        lower = sparse.tril(A, format="csc")
+        ours = peak_bytes(partial(hs.factorize, A))
+        theirs = peak_bytes(partial(cholmod.cholesky, lower))
+        rows.append([name, f"{ours / 1e6:.0f}", f"{theirs / 1e6:.0f}", verdict(ours / theirs, 1.5)])
+    print(format_table(["peak MB", "hier_sparse", "CHOLMOD", "ratio ≤1.5"], rows))
+
+
+def large() -> None:
+    rows = []
+    for side, dimensions in ((500, 2), (1000, 2), (1500, 2), (40, 3), (55, 3), (70, 3)):
+        A, start = laplacian(side, dimensions), time.perf_counter()
+        plan = hs.analyze(A)
+        analysis = time.perf_counter() - start
+        seconds = best_times({"": partial(plan.factorize, A)}, rounds=1)[""]
+        s, name = plan.symbolic, "×".join([str(side)] * dimensions)
+        figures = f"{analysis:.2f}", f"{seconds:.2f}", f"{s.flops / seconds / 1e9:.0f}"
+        rows.append([name, plan.ordering, f"{s.nnz:,}", f"{s.flops:.1e}", *figures])
+    header = ["grid", "ordering", "entries in L", "flops", "analysis s", "factor s", "Gflop/s"]
+    print(format_table(header, rows, left=2))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=list(WORKLOADS))
+    parser.add_argument("--memory", action="store_true")
+    parser.add_argument("--large", action="store_true")
+    args = parser.parse_args()
+    print(describe_machine() + "\n")
+    large() if args.large else memory(args.names) if args.memory else speeds(args.names)
+
+
+if __name__ == "__main__":
+    main()
