@@ -15,24 +15,21 @@ from .analysis import Analysis
 from .matrix import SymmetricMatrix
 
 
-def symmetric_pattern(A: Compressed, triangle: Triangle) -> tuple[sparse.csc_array, Ints | None]:
-    """A canonical matrix's entries, their mirror images and the diagonal.
-
-    If those are just what A stores, also the place of each one's mirror image.
-    """
-    n, mirror = len(A.indptr) - 1, np.empty_like(A.indices)
-    pattern = sparse.csc_array(
-        (np.broadcast_to(True, len(mirror)), A.indices, A.indptr), shape=(n, n)
-    )
-    if triangle is None and _find_mirrors(A.indptr, A.indices, A.indptr.copy(), mirror):
-        return pattern, mirror
+def symmetric_pattern(A: Compressed, triangle: Triangle) -> sparse.csc_array:
+    """A canonical matrix's entries, their mirror images and the diagonal."""
+    n, ones = len(A.indptr) - 1, np.broadcast_to(True, len(A.indices))
+    pattern = sparse.csc_array((ones, A.indices, A.indptr), shape=(n, n))
+    if triangle is None and _mirrors(A) is not None:
+        return pattern
     pattern = pattern.copy()
     pattern.data = _in_triangle(A, triangle)
-    pattern = sparse.csc_array(pattern + pattern.T + sparse.eye_array(n, dtype=bool, format="csc"))
-    pattern.indptr, pattern.indices = (
-        x.astype(mirror.dtype) for x in (pattern.indptr, pattern.indices)
-    )
-    return pattern, None
+    return sparse.csc_array(pattern + pattern.T + sparse.eye_array(n, dtype=bool, format="csc"))
+
+
+def _mirrors(A: Compressed) -> Ints | None:
+    """The place of each entry's mirror image, if A stores all those and the diagonal."""
+    mirror = np.empty_like(A.indices)
+    return mirror if _find_mirrors(A.indptr, A.indices, A.indptr.copy(), mirror) else None
 
 
 def _in_triangle(A: Compressed, triangle: Triangle) -> np.ndarray:
@@ -64,12 +61,11 @@ class Entries:
     mirror: Ints
 
     @classmethod
-    def of(
-        cls, A: Compressed, triangle: Triangle, analysis: Analysis, mirror: Ints | None = None
-    ) -> "Entries":
-        """For a canonical matrix. With the result of `symmetric_pattern`, nothing is searched."""
-        structure = A._replace(data=A.data[:0].copy())
-        if mirror is not None:
+    def of(cls, A: Compressed, triangle: Triangle, analysis: Analysis) -> "Entries":
+        """For a canonical matrix. If it has just the analysed pattern, nothing is searched."""
+        structure, pattern = A._replace(data=A.data[:0].copy()), analysis.pattern
+        is_whole = all(map(np.array_equal, A[:2], (pattern.indptr, pattern.indices)))
+        if is_whole and triangle is None and (mirror := _mirrors(A)) is not None:
             return cls(structure, triangle, analysis.source, mirror[analysis.source])
         counted = np.flatnonzero(_in_triangle(A, triangle))
         rows, columns = (x[counted] for x in A.coordinates())

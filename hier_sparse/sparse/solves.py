@@ -53,13 +53,19 @@ def forward(
                     target[c] += w[i * r + c]
             continue
         for c in range(r):
+            own, shared = onward(X, c), onward(spill, c)
+            if k == 1:  # most fronts
+                x[c] = a = x[c] * (1.0 / panel[0])
+                for i in range(b):
+                    (own if mine[rows[i]] else shared)[rows[i] * r] -= a * panel[i + 1]
+                continue
             for i in range(m):
                 w[i] = x[i * r + c] if i < k else 0.0
             _forward_vector(panel, m, k, w)
             for i in range(k):
                 x[i * r + c] = w[i]
             for i in range(b):
-                onward(X if mine[rows[i]] else spill, c)[rows[i] * r] += w[k + i]
+                (own if mine[rows[i]] else shared)[rows[i] * r] += w[k + i]
 
 
 @lean_kernel
@@ -80,6 +86,12 @@ def backward(fronts: Fronts, nodes: Ints, C: Floats, X: Floats, W: Floats) -> No
             dtrsm(RIGHT, LOWER, AS_IS, NOT_UNIT, r, k, 1.0, panel, m, x, r)
             continue
         for c in range(r):
+            if k == 1:
+                a = x[c]
+                for i in range(b):
+                    a -= panel[i + 1] * flat[rows[i] * r + c]
+                x[c] = a * (1.0 / panel[0])
+                continue
             for i in range(m):
                 w[i] = x[i * r + c] if i < k else flat[rows[i - k] * r + c]
             _backward_vector(panel, m, k, w)

@@ -17,9 +17,9 @@ class Reader:
 
     def __init__(self, A: Sparse, ordering: Ordering, definite: bool, triangle: Triangle) -> None:
         stored, self._triangle = as_compressed(A, triangle).canonical(), triangle
-        pattern, mirror = symmetric_pattern(stored, triangle)
+        pattern = symmetric_pattern(stored, triangle)
         self.ordering, self.analysis = _analyse(stored, pattern, ordering, definite)
-        self._entries = Entries.of(stored, triangle, self.analysis, mirror)
+        self._entries = Entries.of(stored, triangle, self.analysis)
 
     def read(self, A: Sparse, triangle: Triangle = None) -> tuple[SymmetricMatrix, Entries]:
         """A matrix with this pattern or part of it. The structure that was analysed is quickest."""
