@@ -8,13 +8,15 @@ theme:
 nav:
   - Overview: index.md
   - Linear algebra:
+      - Factoring a sparse matrix: sparse.md
       - Hierarchies and matrices: matrices.md
-      - Choosing a factorization: factorizations.md
+      - Factoring a covariance: factorizations.md
       - Elimination trees: elimination-trees.md
       - Comparing methods: comparing.md
       - Inside solvers: solvers.md
   - Models:
       - Factor models: factor-models.md
+      - Learning a hierarchy: learning.md
       - Missing data: missing-data.md
       - Mixed models: mixed-models.md
       - Large data: large-data.md

@@ -1,4 +1,4 @@
-"""The cost of importing the library, and of compiling its loops in the first demo."""
+"""The cost of importing the library, and of compiling its loops in the first calls."""
 
 import os
 import subprocess
@@ -15,16 +15,28 @@ IMPORTS = {
     "hier_sparse, with factorize (loads numba)": "import hier_sparse as hs; hs.factorize",
 }
 
-DEMO = """
-import contextlib, io, time
-start = time.perf_counter()
+FIRST_CALLS = {  # name: (code, the most seconds of compiling)
+    "fit and verify an MLR covariance": (
+        "Y = hs.workload('paper').covariance.marginal(range(300)).sample(400, 0)\n"
+        "    h = hs.Hierarchy.balanced(300, [3])\n"
+        "    hs.verify(hs.MultilevelFactorAnalysis((3, 2), h).fit(Y).covariance_)",
+        15,
+    ),
+    "factor a sparse matrix and solve": (
+        "hs.factorize(laplacian(200, 2)).solve([1] * 200**2)",
+        20,
+    ),
+}
+
+COMPILING = """
+import warnings, hier_sparse as hs
 from numba.core import event
-from hier_sparse.cli import main
+from benchmarks.sparse_workloads import laplacian
+warnings.simplefilter("ignore")
 compiling = event.TimingListener()
-with event.install_listener("numba:compile", compiling), contextlib.redirect_stdout(io.StringIO()):
-    main(["demo"])
-seconds = compiling.duration if compiling.done else 0
-print(f"{seconds:.1f} s compiling (at most 15), {time.perf_counter() - start:.1f} s in all")
+with event.install_listener("numba:compile", compiling):
+    {}
+print(compiling.duration if compiling.done else 0)
 """
 
 
@@ -41,9 +53,12 @@ def main() -> None:
         ratio = seconds / next(iter(times.values()))
         target = 1.3 if name == "hier_sparse" else None
         print(f"import {name}: {1e3 * seconds:.0f} ms, ratio {verdict(ratio, at_most=target)}")
-    with tempfile.TemporaryDirectory() as cache:
-        for run in ("first", "second"):
-            print(f"{run} demo: {python(DEMO, NUMBA_CACHE_DIR=cache)}")
+    for name, (code, most) in FIRST_CALLS.items():
+        with tempfile.TemporaryDirectory() as cache:
+            first, second = (
+                float(python(COMPILING.format(code), NUMBA_CACHE_DIR=cache)) for _ in "12"
+            )
+        print(f"{name}: {verdict(first, most)} s compiling (at most {most}), then {second:.1f} s")
 
 
 if __name__ == "__main__":

@@ -6,6 +6,8 @@ from .factor_analysis import Linkage as Linkage
 from .factor_analysis import MultilevelFactorAnalysis as MultilevelFactorAnalysis
 from .factor_analysis import allocate_ranks as allocate_ranks
 from .factor_analysis import select_ranks as select_ranks
+from .factor_analysis.learning.calls import learn_hierarchy as learn_hierarchy
+from .factor_analysis.learning.calls import misplaced_features as misplaced_features
 from .factorization import Factorization as Factorization
 from .factorization import Plan as Plan
 from .factorization import analyze as analyze

@@ -1,12 +1,13 @@
-"""Sample from a multilevel factor model, fit it, and verify the fitted covariance.
+"""Sample from a multilevel factor model, fit it, verify its covariance, and factor a grid.
 
 It needs no files. Each method that is installed factors the covariance, and the methods are held
-against each other and against the matrix itself.
+against each other and against the matrix itself. The grid's determinant is known in closed form.
 """
 
 from __future__ import annotations
 
 import argparse
+import time
 from typing import TYPE_CHECKING, Any
 
 from ..support.text import format_table
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from ..support.types import Floats
 
 N_FEATURES, N_GROUPS, RANKS, N_SAMPLES = 1200, (4, 24), (4, 3, 2), 200
+SIDE = 200  # of the grid
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,7 +36,7 @@ def run(args: argparse.Namespace) -> Result:
     if args.seed < 0:
         raise ValueError(f"--seed must be 0 or more, not {args.seed}")
     rng = np.random.default_rng(args.seed)
-    with progress("Sampling, fitting, verifying (the first run compiles)", total=4) as bar:
+    with progress("Fitting, verifying, factoring (the first run compiles)", total=5) as bar:
         truth = random_covariance(N_FEATURES, N_GROUPS, RANKS, rng)
         train, test = truth.sample(N_SAMPLES, rng), truth.sample(N_SAMPLES, rng)
         bar.update()
@@ -44,9 +46,11 @@ def run(args: argparse.Namespace) -> Result:
         bar.update()
         report = verify(fitted)
         bar.update()
+        grid = _factor_grid()
+        bar.update()
     fits = {"multilevel": multilevel, "flat": flat}
     data = {
-        "ok": report.ok and multilevel["converged"],
+        "ok": report.ok and multilevel["converged"] and grid["ok"],
         "n_features": N_FEATURES,
         "n_samples": N_SAMPLES,
         "ranks": RANKS,
@@ -54,6 +58,7 @@ def run(args: argparse.Namespace) -> Result:
         "true_score": _score(truth, test),
         "cholmod": cholmod.available(),
         "verification": report.to_dict(),
+        "sparse": grid,
     }
     return Result(_story(truth, data, str(report)), data, ok=bool(data["ok"]))
 
@@ -81,6 +86,32 @@ def _score(cov: MLRCovariance, rows: Floats) -> float:
     return float(np.mean(Gaussian(0, cov).logpdf(rows)))
 
 
+def _factor_grid() -> dict[str, Any]:
+    import numpy as np
+    from scipy import sparse
+
+    from ..factorization import analyze
+
+    path = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(SIDE, SIDE))
+    A, ones = sparse.kronsum(path, path, format="csc"), np.ones(SIDE**2)
+    plan = analyze(A)
+    plan.factorize(A)  # which may compile
+    start = time.perf_counter()
+    f = plan.factorize(A)
+    seconds, error = time.perf_counter() - start, np.abs(f.solve(A @ ones) - 1).max()
+    values = 2 - 2 * np.cos(np.pi * np.arange(1, SIDE + 1) / (SIDE + 1))
+    exact = np.log(np.add.outer(values, values)).sum()
+    return {
+        "ok": bool(error < 1e-9 and abs(f.logdet() - exact) < 1e-6),
+        "rows": SIDE**2,
+        "nnz": f.nnz,
+        "seconds": seconds,
+        "error": error,
+        "logdet": f.logdet(),
+        "exact_logdet": exact,
+    }
+
+
 def _story(truth: MLRCovariance, data: dict[str, Any], verification: str) -> str:
     rows = [
         [name, f"{fit['n_parameters']:,}", str(fit["n_iter"]), f"{fit['score']:,.1f}"]
@@ -94,6 +125,10 @@ def _story(truth: MLRCovariance, data: dict[str, Any], verification: str) -> str
         format_table(["model", "parameters", "passes", "score"], rows),
         "3. Factored the fitted covariance by each method, and checked the answers.",
         verification,
+        "4. Factored a sparse matrix, the Laplacian of a grid of {rows:,} points,\n"
+        "   in {seconds:.3f} s. L has {nnz:,} entries, and a solve is right to {error:.0e}.\n"
+        "   Its log determinant is {logdet:,.6f}, and the eigenvalues give "
+        "{exact_logdet:,.6f}.".format(**data["sparse"]),
     ]
     if not data["cholmod"]:
         parts.append(

@@ -67,6 +67,7 @@ CASES = {
     ],
     "MLRMatrix.matvec": lambda t: cov.matvec(t(w)),
     "MLRMatrix.rmatvec": lambda t: (cov**2).rmatvec(t(w)),
+    "MLRMatrix.rdot": lambda t: cov.rdot(t(Y[:2])),
     "MLRMatrix.matmat": lambda t: cov.matmat(t(F)),
     "MLRMatrix.rmatmat": lambda t: cov.rmatmat(t(F)),
     "Factorization.solve": lambda t: [hs.factorize(cov, m).solve(t(F)) for m in ("auto", "dense")],
@@ -153,7 +154,9 @@ def public_signatures():
         if not inspect.isclass(thing):
             yield name, thing
             continue
-        for key, member in inspect.getmembers(thing, inspect.isroutine):
+        for key, member in inspect.getmembers(
+            thing, lambda x: inspect.isroutine(x) and callable(x)
+        ):
             ours = (getattr(member, "__module__", None) or "").startswith("hier_sparse")
             is_inherited = name == "MLRCovariance" and key not in vars(thing)
             if ours and not is_inherited and (key == "__init__" or not key.startswith("_")):
