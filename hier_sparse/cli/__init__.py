@@ -24,6 +24,7 @@ COMMANDS = {
     "compare": "factor a saved covariance by every method, and compare them",
     "etree": "show the elimination tree and the fill of a sparse matrix",
     "lmer": "fit a linear mixed model to a table of data",
+    "glmer": "fit a mixed model of outcomes or counts to a table of data",
 }
 
 _EXPECTED = (ValueError, TypeError, OSError, ImportError, MemoryError, ArithmeticError)

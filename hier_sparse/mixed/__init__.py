@@ -1,11 +1,12 @@
-"""Linear mixed models, after Bates, *Sparse Matrix Representations of Linear Mixed Models*.
+"""Mixed models, after Bates, *Sparse Matrix Representations of Linear Mixed Models*.
 
-A fit passes through `formula` (or `rows`), `design`, `model` and `gram`, then `criterion` with one
-of the `solvers` under `optimizer`, and `estimation`, to `fit`.
+A fit passes through `formula` (or `rows`), `design`, `model` and `gram`. Then `optimizer` moves a
+`Point` of `criterion` or of `generalized`, with one of the `solvers`, and `estimation` hands the
+result to `fit`. Tests and intervals are in `inference`.
 """
 
-from .api import lmer, lmer_arrays
+from .api import glmer, lmer, lmer_arrays
 from .comparison import anova
 from .fit import MixedModelFit
 
-__all__ = ["MixedModelFit", "anova", "lmer", "lmer_arrays"]
+__all__ = ["MixedModelFit", "anova", "glmer", "lmer", "lmer_arrays"]

@@ -1,4 +1,4 @@
-"""The two ways to fit a linear mixed model: from a formula, and from arrays."""
+"""The ways to fit a mixed model: linear from a formula or from arrays, and generalized."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -12,11 +12,15 @@ from ..inputs.frames import as_frame, is_labelled, to_pandas
 from ..inputs.types import Frame, Values
 from ..support.types import Bools, Floats
 from .design import Design, make_design
-from .estimation import estimate, roots_of
+from .estimates import roots_of
+from .estimation import estimate
+from .families import NORMAL, Family, find_family
 from .fit import MixedModelFit
 from .formula.recipe import Recipe
+from .identification import check_identified
 from .model import Model
 from .optimizer import Report, Settings
+from .response import check_range, read_response
 from .rows import per_row, rows_of_arrays
 from .source import Source
 
@@ -81,12 +85,67 @@ def lmer(
     {'(Intercept)': 5.0, 'x': 3.0}
     """
     settings = Settings(solver, tol, max_iter, ecme_steps)
-    recipe, table = Recipe(formula), as_frame(data)
-    w, shift, usable = _weights_and_offset(weights, offset, table)
-    y, rows = recipe.training_rows(table, usable)
-    design = make_design(y.copy(), rows, w[rows.kept], shift[rows.kept])
-    source = Source(recipe, offset if isinstance(offset, str) else offset is not None)
-    return _fit(source, design, reml, settings, start, callback)
+    return _fit(*_read(formula, data, NORMAL, weights, offset), reml, settings, start, callback)
+
+
+def glmer(
+    formula: str,
+    data: Frame | Mapping[str, Values],
+    family: str = "binomial",
+    link: str | None = None,
+    nodes: int = 1,
+    *,
+    weights: Values | None = None,
+    offset: Values | None = None,
+    solver: str = "builtin",
+    start: ArrayLike | None = None,
+    tol: float = Settings.tol,
+    max_iter: int = Settings.max_iter,
+    callback: Report | None = None,
+) -> MixedModelFit:
+    """Fit link(mean) = offset + Xβ + Zb to outcomes or counts, by maximum likelihood.
+
+    The random effects b are normal, and are integrated out by Laplace's approximation, with lme4's
+    weights, or by adaptive Gauss-Hermite quadrature. Parameters not listed are those of `lmer`.
+
+    Parameters
+    ----------
+    formula : str
+        As for `lmer`. A binomial response is 0 or 1, two labels (the second in sorted order, or in
+        a categorical's own, is a success), `cbind(successes, failures)`, or a proportion with its
+        trials as `weights`. Rows without trials are left out.
+    data : DataFrame or mapping of columns
+    family : {"binomial", "poisson", "negative_binomial"}
+        The last has the variance μ + μ²/shape, and its shape is estimated.
+    link : str, optional
+        "logit" (the default), "probit" or "cloglog" for the binomial; "log" for counts.
+    nodes : int
+        More than 1 chooses quadrature, for a model with one scalar random term.
+    weights : str or array_like, optional
+        A proportion's trials, or else a multiplier of each row's log-likelihood.
+    offset : str or array_like, optional
+        On the scale of the link, such as the logarithm of an exposure.
+
+    Returns
+    -------
+    MixedModelFit
+        Its `criterion` is −2 log-likelihood, with all constants.
+
+    Warns
+    -----
+    FitWarning
+        If an estimate is infinite, as under separation, or the search does not converge.
+
+    Examples
+    --------
+    >>> data = {"k": [1, 3, 4, 8, 7, 9], "x": [0, 1] * 3, "g": list("aabbcc")}
+    >>> glmer("cbind(k, 10 - k) ~ x + (1 | g)", data).fixed_effects.round(2).to_dict()
+    {'(Intercept)': -0.56, 'x': 1.44}
+    """
+    settings = Settings(solver, tol, max_iter, 0, nodes)
+    if (found := find_family(family, link)) is NORMAL:
+        raise ValueError("For a normal response, call lmer.")
+    return _fit(*_read(formula, data, found, weights, offset), False, settings, start, callback)
 
 
 def lmer_arrays(
@@ -139,6 +198,31 @@ def lmer_arrays(
     return _fit(Source(None, offset is not None), design, reml, settings, start, callback)
 
 
+def _read(
+    formula: str, data: Any, family: Family, weights: Any, offset: Any
+) -> tuple[Source, Design]:
+    """A formula's rows. Those without trials are found only by reading the others."""
+    table = as_frame(data)
+    w, shift, usable = _weights_and_offset(weights, offset, table)
+    if family.name == "binomial":
+        usable &= w != 0
+    while True:
+        recipe = Recipe.for_table(formula, table)
+        value, rows = recipe.training_rows(table, usable)
+        y, trials = read_response(recipe, value, family, len(rows.offset))
+        if trials is None or trials.all():
+            break
+        usable[np.flatnonzero(rows.kept)[trials == 0]] = False
+    if trials is not None and weights is not None:
+        raise ValueError("With two columns of counts, the trials are the weights. Pass no others.")
+    design = make_design(
+        y, rows, w[rows.kept] if trials is None else trials, shift[rows.kept], family
+    )
+    if not design.is_linear:
+        check_range(family, y, design.weights, rows.index[rows.kept])
+    return Source(recipe, offset if isinstance(offset, str) else offset is not None), design
+
+
 def _weights_and_offset(
     weights: Any, offset: Any, table: pd.DataFrame
 ) -> tuple[Floats, Floats, Bools]:
@@ -158,5 +242,6 @@ def _fit(
 ) -> MixedModelFit:
     roots = None if start is None else roots_of(start, design)
     model = Model(design)
+    check_identified(design, model)
     estimates = estimate(design, model, reml, settings, roots, callback)
     return MixedModelFit(source, design, settings, estimates, model)

@@ -1,26 +1,25 @@
 """The profiled ML and REML criteria, (9) and (10) of Bates (2004), and their derivatives.
 
-A term's effects have covariance σ²T, with T = ΛΛᵀ, so y has σ²V with V = I + Z T Zᵀ. Where Bates
-factors ZᵀZ + T⁻¹ we factor A = I + ΛᵀZᵀZΛ, which stays definite when T is singular. With
-[X y]ᵀV⁻¹[X y] = RᵀR, r the last pivot of R, and ν = n for ML or n − p for REML:
+y has the covariance σ²V with V = I + Z T Zᵀ. Where Bates factors ZᵀZ + T⁻¹ we factor
+A = I + ΛᵀZᵀZΛ. With [X y]ᵀV⁻¹[X y] = RᵀR, r the last pivot of R, and ν = n for ML or n − p for
+REML:
 
     criterion = log|A| + ν (1 + log(2πr²/ν))    and, for REML,    + log|R_XX|²
 """
 
-from dataclasses import dataclass
+import math
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
 
-from ..support.types import Floats
+from ..support.jit import kernel
+from ..support.types import Floats, Ints
+from .blocks import level_sums, scaled, transform
 from .design import ROUNDING, threads_for
 from .model import Model
+from .point import NOTHING, Point, Slope
 
-# A zero standard deviation is evaluated as this one. It moves no digit of the criterion, and lets
-# us divide by Λ, which gives the gradient in T even on the boundary.
-_TINY = 1e-12
-_SMALL = 1e-2  # below it, 1 − (A⁻¹)ᵢᵢ would cancel
 # A squared pivot of R this far below its column's square has lost too many digits. The last one's
 # error is multiplied by n.
 _CANCELLED, _CANCELLED_LAST = 1e-7, 1e-3
@@ -33,140 +32,125 @@ class Criterion:
         self.model, self.reml = model, reml
         self.n, self.p = model.X.shape
         self.dof = self.n - self.p * reml
+        self.Xy = np.empty((self.n, self.p + 1))
         with threads_for(model.X):
             self.least_squares, self.scale, residual = _standardized_response(model, y)
-            self.Xy = np.column_stack([model.X, residual])
+            self.Xy[:, :-1], self.Xy[:, -1] = model.X, residual
             self.XyXy, self.ZXy = self.Xy.T @ self.Xy, model.gram.Zt(self.Xy)
         self.solver = model.solver(solver)
         # What standardizing took out of the criterion.
-        self.constant = 2 * (
-            self.dof * np.log(self.scale)
-            - np.log(model.root_weights).sum()
-            + reml * np.log(np.diag(model.fixed_basis.R)).sum()
-        )
+        self.constant = 2 * self.dof * math.log(self.scale) - model.log_weights
+        self.constant += 2 * reml * sum(map(math.log, model.fixed_basis.R.diagonal().tolist()))
 
-    def at(self, roots: list[Floats]) -> "Point":
-        return Point(self, roots)
+    def at(self, root: Floats) -> "LinearPoint":
+        return LinearPoint(self, root)
 
 
 def _standardized_response(model: Model, y: Floats) -> tuple[Floats, float, Floats]:
     """The least-squares coefficients, the size of the residual, and the residual over its size."""
     X, residual = model.X, y * model.root_weights
-    size, coefficients = np.abs(residual).max(), np.zeros(X.shape[1])
+    size, coefficients = abs(residual).max(), np.zeros(X.shape[1])
     for _ in range(2):  # X is orthogonal only to within rounding
         step = residual @ X / len(X)
         coefficients, residual = coefficients + step, residual - X @ step
-    scale = float(np.abs(residual).max())
-    if np.ptp(y) == 0 or scale <= ROUNDING * size / 10:
-        cause = "is constant" if np.ptp(y) == 0 else "is fitted exactly by the fixed effects"
+    scale, is_constant = float(abs(residual).max()), y[0] == y[-1] and np.ptp(y) == 0
+    if is_constant or scale <= ROUNDING * size / 10:
+        cause = "is constant" if is_constant else "is fitted exactly by the fixed effects"
         raise ValueError(f"The response {cause}, so there is no variance to estimate.")
     return coefficients, scale, residual / scale
 
 
-@dataclass(frozen=True)
-class Slope:
-    """One term's gradient in T, `expected − observed`: (11) or (12) in other coordinates.
+class LinearPoint(Point):
+    """The penalized least-squares problem at one value of Λ. U is A⁻¹ΛᵀZᵀ[X y]."""
 
-    `scores` has a row (ZᵀV⁻¹(y − Xβ))ⱼ/σ for each level j, and `observed` is their sum of squares.
-    `precision` is Σⱼ (ZᵀV⁻¹Z)ⱼⱼ. For REML, `expected` is less by what the fixed effects absorb.
-    """
+    memory = 1
 
-    precision: Floats
-    expected: Floats
-    scores: Floats
-
-    @cached_property
-    def observed(self) -> Floats:
-        return self.scores.T @ self.scores
-
-    @cached_property
-    def gradient(self) -> Floats:
-        return self.expected - self.observed
-
-
-class Point:
-    """The penalized least-squares problem at one value of Λ. `value` omits the constant."""
-
-    def __init__(self, criterion: Criterion, roots: list[Floats]) -> None:
-        self.criterion, self.roots = criterion, roots
-        model, gram = criterion.model, criterion.model.gram
-        # With orthogonal columns in Λ, a tiny one scales its row and column of A and no other.
-        principal = [_principal_axes(root) for root in roots]
-        self.lengths, self.axes = [s for _, s in principal], [U * s for U, s in principal]
-        self.Lambda = model.by_block([U * np.maximum(s, _TINY) for U, s in principal])
-        self._Lambda_T = [root.T for root in self.Lambda]
-        self._Lambda_inverse_T = model.by_block([U / np.maximum(s, _TINY) for U, s in principal])
-        self._entries = gram.scaled(self.Lambda)
-        self.factor = criterion.solver.factorize(self._entries)
-        right = gram.transform(self._Lambda_T, criterion.ZXy)
+    def __init__(self, criterion: Criterion, root: Floats) -> None:
+        super().__init__(criterion.model, root)
+        gram, dof = criterion.model.gram, criterion.dof
+        self.criterion, self.constant, self.products = criterion, criterion.constant, gram.products
+        self.entries = scaled(gram.layout, gram.crossings, self.Lambda, gram.products)
+        self.factor = criterion.solver.factorize(self.entries)
+        right = transform(gram.layout, self.Lambda_T, criterion.ZXy)
         self.U = self.factor.solve(right)
-        self.R = self._projected_factor(right)
-        self.R_inverse = lapack.dtrtri(self.R)[0]
-        logs, dof = 2 * np.log(np.diag(self.R)), criterion.dof
-        self.value = float(
-            self.factor.logdet
-            + criterion.reml * logs[:-1].sum()
-            + dof * (1 + logs[-1] + np.log(2 * np.pi / dof))
-        )
+        self.R, info = lapack.dpotrf(criterion.XyXy - right.T @ self.U)  # the downdate (6)
+        fixed, last, is_accurate = _log_pivots(self.R.T, criterion.XyXy)
+        if info != 0 or not is_accurate:
+            self.R = self._factor_from_rows()
+            fixed, last, _ = _log_pivots(self.R.T, criterion.XyXy)
+        self.value = self.factor.logdet + criterion.reml * fixed
+        self.value += dof * (1 + last + math.log(2 * math.pi / dof))
 
-    def _projected_factor(self, right: Floats) -> Floats:
-        """R, by the downdate (6) or, where the random effects explain nearly all, from the rows."""
-        criterion, gram = self.criterion, self.criterion.model.gram
-        R, info = lapack.dpotrf(criterion.XyXy - right.T @ self.U)
-        left = np.diag(R) ** 2 / np.diag(criterion.XyXy)
-        if info != 0 or not (left.min() > _CANCELLED and left[-1] > _CANCELLED_LAST):
-            residuals = criterion.Xy - gram.Z(gram.transform(self.Lambda, self.U))
-            R, info = lapack.dpotrf(residuals.T @ residuals + self.U.T @ self.U)
+    def moved(self, root: Floats, free: Floats = NOTHING) -> "LinearPoint":
+        return LinearPoint(self.criterion, root)
+
+    def _factor_from_rows(self) -> Floats:
+        """R without cancellation, for where the random effects explain nearly all of a column."""
+        gram = self.model.gram
+        effects = transform(gram.layout, self.Lambda, self.U)
+        residuals = self.criterion.Xy - np.column_stack([gram.Z(b) for b in effects.T])
+        R, info = lapack.dpotrf(residuals.T @ residuals + self.U.T @ self.U)
         if info != 0 or not np.isfinite(R).all():
             raise np.linalg.LinAlgError("Rounding has left a pivot that is not positive.")
         return R
 
-    @cached_property
-    def _scores(self) -> Floats:
-        """ZᵀV⁻¹[X y]R⁻¹, as ZᵀV⁻¹ = Λ⁻ᵀA⁻¹ΛᵀZᵀ. Its last column is ZᵀV⁻¹(y − Xβ)/r."""
-        return self.criterion.model.gram.transform(self._Lambda_inverse_T, self.U @ self.R_inverse)
+    @property
+    def R_inverse(self) -> Floats:
+        return lapack.dtrtri(self.R)[0]
+
+    @property
+    def sigma(self) -> float:
+        """The best σ at this Λ, in the response's units."""
+        return self.criterion.scale * self.R.item(-1) / math.sqrt(self.criterion.dof)
 
     @cached_property
-    def slopes(self) -> list[Slope]:
-        """The gradient, term by term."""
-        criterion, slopes = self.criterion, []
-        scores = criterion.model.by_term(self._scores)
-        for precision, score in zip(self._precisions(), scores, strict=True):
-            fixed = score[:, :, :-1].swapaxes(0, 1).reshape(score.shape[1], -1)
-            expected = precision - fixed @ fixed.T if criterion.reml else precision
-            slopes.append(Slope(precision, expected, np.sqrt(criterion.dof) * score[:, :, -1]))
-        return slopes
+    def scores(self) -> Floats:
+        """ZᵀV⁻¹[X y]R⁻¹. Its last column is ZᵀV⁻¹(y − Xβ)/r."""
+        return transform(self.model.gram.layout, self.Lambda_inverse_T, self.U @ self.R_inverse)
 
-    def _precisions(self) -> list[Floats]:
-        """Σⱼ (ZᵀV⁻¹Z)ⱼⱼ for each term, from ΛᵀZᵀV⁻¹ZΛ = I − A⁻¹."""
-        model, inverse = self.criterion.model, self.factor.inverse()
-        sums = [len(S) * np.eye(S.shape[1]) - S.sum(axis=0) for S in model.diagonal_blocks(inverse)]
-        if min(lengths[-1] for lengths in self.lengths) < _SMALL:
-            for total, root, exact in zip(sums, self.Lambda, self._diagonals(inverse), strict=True):
-                small = np.flatnonzero(np.linalg.norm(root, axis=0) < _SMALL)
-                total[small, small] = exact[small]
-        whole = [M @ total @ M.T for M, total in zip(self._Lambda_inverse_T, sums, strict=True)]
-        return [whole[place.block][place.columns, place.columns] for place in model.places]
+    @cached_property
+    def slope(self) -> Slope:
+        criterion, model = self.criterion, self.model
+        precision, absorbed = self.precision(self.factor.inverse()), criterion.p * criterion.reml
+        parts = _slope(
+            model.gram.layout, model.term, precision, self.scores, absorbed, criterion.dof
+        )
+        return Slope(*parts)
 
-    def _diagonals(self, inverse: Floats) -> list[Floats]:
-        """The diagonal of I − A⁻¹ as that of (A − I)A⁻¹, summed over each factor's levels."""
-        gram, products = self.criterion.model.gram, self._entries * inverse
-        sums = [np.zeros(block.q) for block in gram.blocks]
-        for cells in gram.cells:
-            shape = (-1, len(sums[cells.k]), len(sums[cells.l]))
-            total = products[cells.entries].reshape(shape).sum(axis=0)
-            sums[cells.k] += total.sum(axis=1)
-            sums[cells.l] += total.sum(axis=0) * (cells.k != cells.l)
-        return sums
+    def absorbed(self) -> Floats:
+        return self.U[:, :-1].copy()
 
     def information(self, vectors: Floats) -> Floats:
-        """The products under V⁻¹ of the columns of Z vectors, once X and y are projected out."""
-        gram = self.criterion.model.gram
-        solved = self.factor.solve(gram.transform(self._Lambda_T, gram.matrix @ vectors))
-        explained = self._scores.T @ vectors
-        return vectors.T @ gram.transform(self._Lambda_inverse_T, solved) - explained.T @ explained
+        """As for any point, but with X and y projected out."""
+        explained = self.scores.T @ vectors
+        return super().information(vectors) - explained.T @ explained
 
 
-def _principal_axes(root: Floats) -> tuple[Floats, Floats]:
-    """U and s, falling, with root rootᵀ = U diag(s²) Uᵀ."""
-    return (np.ones((1, 1)), abs(root[0])) if len(root) == 1 else np.linalg.svd(root)[:2]
+@kernel
+def _log_pivots(R: Floats, XyXy: Floats) -> tuple[float, float, bool]:
+    """log|R_XX|², log r², and whether the downdate has left enough digits."""
+    fixed, p, is_accurate = 0.0, len(R) - 1, True
+    for j in range(p):
+        fixed += 2 * np.log(R[j, j])
+        is_accurate &= R[j, j] ** 2 > _CANCELLED * XyXy[j, j]
+    return fixed, 2 * np.log(R[p, p]), is_accurate and R[p, p] ** 2 > _CANCELLED_LAST * XyXy[p, p]
+
+
+@kernel
+def _slope(
+    layout: Ints, term: Ints, precision: Floats, scores: Floats, absorbed: int, dof: int
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """The fields of a `Slope`. The first `absorbed` columns of the scores count against it."""
+    last = np.zeros((len(scores), 1))
+    for i in range(len(scores)):
+        last[i, 0] = np.sqrt(dof) * scores[i, -1]
+    expected = level_sums(layout, term, scores, scores, absorbed)
+    observed, gradient = (
+        level_sums(layout, term, last, last, last.shape[1]),
+        np.zeros(expected.shape),
+    )
+    for i in range(len(term)):
+        for j in range(len(term)):
+            expected[i, j] = precision[i, j] - expected[i, j]
+            gradient[i, j] = expected[i, j] - observed[i, j]
+    return gradient, precision, expected, observed, last

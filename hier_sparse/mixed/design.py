@@ -11,21 +11,27 @@ from ..support.errors import FitWarning, warn
 from ..support.text import list_some
 from ..support.threads import single_threaded_blas
 from ..support.types import Bools, Floats
+from .families import NORMAL, Family
 from .labels import Grouping
 from .rows import Rows
 
 _COLLINEAR = 1e-7  # as in R, but of a column's variation, so that a large mean does no harm
+_CLEARLY_APART = 1e-6
 ROUNDING = 1e-13  # of a column's size
-_THIN = 32
+_THIN, _TOO_SMALL_FOR_THREADS = 32, 8000
 
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """A model matrix of full rank. `positions` are its columns among all that were `offered`."""
+    """A model matrix of full rank. `positions` are its columns among all that were `offered`.
+
+    If some were dropped, `values @ aliases` gives them all again. Some saved fits lack it.
+    """
 
     values: Floats
     offered: list[str]
     positions: list[int]
+    aliases: Floats | None = None
 
     @property
     def names(self) -> list[str]:
@@ -34,6 +40,15 @@ class Columns:
     @property
     def dropped(self) -> list[str]:
         return [name for j, name in enumerate(self.offered) if j not in self.positions]
+
+    def as_offered(self) -> Floats:
+        """Each offered column as a combination of those kept."""
+        if self.aliases is None and self.dropped:
+            raise ValueError(
+                f"The saved fit does not say how {list_some(self.dropped)} depend on the other "
+                "columns. Fit the model again."
+            )
+        return np.eye(len(self.offered)) if self.aliases is None else self.aliases
 
     def select(self, matrix: Floats, names: list[str]) -> Floats:
         """The same columns of new rows: by name if they have these names, or else by position."""
@@ -61,6 +76,7 @@ class Design:
     """The rows that are fitted: those `kept` of the data's `index`.
 
     Terms go by falling number of levels, as in lme4; those of one grouping factor are adjacent.
+    A binomial y is a proportion, and its weight is the number of trials.
     """
 
     y: Floats
@@ -70,26 +86,34 @@ class Design:
     offset: Floats
     kept: Bools
     index: pd.Index
+    family: Family = NORMAL
+
+    @property
+    def is_linear(self) -> bool:
+        return self.family is NORMAL
 
     @property
     def groupings(self) -> list[Grouping]:
         return list(dict.fromkeys(term.grouping for term in self.terms))
 
 
-def make_design(y: Floats, rows: Rows, weights: Floats, offset: Floats) -> Design:
+def make_design(
+    y: Floats, rows: Rows, weights: Floats, offset: Floats, family: Family = NORMAL
+) -> Design:
     """Code the groups, drop redundant columns, and refuse what cannot be estimated."""
     if len(y) == 0:
         raise ValueError("There are no rows to fit: every row has a gap.")
     if (weights <= 0).any():
         row = rows.index[rows.kept][int(np.argmax(weights <= 0))]
         raise ValueError(
-            f"Weights are inverse variances and must be positive, but that of row {row} is not. "
+            f"Weights must be positive, but that of row {row} is not. "
             "To leave a row out, make its weight NaN."
         )
     X = _full_rank(rows.X, rows.names, "the fixed effects")
     if len(X.positions) >= len(y):
         raise ValueError(f"{len(y):,} rows are too few for {len(X.offered):,} fixed effects.")
-    return Design(y, X, _random_terms(rows), weights, offset + rows.offset, rows.kept, rows.index)
+    terms = _random_terms(rows)
+    return Design(y, X, terms, weights, offset + rows.offset, rows.kept, rows.index, family)
 
 
 def _random_terms(rows: Rows) -> list[RandomTerm]:
@@ -110,22 +134,11 @@ def _random_terms(rows: Rows) -> list[RandomTerm]:
 
 
 def _check_estimable(grouping: Grouping, Z: Columns) -> None:
-    (n, q), m, name = Z.values.shape, grouping.n_levels, grouping.name
+    q, m, name = len(Z.positions), grouping.n_levels, grouping.name
     if m < 2:
         raise ValueError(
             f"The grouping factor {name!r} has a single level, and a variance between groups "
             "needs at least two. Remove its term."
-        )
-    if m >= n:
-        raise ValueError(
-            f"The grouping factor {name!r} has as many levels as there are rows ({n:,}), so its "
-            "variance cannot be told from the residual's. Remove its term, or use coarser groups."
-        )
-    if m * q >= n:
-        raise ValueError(
-            f"The term for {name!r} has {m * q:,} random effects ({q} for each of {m:,} levels) "
-            f"and there are {n:,} rows, so its covariance cannot be told from the residual "
-            "variance. Use fewer random slopes."
         )
     if q == 0:
         raise ValueError(f"A random term for {name!r} is zero in every row. Remove it.")
@@ -133,20 +146,23 @@ def _check_estimable(grouping: Grouping, Z: Columns) -> None:
 
 def threads_for(matrix: Floats) -> AbstractContextManager:
     """Keep BLAS to one thread on a thin matrix: more gain nothing, and then spin idle for long."""
-    return single_threaded_blas() if matrix.shape[1] < _THIN else nullcontext()
+    is_thin = matrix.shape[1] < _THIN and matrix.size > _TOO_SMALL_FOR_THREADS
+    return single_threaded_blas() if is_thin else nullcontext()
 
 
 def triangular_factor(matrix: Floats) -> Floats:
     """R of matrix = QR."""
+    if matrix.shape[1] == 0:
+        return np.zeros((0, 0))
     if matrix.shape[1] == 1:
-        return np.array([[linalg.norm(matrix[:, 0], check_finite=False)]])
+        return np.array([[linalg.blas.dnrm2(matrix[:, 0])]])
     with threads_for(matrix):
-        return linalg.qr(matrix, mode="raw", check_finite=False)[1]
+        packed = linalg.lapack.dgeqrf(matrix, lwork=64 * (matrix.shape[1] + 1))[0]
+    return np.triu(packed[: matrix.shape[1]])
 
 
-def _full_rank(matrix: Floats, names: list[str], what: str) -> Columns:
-    """Drop, from left to right, each column that those before it span."""
-    R = triangular_factor(matrix)
+def independent_columns(R: Floats) -> list[int]:
+    """From left to right, each column that those before it do not span."""
     basis, kept = np.zeros((len(R), 0)), []
     for j, column in enumerate(R.T):
         rest = column - basis @ (basis.T @ column)
@@ -155,11 +171,21 @@ def _full_rank(matrix: Floats, names: list[str], what: str) -> Columns:
         if size > max(_COLLINEAR * linalg.norm(column[1:]), ROUNDING * linalg.norm(column)):
             basis = np.column_stack([basis, rest / size])
             kept.append(j)
-    columns = Columns(matrix if len(kept) == len(names) else matrix[:, kept], names, kept)
-    if columns.dropped:
-        warn(
-            f"Dropped {list_some(columns.dropped)} from {what}: collinear with the columns "
-            "before, which leaves the model matrix rank deficient.",
-            FitWarning,
-        )
+    return kept
+
+
+def _full_rank(matrix: Floats, names: list[str], what: str) -> Columns:
+    R = triangular_factor(matrix)
+    is_clear = len(R) == len(names) and np.all(abs(R.diagonal()) > _CLEARLY_APART * abs(R).sum(0))
+    kept = list(range(len(names))) if is_clear else independent_columns(R)
+    if len(kept) == len(names):
+        return Columns(matrix, names, kept)
+    basis, triangle = np.linalg.qr(R[:, kept])
+    aliases = np.linalg.solve(triangle, basis.T @ R)
+    columns = Columns(matrix[:, kept], names, kept, aliases)
+    warn(
+        f"Dropped {list_some(columns.dropped)} from {what}: collinear with the columns before, "
+        "which leaves the model matrix rank deficient.",
+        FitWarning,
+    )
     return columns

@@ -1,4 +1,4 @@
-"""ZᵀZ by blocks. It is formed once, so an evaluation of the criterion never reads the rows.
+"""ZᵀZ by blocks. It is formed once, so an evaluation of a linear model never reads the rows.
 
 The random effects are numbered by grouping factor, then by level, then by effect. For two factors,
 a *cell* is a pair of levels that share a row; it holds one small dense block of ZᵀZ.
@@ -11,13 +11,15 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy import sparse
 
-from ..support.jit import kernel
 from ..support.memory import check_fits
 from ..support.types import Floats, Ints
 from ..symbolic import SymbolicFactor, symbolic_factor
+from ..symbolic.pattern import from_columns
+from .blocks import add_forms, add_products
 from .labels import combine_codes, example_rows
 
 _BYTES_PER_ENTRY = 150  # its value, inverse and indices, and the analysis's copies
+_NOT_WORTH_ORDERING = 48  # effects outside the largest factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,29 +39,18 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """The cells of the factors k ≤ l: their two levels, and their blocks, each flat in a row.
+    """The cells of the factors k ≤ l: each row's cell, and each cell's two levels.
 
-    `entries` is their part of the list of all entries. `is_nested` says that each level of k meets
-    a single level of l; the cells are then in the order of k's levels.
+    `entries` is their part of the list of all entries, block after block. `is_nested` says that
+    each level of k meets a single level of l; the cells are then in the order of k's levels.
     """
 
     k: int
     l: int  # noqa: E741
+    codes: Ints
     levels: tuple[Ints, Ints]
-    products: Floats
     entries: slice
     is_nested: bool
-
-
-@kernel
-def sum_products(codes: Ints, count: int, left: Floats, right: Floats) -> Floats:
-    """For each code, the sum over its rows i of the outer product of left[i] and right[i]."""
-    sums = np.zeros((count, left.shape[1], right.shape[1]))
-    for i in range(len(codes)):
-        for a in range(left.shape[1]):
-            for b in range(right.shape[1]):
-                sums[codes[i], a, b] += left[i, a] * right[i, b]
-    return sums
 
 
 class Gram:
@@ -67,18 +58,26 @@ class Gram:
 
     def __init__(self, factors: list[tuple[Ints, Floats]]) -> None:
         self.blocks: list[Block] = []
-        self.size = 0
+        self.size, layout, column = 0, [], 0
         for codes, Z in factors:
             m, q = int(codes.max()) + 1, Z.shape[1]
             rows = slice(self.size, self.size + m * q)
             self.blocks.append(Block(np.array(codes), np.ascontiguousarray(Z), m, q, rows))
-            self.size = rows.stop
+            layout.append((self.size, m, q, column))
+            self.size, column = rows.stop, column + q
         self.cells: list[Cells] = []
         self.n_entries = 0
         for pair in combinations_with_replacement(range(len(factors)), 2):
             self.cells.append(self._cross(*pair))
             self.n_entries = self.cells[-1].entries.stop
         self.is_nested = all(cells.is_nested for cells in self.cells)
+        # The same structure as two tables, for the loops of `blocks.py`.
+        self.layout = np.array(layout)
+        self.crossings = np.array(
+            [(c.k, c.l, c.entries.start, len(c.levels[0])) for c in self.cells]
+        )
+        self._ones = np.ones((len(factors[0][0]), 1))
+        self.products = self.weighted(self._ones[:, 0])
 
     def _cross(self, first: int, second: int) -> Cells:
         a, b = self.blocks[first], self.blocks[second]
@@ -92,8 +91,39 @@ class Gram:
             f"ZᵀZ, with at least {entries.stop:,} entries,",
             "Use fewer random slopes.",
         )
-        products = sum_products(codes, len(rows), a.Z, b.Z).reshape(len(rows), -1)
-        return Cells(first, second, (a.codes[rows], b.codes[rows]), products, entries, is_nested)
+        return Cells(first, second, codes, (a.codes[rows], b.codes[rows]), entries, is_nested)
+
+    def weighted(self, weights: Floats) -> Floats:
+        """The entries of Zᵀ diag(weights) Z."""
+        values = np.zeros(self.n_entries)
+        for c in self.cells:
+            add_products(
+                c.codes, weights, self.blocks[c.k].Z, self.blocks[c.l].Z, values[c.entries]
+            )
+        return values
+
+    def row_forms(self, entries: Floats) -> Floats:
+        """The diagonal of Z S Zᵀ, given a symmetric S at the entries."""
+        sums = np.zeros(len(self._ones))
+        for c in self.cells:
+            left, right = self.blocks[c.k].Z, self.blocks[c.l].Z
+            add_forms(c.codes, 1.0 + (c.k != c.l), left, right, entries[c.entries], sums)
+        return sums
+
+    def Zt(self, columns: Floats, weights: Floats | None = None) -> Floats:
+        """Zᵀ diag(weights) columns."""
+        columns, sums = np.ascontiguousarray(columns), np.zeros((self.size, columns.shape[1]))
+        weights = self._ones[:, 0] if weights is None else weights
+        for block in self.blocks:
+            add_products(block.codes, weights, block.Z, columns, sums[block.rows].ravel())
+        return sums
+
+    def Z(self, vector: Floats) -> Floats:
+        """Z vector."""
+        sums, vector = np.zeros(len(self._ones)), np.ascontiguousarray(vector).ravel()
+        for block in self.blocks:
+            add_forms(block.codes, 1.0, block.Z, self._ones, vector[block.rows], sums)
+        return sums
 
     @cached_property
     def indices(self) -> tuple[Ints, Ints]:
@@ -105,67 +135,39 @@ class Gram:
             columns.append(np.tile(b.effects(cells.levels[1]), a.q).ravel())
         return np.concatenate(rows), np.concatenate(columns)
 
-    @cached_property
-    def matrix(self) -> sparse.csc_array:
-        """Both triangles of ZᵀZ. A block's zeros are stored, as they belong to the pattern."""
+    def symmetric(self, entries: Floats) -> sparse.csc_array:
+        """Both triangles of a matrix. A block's zeros are stored, as they belong to the pattern."""
         rows, columns = self.indices
-        values = np.concatenate([cells.products.ravel() for cells in self.cells])
-        off = np.concatenate([np.full(c.products.size, c.k != c.l) for c in self.cells])
+        sizes = [cells.entries.stop - cells.entries.start for cells in self.cells]
+        off = np.repeat([cells.k != cells.l for cells in self.cells], sizes)
         indices = np.append(rows, columns[off]), np.append(columns, rows[off])
-        return sparse.csc_array((np.append(values, values[off]), indices), (self.size, self.size))
+        return sparse.csc_array((np.append(entries, entries[off]), indices), (self.size, self.size))
+
+    @property
+    def matrix(self) -> sparse.csc_array:
+        """ZᵀZ."""
+        return self.symmetric(self.products)
 
     @cached_property
     def symbolic(self) -> SymbolicFactor:
-        """The analysis of ZᵀZ + I in Bates's ordering. Nested factors go from fine to coarse."""
+        """The analysis of ZᵀZ + I that the solvers use.
+
+        It is `in_bates_order`, unless so few effects can fill in that ordering them would take
+        longer than the fit.
+        """
+        if self.size - self.blocks[0].rows.stop > _NOT_WORTH_ORDERING:
+            return self.in_bates_order
+        return self._in_natural_order
+
+    @cached_property
+    def in_bates_order(self) -> SymbolicFactor:
+        """The analysis in Bates's ordering. Nested factors go from fine to coarse."""
         if self.is_nested:
-            return symbolic_factor(self.matrix)
+            return self._in_natural_order
         return symbolic_factor(self.matrix, "bates", sizes=[b.m * b.q for b in self.blocks])
 
-    def scaled(self, roots: list[Floats]) -> Floats:
-        """The entries of ΛᵀZᵀZΛ, where Λ repeats roots[k] for each level of factor k."""
-        values = np.empty(self.n_entries)
-        for cells in self.cells:
-            both = np.einsum("ac,bd->abcd", roots[cells.k], roots[cells.l])
-            both = both.reshape(cells.products.shape[1], -1)
-            values[cells.entries] = times(cells.products, both).ravel()
-        return values
-
-    def transform(self, matrices: list[Floats], vectors: Floats) -> Floats:
-        """Multiply each level's rows of `vectors` by its factor's matrix."""
-        result = np.empty(vectors.shape)
-        for block, matrix in zip(self.blocks, matrices, strict=True):
-            _transform(np.array(matrix, order="C"), vectors[block.rows], result[block.rows])
-        return result
-
-    def Zt(self, columns: Floats) -> Floats:
-        """Zᵀ columns."""
-        columns = np.ascontiguousarray(columns)
-        sums = [sum_products(b.codes, b.m, b.Z, columns) for b in self.blocks]
-        return np.concatenate([x.reshape(x.shape[0] * x.shape[1], -1) for x in sums])
-
-    def Z(self, vectors: Floats) -> Floats:
-        """Z vectors."""
-        return np.sum(
-            [
-                np.einsum("iq,iqc->ic", b.Z, vectors[b.rows].reshape(b.m, b.q, -1)[b.codes])
-                for b in self.blocks
-            ],
-            axis=0,
-        )
-
-
-def times(tall: Floats, small: Floats) -> Floats:
-    """tall @ small; BLAS is slow to multiply by a 1×1 matrix."""
-    return tall * small if small.shape == (1, 1) else tall @ small
-
-
-@kernel
-def _transform(matrix: Floats, vectors: Floats, result: Floats) -> None:
-    q = len(matrix)
-    for start in range(0, len(vectors), q):
-        for a in range(q):
-            for c in range(vectors.shape[1]):
-                total = 0.0
-                for b in range(q):
-                    total += matrix[a, b] * vectors[start + b, c]
-                result[start + a, c] = total
+    @cached_property
+    def _in_natural_order(self) -> SymbolicFactor:
+        matrix = self.matrix
+        pattern = from_columns(matrix.indptr, matrix.indices)
+        return SymbolicFactor(pattern, np.arange(self.size), range(self.size), "natural")

@@ -14,13 +14,28 @@ def code_labels(values: Any) -> tuple[Ints, pd.Index]:
     """Number the labels that occur, in sorted order or in a categorical's own; a gap gets -1."""
     if not isinstance(values, pd.Series):
         values = pd.Series(values)
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        codes, used = _compact(values.array.codes, len(values.dtype.categories))
+        return codes, values.dtype.categories.take(used)
+    if values.dtype == np.int64 and len(values):  # counting is quicker than hashing
+        least, most = int((numbers := values.to_numpy()).min()), int(numbers.max())
+        if most - least <= len(numbers):
+            codes, used = _compact(numbers - least, most - least + 1)
+            return codes, pd.Index(used + least)
     try:
         codes, levels = pd.factorize(values, sort=True)
     except TypeError:  # labels of kinds that cannot be compared
         codes, levels = pd.factorize(values)
-    if isinstance(levels, pd.CategoricalIndex):
-        levels = levels.categories[levels.codes]
     return codes.astype(np.int64, copy=False), levels
+
+
+def _compact(codes: np.ndarray, count: int) -> tuple[Ints, Ints]:
+    """Renumber codes below `count` without those that never occur; and those that do. -1 stays."""
+    occurs = np.zeros(count + 1, dtype=bool)
+    occurs[codes := codes.astype(np.int64, copy=False)] = True
+    new = np.cumsum(occurs) - 1
+    new[-1] = -1
+    return new[codes], np.flatnonzero(occurs[:-1])
 
 
 def label_text(labels: Any) -> list[str]:
@@ -52,7 +67,11 @@ def match_labels(levels: pd.Index, values: Any) -> Ints:
 
 def combine_codes(first: Ints, second: Ints, sort: bool = True) -> tuple[Ints, Ints]:
     """Number the pairs that occur. Also gives a row that holds each pair."""
-    codes, pairs = pd.factorize(first * (second.max() + 1) + second, sort=sort)
+    keys = first * (second.max() + 1) + second
+    count = int(keys.max()) + 1
+    codes, pairs = (
+        _compact(keys, count) if count <= 2 * len(keys) else pd.factorize(keys, sort=sort)
+    )
     return codes, example_rows(codes, len(pairs))
 
 

@@ -5,23 +5,29 @@ optimizer sees these alone, so it takes the same steps however predictors are sc
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
 from ..support.memory import check_fits
 from ..support.types import Floats
+from .cone import pairs_of
 from .design import Design, threads_for, triangular_factor
 from .gram import Gram
+from .one_factor import OneFactorSolver
 from .solvers import Solver, make_solver
+
+FEW_LEVELS = 12
 
 
 @dataclass(frozen=True)
 class Place:
-    """Where a random term's effects are: in which block of the Gram matrix, and which columns."""
+    """Where a term's effects are: in which block and columns of Z, and rows of a Q×Q matrix."""
 
     block: int
     columns: slice
+    rows: slice
 
 
 @dataclass(frozen=True)
@@ -33,24 +39,35 @@ class Basis:
 
 
 class Model:
-    """The standardized form of a design."""
+    """The standardized form of a design.
+
+    Its terms have Q effects in all. `term`, `levels` and `pairs` give each effect's term and number
+    of levels, and the two effects of each covariance parameter.
+    """
 
     def __init__(self, design: Design) -> None:
         _check_search_fits(design)
-        self.root_weights = np.sqrt(design.weights)
+        # A generalized model's weights change with every step, so its columns take none.
+        self.root_weights = np.sqrt(design.weights) if design.is_linear else np.ones(len(design.y))
+        self.log_weights = 2 * float(np.log(self.root_weights).sum())
         self.X, self.fixed_basis = self._standardize(design.X.values)
-        self.bases: list[Basis] = []
         self.places: list[Place] = []
-        factors = []
+        factors, bases, Q = [], [], 0
         for block, grouping in enumerate(design.groupings):
             parts, start = [], 0
             for term in (term for term in design.terms if term.grouping is grouping):
                 Z, basis = self._standardize(term.Z.values)
                 parts.append(Z)
-                self.bases.append(basis)
-                self.places.append(Place(block, slice(start, start := start + Z.shape[1])))
+                bases.append(basis)
+                q = Z.shape[1]
+                self.places.append(Place(block, slice(start, start + q), slice(Q, Q + q)))
+                start, Q = start + q, Q + q
             factors.append((grouping.codes, np.hstack(parts)))
         self.gram = Gram(factors)
+        self.basis = Basis(self.join([b.R for b in bases]), self.join([b.R_inverse for b in bases]))
+        self.term = np.repeat(np.arange(len(bases)), [len(basis.R) for basis in bases])
+        self.levels = np.array([float(self.gram.blocks[p.block].m) for p in self.places])[self.term]
+        self.pairs = pairs_of(self.term)
         self._solvers: dict[str, Solver] = {}
 
     def _standardize(self, matrix: Floats) -> tuple[Floats, Basis]:
@@ -59,29 +76,42 @@ class Model:
         if q == 0:
             return matrix, Basis(np.eye(0), np.eye(0))
         R = triangular_factor(matrix * self.root_weights[:, None]) / np.sqrt(n)
-        R *= np.sign(np.diag(R))[:, None]
+        R *= np.sign(R.diagonal())[:, None]
         # Weighting last lets a large mean cancel exactly against the intercept.
         with threads_for(matrix):
-            columns = linalg.blas.dtrsm(1.0, R, matrix, side=1)
+            columns = matrix / R if q == 1 else linalg.blas.dtrsm(1.0, R, matrix, side=1)
         columns *= self.root_weights[:, None]
         return columns, Basis(R, linalg.lapack.dtrtri(R)[0])
 
     def solver(self, name: str) -> Solver:
         """The solver `name`, whose symbolic work is done on the first call."""
+        if name == "builtin" and len(self.gram.blocks) == 1:
+            return OneFactorSolver(len(self.term))
         if name not in self._solvers:
             self._solvers[name] = make_solver(name, self.gram)
         return self._solvers[name]
 
-    def by_block(self, matrices: list[Floats]) -> list[Floats]:
-        """The terms' square matrices, on the diagonal of one matrix for each grouping factor."""
-        joined = [np.zeros((block.q, block.q)) for block in self.gram.blocks]
+    @cached_property
+    def uneven_terms(self) -> list[int]:
+        """The terms whose variance rests on few groups, or on a few that outweigh the others."""
+        counts = [np.bincount(block.codes).astype(float) for block in self.gram.blocks]
+        few = [n.sum() ** 2 / (n @ n) <= max(FEW_LEVELS, len(n) / 3) for n in counts]
+        return [t for t, place in enumerate(self.places) if few[place.block]]
+
+    def join(self, matrices: list[Floats]) -> Floats:
+        """The terms' square matrices, on the diagonal of one."""
+        joined = np.zeros((self.places[-1].rows.stop,) * 2)
         for place, matrix in zip(self.places, matrices, strict=True):
-            joined[place.block][place.columns, place.columns] = matrix
+            joined[place.rows, place.rows] = matrix
         return joined
 
-    def by_term(self, vectors: Floats) -> list[Floats]:
-        """Views of `vectors`, which has a row per random effect, as (level, effect, …) arrays."""
-        views = [vectors[b.rows].reshape(b.m, b.q, *vectors.shape[1:]) for b in self.gram.blocks]
+    def split(self, matrix: Floats) -> list[Floats]:
+        """The inverse of `join`."""
+        return [matrix[place.rows, place.rows] for place in self.places]
+
+    def by_term(self, vector: Floats) -> list[Floats]:
+        """Views of `vector`, which has an entry per random effect, as (level, effect) arrays."""
+        views = [vector[b.rows].reshape(b.m, b.q) for b in self.gram.blocks]
         return [views[place.block][:, place.columns] for place in self.places]
 
     def diagonal_blocks(self, entries: Floats) -> list[Floats]:

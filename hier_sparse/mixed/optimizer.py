@@ -1,4 +1,4 @@
-"""Minimize the criterion over the covariance matrices T: ECME steps, then Newton steps.
+"""Minimize a criterion over the covariance matrices T: ECME steps, then Newton steps.
 
 The variables are the entries of T, not of a root or a logarithm, so a zero variance is an ordinary
 point of a convex set: a step can land on it exactly, and the gradient there says whether to leave.
@@ -6,17 +6,16 @@ point of a convex set: a step can land on it exactly, and the gradient there say
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from ..inputs.arrays import as_count
 from ..support.types import Floats
-from .cone import Cone, square_root, symmetric_basis
-from .criterion import Criterion, Point, Slope
+from .chart import Chart, Visit
+from .point import Point, Slope
+from .small import square_root
 
-_FLATTEST = 1e-8  # the least curvature, where that of a well-determined direction is near 1
-_SAMPLING_ERROR = 0.3  # over the number of levels: an estimated curvature is no lower
-_NEARBY = 0.3  # a relative change in T over which the Hessian counts as constant
 _SUFFICIENT = 1e-4  # the share of the predicted fall that a step must achieve
 _NOISE = 1e-14  # of the criterion, relative to its size
 _HIDDEN = 1e-5  # a fall that rounding may hide when variances are far apart
@@ -25,176 +24,104 @@ _MOST_HALVINGS = 30
 _USUAL_STEPS = 9  # a search that needs more is in a flat valley
 
 Report = Callable[[float], object]
+P = TypeVar("P", bound=Point)
 
 
 @dataclass(frozen=True)
 class Settings:
-    """How a model is fitted."""
+    """How a model is fitted. `nodes` are those of a generalized model's quadrature."""
 
     solver: str = "builtin"
     tol: float = 1e-6
     max_iter: int = 200
     ecme_steps: int = 1
+    nodes: int = 1
 
     def __post_init__(self) -> None:
         for name in ("max_iter", "ecme_steps"):
             as_count(getattr(self, name), name)
+        as_count(self.nodes, "nodes", least=1)
         if not 0 < self.tol < np.inf:
             raise ValueError(f"tol must be a positive number, not {self.tol!r}.")
 
 
 @dataclass(frozen=True)
-class Optimum:
+class Optimum(Generic[P]):
     """Where the search ended, the criterion after each step, and the last gradient seen."""
 
-    point: Point
+    point: P
     history: list[float]
     converged: bool
-    slopes: list[Slope]
-
-
-@dataclass(frozen=True)
-class _Visit:
-    """What is remembered of a point once its factor is gone."""
-
-    roots: list[Floats]
-    slopes: list[Slope]
+    slope: Slope | None
 
 
 def minimize(
-    criterion: Criterion, roots: list[Floats], settings: Settings, report: Report
-) -> Optimum:
-    """Search from `roots` until a step promises to lower the criterion by less than `tol`."""
-    point = criterion.at(roots)
-    history, converged = [point.value], False
-    slopes: list[Slope] = []
-    last: _Visit | None = None
+    point: P, settings: Settings, ecme_steps: int = 0, report: Report | None = None
+) -> Optimum[P]:
+    """Search from `point` until a step promises to lower the criterion by less than `tol`."""
+    history, converged, slope = [point.value + point.constant], False, None
+    visits: list[Visit] = []
     while len(history) <= settings.max_iter and not converged:
-        slopes = point.slopes
-        if len(history) <= settings.ecme_steps:
-            point = criterion.at(ecme_step(point))
+        slope = point.slope
+        if len(history) <= ecme_steps:
+            point = point.moved(ecme_step(point), point.free)
         else:
-            better, fall = _newton_step(point, last, settings.tol)
+            better, fall = _newton_step(point, visits, settings.tol)
             converged = abs(fall) < (settings.tol if better else max(settings.tol, _HIDDEN))
             if better is None:
                 break
-            if last and not converged and len(history) > settings.ecme_steps + _USUAL_STEPS:
-                better = _extend(last.roots, better)
-            last, point = _Visit(point.roots, slopes), better
-        history.append(point.value)
-        report(point.value + criterion.constant)
-    converged = converged and max(lengths[0] for lengths in point.lengths) < _LARGEST
-    return Optimum(point, [x + criterion.constant for x in history], bool(converged), slopes)
+            if not converged and len(history) > ecme_steps + _USUAL_STEPS:
+                better = _extend(visits[-1], better)
+            visits = [*visits, Visit(point.root, point.free, slope)][-point.memory :]
+            point = better
+        history.append(point.value + point.constant)
+        if report:
+            report(history[-1])
+    return Optimum(
+        point, history, bool(converged and max(point.lengths.tolist()) < _LARGEST), slope
+    )
 
 
-def ecme_step(point: Point) -> list[Floats]:
+def ecme_step(point: Point) -> Floats:
     """(14) or (15) of Bates: T becomes the mean of E[b bᵀ | y]/σ², which is T − T·gradient·T/m."""
-    return [
-        root @ square_root(np.eye(len(root)) - root.T @ slope.gradient @ root / len(slope.scores))
-        for root, slope in zip(point.roots, point.slopes, strict=True)
-    ]
+    root, model = point.root, point.model
+    change = root.T @ point.slope.gradient @ root / model.levels
+    return root @ square_root(np.eye(len(root)) - change, model.term)
 
 
-def _newton_step(start: Point, last: _Visit | None, tol: float) -> tuple[Point | None, float]:
+def _newton_step(start: P, visits: list[Visit], tol: float) -> tuple[P | None, float]:
     """A lower point, if halving the step finds one, and the fall that the whole step promised."""
-    chart = _Chart(start)
-    hessian = chart.hessian(last)
-    step = chart.cone.best_step(chart.x, chart.gradient, hessian)
-    fall = -float((chart.gradient + hessian @ step / 2) @ step)
-    bound = start.value + _NOISE * (abs(start.value) + start.criterion.n)
-    for length in 0.5 ** np.arange(1 if abs(fall) < tol else _MOST_HALVINGS):
-        point = _try(start.criterion, chart.roots(chart.x + length * step))
-        if point and point.value <= bound - _SUFFICIENT * length * max(fall, 0):
-            return point, fall
-    return None, fall
+    chart = Chart(start, visits)
+    bound = start.value + _NOISE * (abs(start.value) + len(start.model.X))
+    for halvings in range(1 if abs(chart.fall) < tol else _MOST_HALVINGS):
+        length = 0.5**halvings
+        point = try_moving(start, *chart.along(length))
+        if point and point.value <= bound - _SUFFICIENT * length * max(chart.fall, 0):
+            return point, chart.fall
+    return None, chart.fall
 
 
-def _extend(start: list[Floats], point: Point) -> Point:
+def _extend(start: Visit, point: P) -> P:
     """Double the way from `start` to `point`, two steps long, for as long as that helps.
 
     With few levels a singular T can turn along the cone's boundary at almost no cost, which no
     convex model in T shows. That valley is straight in the roots, so they are extrapolated.
     """
-    steps = []
-    for old, new in zip(start, point.roots, strict=True):
+    model, steps, free_step = point.model, [], point.free - start.free
+    for old, new in zip(model.split(start.root), model.split(point.root), strict=True):
         U, _, Vt = np.linalg.svd(new.T @ old)  # turn the new root to face the old one
         steps.append(new @ U @ Vt - old)
     for length in 2.0 ** np.arange(1, 10):
-        roots = [root + length * step for root, step in zip(start, steps, strict=True)]
-        further = _try(point.criterion, roots)
+        root = start.root + length * model.join(steps)
+        further = try_moving(point, root, start.free + length * free_step)
         if further is None or further.value >= point.value:
             break
         point = further
     return point
 
 
-def _try(criterion: Criterion, roots: list[Floats]) -> Point | None:
+def try_moving(point: P, root: Floats, free: Floats) -> P | None:
     try:
-        return criterion.at(roots)
+        return point.moved(root, free)
     except np.linalg.LinAlgError:
         return None
-
-
-class _Chart:
-    """Coordinates x = C T C about a point, in which the Fisher information is close to I."""
-
-    def __init__(self, point: Point) -> None:
-        self.point, self.cone = point, Cone([len(root) for root in point.roots])
-        scales = [_half_powers(s.precision / np.sqrt(len(s.scores)), 0.0) for s in point.slopes]
-        self._C, self._C_inverse = zip(*scales, strict=True)
-        self.x, self.gradient = self._position(point.roots), self._gradient(point.slopes)
-
-    def _position(self, roots: list[Floats]) -> Floats:
-        scaled = [C @ root for C, root in zip(self._C, roots, strict=True)]
-        return self.cone.vector([root @ root.T for root in scaled])
-
-    def _gradient(self, slopes: list[Slope]) -> Floats:
-        pairs = zip(self._C_inverse, slopes, strict=True)
-        return self.cone.vector([C @ slope.gradient @ C for C, slope in pairs])
-
-    def roots(self, x: Floats) -> list[Floats]:
-        pairs = zip(self._C_inverse, self.cone.matrices(x), strict=True)
-        return [C_inverse @ square_root(M) for C_inverse, M in pairs]
-
-    def hessian(self, last: _Visit | None) -> Floats:
-        """The information, corrected by BFGS to agree with the last gradient if that is nearby."""
-        levels = [len(slope.scores) for slope in self.point.slopes]
-        sizes = np.repeat(np.sqrt(levels), [part.stop - part.start for part in self.cone.parts])
-        both = np.outer(sizes, sizes)
-        H = _at_least(self._information() * both, _SAMPLING_ERROR) / both
-        if last is not None:
-            s, y = self.x - self._position(last.roots), self.gradient - self._gradient(last.slopes)
-            Hs = H @ s
-            if np.all(abs(s) < _NEARBY * sizes) and s @ y > 0.05 * (s @ Hs) > 0:
-                H = H + np.outer(y, y) / (s @ y) - np.outer(Hs, Hs) / (s @ Hs)
-        return _at_least(H, _FLATTEST)
-
-    def _information(self) -> Floats:
-        """The average information, from rescaled scores.
-
-        It replaces the Fisher information's traces by quadratic forms in the scores. Giving the
-        scores the sum of squares that the model expects makes it good far from the optimum too.
-        """
-        model = self.point.criterion.model
-        vectors = np.zeros((model.gram.size, self.cone.size))
-        terms = model.by_term(vectors), self.point.slopes, self._C_inverse, self.cone.parts
-        for view, slope, C, part in zip(*terms, strict=True):
-            wanted = _half_powers(C @ slope.expected @ C, _FLATTEST)[0]
-            whitening = _half_powers(C @ slope.observed @ C, _FLATTEST**2)[1]
-            q = len(C)
-            directions = C @ symmetric_basis(q).reshape(-1, q, q) @ wanted @ whitening @ C
-            view[:, :, part] = np.tensordot(slope.scores, directions.T, axes=1)
-        return self.point.information(vectors)
-
-
-def _half_powers(matrix: Floats, floor: float) -> tuple[Floats, Floats]:
-    """The symmetric square root and its inverse, with no eigenvalue below `floor` or rounding."""
-    values, vectors = (matrix[0], np.eye(1)) if len(matrix) == 1 else np.linalg.eigh(matrix)
-    roots = np.sqrt(np.maximum(values, max(floor, 1e-15 * abs(values[-1]), 1e-100)))
-    return (vectors * roots) @ vectors.T, (vectors / roots) @ vectors.T
-
-
-def _at_least(H: Floats, floor: float) -> Floats:
-    """H with no eigenvalue below `floor`."""
-    values, vectors = np.linalg.eigh((H + H.T) / 2)
-    return (vectors * np.maximum(values, floor)) @ vectors.T

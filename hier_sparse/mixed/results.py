@@ -8,11 +8,13 @@ import pandas as pd
 
 from ..support.types import Floats
 from . import effects, tables
-from .criterion import Criterion, Point
+from .criterion import Criterion
 from .design import Design
-from .estimation import Estimates, conditional_covariances, standardized, theta_of
+from .estimates import Estimates, conditional_entries, standardized, theta_of
+from .generalized.estimation import likelihood_of, point_at
 from .model import Model
 from .optimizer import Settings
+from .point import Point
 from .source import Source
 
 
@@ -46,9 +48,20 @@ class Results:
         """A loaded fit does its analysis again only if asked for something that needs it."""
         return Model(self._design)
 
-    def _point(self, roots: list[Floats], solver: str | None = None) -> Point:
-        y, solver = self._design.y - self._design.offset, solver or self._settings.solver
-        return Criterion(self._model, y, self.reml, solver).at(standardized(self._model, roots))
+    def _point(self, at: Estimates, solver: str | None = None) -> Point:
+        """The criterion at the roots of `at` and, in a generalized model, its β and shape."""
+        design, model, solver = self._design, self._model, solver or self._settings.solver
+        root = standardized(model, at.roots)
+        if design.is_linear:
+            return Criterion(model, design.y - design.offset, at.reml, solver).at(root)
+        likelihood, beta = likelihood_of(design, model, solver), model.fixed_basis.R @ at.beta
+        return point_at(likelihood, self._settings.nodes, root, beta, at.shape, self._eta())
+
+    def _own_point(self) -> Point:
+        return self._point(self._estimates, "builtin")
+
+    def _eta(self) -> Floats:
+        return effects.fitted_rows(self._design, self.n_groups).predictor(self._estimates)
 
     def _per_row(self, values: Floats, name: str) -> pd.Series:
         return pd.Series(values, self._design.index[self._design.kept], name=name)
@@ -57,6 +70,26 @@ class Results:
     def formula(self) -> str | None:
         """The formula, or None for a fit from arrays."""
         return None if self._source.recipe is None else self._source.recipe.formula
+
+    @property
+    def family(self) -> str:
+        """The response's distribution: "normal", "binomial", "poisson" or "negative_binomial"."""
+        return self._design.family.name
+
+    @property
+    def link(self) -> str:
+        """The function of the mean that is linear in the effects."""
+        return self._design.family.link
+
+    @property
+    def nodes(self) -> int:
+        """The number of quadrature nodes; 1 is Laplace's approximation, or a linear model."""
+        return self._settings.nodes
+
+    @property
+    def shape(self) -> float | None:
+        """The negative binomial's k, with which a mean μ has the variance μ + μ²/k; else None."""
+        return self._estimates.shape if self._design.family.has_shape else None
 
     @property
     def reml(self) -> bool:
@@ -75,8 +108,9 @@ class Results:
 
     @property
     def n_parameters(self) -> int:
-        """The number of fixed effects, variances and covariances, with the residual variance."""
-        return len(self._estimates.beta) + len(self.theta) + 1
+        """The number of fixed effects, variances and covariances, with any σ or shape."""
+        has_scale = self._design.is_linear or self._design.family.has_shape
+        return len(self._estimates.beta) + len(self.theta) + has_scale
 
     @property
     def aic(self) -> float:
@@ -125,7 +159,7 @@ class Results:
 
     @property
     def sigma(self) -> float:
-        """The residual standard deviation of a row of weight 1."""
+        """The residual standard deviation of a row of weight 1; 1 in a generalized model."""
         return self._estimates.sigma
 
     @property
@@ -171,7 +205,9 @@ class Results:
     def icc(self) -> pd.Series:
         """Each grouping factor's share of the variance that the fixed effects leave.
 
-        With random slopes or weights, variances are averaged over the rows.
+        With random slopes or weights, variances are averaged over the rows. In a generalized model
+        they are on the scale of the link, where the noise has the variance π²/3 (logit),
+        1 (probit), π²/6 (cloglog) or log(1 + 1/mean + 1/shape) (counts).
         """
         return tables.variance_shares(self._design, self._estimates)
 
@@ -188,7 +224,7 @@ class Results:
 
     @cached_property
     def _conditional(self) -> list[Floats]:
-        return conditional_covariances(self._point(self._estimates.roots, "builtin"))
+        return self._model.diagonal_blocks(conditional_entries(self._own_point()))
 
     @property
     def conditional_variances(self) -> dict[str, Floats]:
@@ -207,13 +243,27 @@ class Results:
 
     @property
     def fitted_values(self) -> pd.Series:
-        """offset + Xβ + Zb for the rows fitted, under their index in the data."""
-        return self._per_row(effects.fitted(self._design, self._estimates, self.n_groups), "fitted")
+        """The mean at offset + Xβ + Zb for the rows fitted, under their index in the data."""
+        return self._per_row(self._design.family.mean(self._eta()), "fitted")
 
     @property
     def residuals(self) -> pd.Series:
         """The response minus the fitted values."""
         return self._per_row(self._design.y - self.fitted_values.to_numpy(), "residual")
+
+    @property
+    def pearson_residuals(self) -> pd.Series:
+        """Each residual over its standard deviation given the random effects, times σ."""
+        design, mean = self._design, self.fitted_values.to_numpy()
+        variance = design.family.variance(mean, self._estimates.shape) / design.weights
+        return self.residuals / np.sqrt(np.maximum(variance, np.finfo(float).tiny))
+
+    @property
+    def deviance_residuals(self) -> pd.Series:
+        """The signed root of each row's deviance given the random effects."""
+        design, mean = self._design, self.fitted_values.to_numpy()
+        deviance = design.weights * design.family.deviance(design.y, mean, self._estimates.shape)
+        return np.sign(self.residuals) * np.sqrt(np.maximum(deviance, 0))
 
 
 def contents_of(fit: Results) -> Contents:

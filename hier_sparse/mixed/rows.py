@@ -45,19 +45,20 @@ def _floats(value: Any, what: str) -> Floats:
     return array
 
 
-def per_row(value: Any, data: pd.DataFrame, what: str) -> Floats:
+def per_row(value: Any, data: pd.DataFrame | pd.Index, what: str) -> Floats:
     """A number for each row of `data`, from a column's name, a Series (by index) or an array."""
+    index = data if isinstance(data, pd.Index) else data.index
     if isinstance(value := to_pandas(value), str):
-        if value not in data.columns:
+        if data is index or value not in data.columns:
             raise ValueError(f"The data has no column {value!r} to serve as {what}.")
         value = data[value]
-    if isinstance(value, pd.Series) and not value.index.equals(data.index):
-        if not value.index.is_unique or not data.index.isin(value.index).all():
+    if isinstance(value, pd.Series) and not value.index.equals(index):
+        if not value.index.is_unique or not index.isin(value.index).all():
             raise ValueError(
                 f"The index of {what} does not match that of the data. "
                 "Pass an array to match rows by position."
             )
-        value = value.reindex(data.index)
+        value = value.reindex(index)
     array = _floats(value, what)
     if array.ndim == 0:
         return np.full(len(data), array)

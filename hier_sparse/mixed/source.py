@@ -4,8 +4,6 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
-import pandas as pd
-
 from ..inputs.frames import as_frame
 from .formula.recipe import Recipe
 from .rows import Rows, per_row, rows_of_arrays
@@ -18,13 +16,16 @@ class Source:
     recipe: Recipe | None
     offset: str | bool
 
-    def new_rows(self, data: Any, groups: Collection[str], offset: Any) -> Rows:
+    def new_rows(
+        self, data: Any, groups: Collection[str], new: Collection[str], offset: Any
+    ) -> Rows:
+        """The terms of `groups` with their labels, and those of `new`, which need none."""
         if self.recipe is not None:
             table = as_frame(data)
-            rows = self.recipe.new_rows(table, groups)
+            rows = self.recipe.new_rows(table, groups, new)
         elif isinstance(data, tuple) and len(data) == 2:
-            rows = rows_of_arrays(*data, groups=groups)
-            table = pd.DataFrame(index=rows.index)
+            rows = rows_of_arrays(*data, groups=[*groups, *new])
+            table = rows.index
         else:
             raise TypeError("A model fitted from arrays takes new rows as a pair (X, random).")
         if offset is None and self.offset is True:

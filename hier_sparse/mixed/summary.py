@@ -1,27 +1,44 @@
 """A fit as text."""
 
 import numpy as np
+import pandas as pd
 
 from ..support.text import format_table, list_some
 from ..support.types import Floats
+from .labels import label_text
 from .results import Results, contents_of
 from .tables import correlations
 
 
-def summarize(fit: Results, intervals: Floats) -> str:
-    sections = [_heading(fit), _random(fit), _fixed(fit, intervals), _remarks(fit)]
+def summarize(fit: Results, tests: pd.DataFrame, intervals: Floats) -> str:
+    sections = [_heading(fit), _random(fit), _fixed(fit, tests, intervals), _remarks(fit)]
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
+def _title(fit: Results) -> list[str]:
+    if fit.family == "normal":
+        return [f"Linear mixed model fit by {'REML' if fit.reml else 'maximum likelihood'}"]
+    method = f"adaptive quadrature, {fit.nodes} nodes" if fit.nodes > 1 else "Laplace"
+    shape = "" if fit.shape is None else f"; shape: {fit.shape:.5g}"
+    return [
+        f"Generalized linear mixed model fit by maximum likelihood ({method})",
+        f"Family: {fit.family.replace('_', ' ')}; link: {fit.link}{shape}",
+    ]
+
+
 def _heading(fit: Results) -> list[str]:
-    method, name = ("REML", "REML criterion") if fit.reml else ("maximum likelihood", "Deviance")
+    name, recipe = "REML criterion" if fit.reml else "Deviance", contents_of(fit).source.recipe
+    labels = (
+        recipe.levels.get(recipe.parsed.response) if recipe and fit.family == "binomial" else None
+    )
+    success = "" if labels is None else f" (a success is {label_text(labels)[-1]!r})"
     dropped = f" ({fit.n_dropped:,} dropped for missing values)" if fit.n_dropped else ""
     groups = ", ".join(f"{group} {count:,}" for group, count in fit.n_groups.items())
-    scaled = fit.residuals.to_numpy() * np.sqrt(contents_of(fit).design.weights) / fit.sigma
+    scaled = fit.pearson_residuals.to_numpy() / fit.sigma
     quartiles = "  ".join(f"{x:.3f}" for x in np.quantile(scaled, [0, 0.25, 0.5, 0.75, 1]))
     return [
-        f"Linear mixed model fit by {method}",
-        *([f"Formula: {fit.formula}"] if fit.formula else []),
+        *_title(fit),
+        *([f"Formula: {fit.formula}{success}"] if fit.formula else []),
         f"Rows: {fit.nobs:,}{dropped}; groups: {groups}",
         f"{name}: {fit.criterion:.4f}  AIC: {fit.aic:.2f}  BIC: {fit.bic:.2f}",
         f"Scaled residuals (min, quartiles, max): {quartiles}",
@@ -37,18 +54,23 @@ def _random(fit: Results) -> list[str]:
         for i, name in enumerate(table.index):
             row = ["" if i else group, name, f"{variances[i]:.6g}", f"{variances[i] ** 0.5:.5g}"]
             rows.append(row + [f"{R[i, j]:.2f}" if j < i else "" for j in range(width)])
-    rows.append(["Residual", "", f"{fit.sigma**2:.6g}", f"{fit.sigma:.5g}", *[""] * width])
+    if fit.family == "normal":
+        rows.append(["Residual", "", f"{fit.sigma**2:.6g}", f"{fit.sigma:.5g}", *[""] * width])
     header = ["Group", "Effect", "Variance", "Std.Dev.", *["Corr", *[""] * width][:width]]
     return ["Random effects:", format_table(header, rows, left=2)]
 
 
-def _fixed(fit: Results, intervals: Floats) -> list[str]:
-    columns = fit.fixed_effects.items(), fit.standard_errors, intervals
+def _fixed(fit: Results, tests: pd.DataFrame, intervals: Floats) -> list[str]:
+    is_linear = fit.family == "normal"
     rows = [
-        [str(name), f"{beta:.6g}", f"{se:.5g}", f"{beta / se:.2f}", f"{low:.5g}", f"{high:.5g}"]
-        for (name, beta), se, (low, high) in zip(*columns, strict=True)
+        [str(name), f"{beta:.6g}", f"{se:.5g}", *[f"{df:.1f}"] * is_linear, f"{t:.2f}"]
+        + [f"{p:.3g}" if p > 0 else "<1e-300", f"{low:.5g}", f"{high:.5g}"]
+        for (name, beta, se, df, t, p), (low, high) in zip(
+            tests.itertuples(), intervals, strict=True
+        )
     ]
-    header = ["", "Estimate", "Std. Error", "t value", "2.5 %", "97.5 %"]
+    test = ["df", "t value", "Pr(>|t|)"] if is_linear else ["z value", "Pr(>|z|)"]
+    header = ["", "Estimate", "Std. Error", *test, "2.5 %", "97.5 %"]
     return ["Fixed effects:", format_table(header, rows)] if rows else ["No fixed effects."]
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..support.types import Floats
 from .design import Design
-from .estimation import Estimates
+from .estimates import Estimates
 
 
 def covariances(estimates: Estimates) -> list[Floats]:
@@ -23,25 +23,27 @@ def correlations(covariance: Floats) -> Floats:
 
 
 def component_rows(design: Design, estimates: Estimates) -> list[tuple]:
-    """(grp, var1, var2, vcov, sdcor): variances, covariances, and last the residual."""
+    """(grp, var1, var2, vcov, sdcor): variances, covariances, and last any residual."""
     rows: list[tuple] = []
     for term, C in zip(design.terms, covariances(estimates), strict=True):
         names, R = term.Z.names, correlations(C)
         rows += [(term.name, name, None, C[i, i], C[i, i] ** 0.5) for i, name in enumerate(names)]
         pairs = combinations(range(len(names)), 2)
         rows += [(term.name, names[i], names[j], C[i, j], R[i, j]) for i, j in pairs]
-    return [*rows, ("Residual", None, None, estimates.sigma**2, estimates.sigma)]
+    return rows + design.is_linear * [("Residual", None, None, estimates.sigma**2, estimates.sigma)]
 
 
 def parameters(design: Design, estimates: Estimates) -> pd.Series:
-    """Standard deviations, correlations, σ and the fixed effects, named as by lme4's confint."""
-    rows = component_rows(design, estimates)
+    """Standard deviations, correlations, σ or shape, and β, named as by lme4's confint."""
+    rows = [row for row in component_rows(design, estimates) if row[1] is not None]
+    scales = {"sigma": estimates.sigma} if design.is_linear else {}
+    scales |= {"shape": estimates.shape} if design.family.has_shape else {}
     names = [
         f"sd_{first}|{group}" if second is None else f"cor_{second}.{first}|{group}"
-        for group, first, second, _, _ in rows[:-1]
+        for group, first, second, _, _ in rows
     ]
-    values = [*(row[-1] for row in rows), *estimates.beta]
-    return pd.Series(values, [*names, "sigma", *design.X.names])
+    values = [*(row[-1] for row in rows), *scales.values(), *estimates.beta]
+    return pd.Series(values, [*names, *scales, *design.X.names])
 
 
 def by_group(design: Design, per_term: list[Floats]) -> dict[str, pd.DataFrame]:
@@ -71,4 +73,5 @@ def variance_shares(design: Design, estimates: Estimates) -> pd.Series:
     for term, root in zip(design.terms, estimates.roots, strict=True):
         variances[term.grouping.name] += np.sum((term.Z.values @ root) ** 2) / len(design.y)
     shares = pd.Series(variances, name="icc")
-    return shares / (shares.sum() + np.mean(1 / design.weights))
+    noise = design.family.latent_variance(design.y, design.weights, estimates.shape)
+    return shares / (shares.sum() + noise)

@@ -75,3 +75,18 @@ class Dense:
             + reml * np.linalg.slogdet(self.information)[1]
             + dof * (1 + np.log(2 * np.pi * self.variance))
         )
+
+
+def sleepstudy_with_k():
+    """With a number from 1 to 4 too, and without the row names."""
+    data = sleepstudy().drop(columns=["rownames", "w"])
+    return data.assign(k=1 + (3 * data.Days + data.Subject // 2) % 4)
+
+
+def outcomes(seed=0, n=240):
+    """`simulated`, with successes in some trials, a yes-or-no outcome and a count."""
+    data, rng = simulated(seed, n), np.random.default_rng(seed)
+    eta, trials = (data.y - data.y.mean()) / data.y.std(), rng.integers(1, 6, n)
+    p = 1 / (1 + np.exp(-1.5 * eta))
+    count = rng.poisson(np.exp(1 + eta) * rng.gamma(3, 1 / 3, n))
+    return data.assign(n=trials, k=rng.binomial(trials, p), yes=rng.random(n) < p, count=count)

@@ -150,6 +150,7 @@ def test_a_collinear_predictor_is_named_and_dropped():
     [
         ("y ~ factor(e) + (1|e)", "already separate the levels of 'e'"),
         ("y ~ (1|a) + (x|a)", "'a' and 'a.1' give the same groups the same effect"),
+        ("y ~ (I(a > 9)|a)", r"not determine 'cov\(.*, I\(a > 9\)TRUE . a\)', 'var\(I.*constant"),
         ("sin(a) ~ x + (1|a)", "no residual variance"),
     ],
 )
@@ -165,7 +166,7 @@ def test_undetermined_variances_are_named(formula, message):
         ("I(2 * x + 1) ~ x + (1|a)", "fitted exactly by the fixed effects"),
         ("y ~ x + (1|z)", "'z' has as many levels as there are rows"),
         ("y ~ x + (1|one)", "'one' has a single level"),
-        ("y ~ (poly(x, 7)|a)", "288 random effects"),
+        ("y ~ (visit|pair)", "240 random effects .* mimic the noise"),
         ("y ~ xx + (1|a)", "no column 'xx'. Did you mean 'x'"),
         ("y ~ log(z) + (1|a)", r"'log\(z\)' is infinite or undefined in \d+ of 240"),
         ("y ~ factor(one) + (1|a)", "fewer than two categories"),
@@ -182,11 +183,12 @@ def test_undetermined_variances_are_named(formula, message):
         ("y ~ (1|a + d)", "a term each"),
         ("y ~ (1|mean(a))", "one label for each row"),
         ("y ~ offset(z):x + (1|a)", "offset has no coefficient"),
-        ("y ~ . + (1|a)", "name them"),
+        ("y ~ . + (1|a)", "'empty' has no values"),
     ],
 )
 def test_what_cannot_be_fitted_is_explained(formula, message):
     data = simulated().assign(text="t", empty=np.nan, date=pd.Timestamp("2020-01-01"))
+    data = data.assign(pair=data.index // 2, visit=data.index % 2)
     with pytest.raises(ValueError, match=message):
         hs.lmer(formula, data)
 

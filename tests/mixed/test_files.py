@@ -60,6 +60,7 @@ def test_a_fit_from_arrays(tmp_path):
 def test_a_file_of_version_1():
     fit, data = small_fit()
     assert_allclose(hs.load(VERSION_1).predict(data[:3]), fit.fitted_values[:3], atol=1e-3)
+    assert_allclose(hs.anova(hs.load(VERSION_1)), hs.anova(fit), rtol=1e-2)
 
 
 @pytest.mark.parametrize(

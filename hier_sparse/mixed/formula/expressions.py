@@ -4,47 +4,44 @@ It knows columns, literals, arithmetic, comparisons and the functions of `functi
 reaches `eval` or `getattr`, so a formula from a file or a stranger cannot run code.
 """
 
-import ast
+import inspect
 import operator
 import re
-from collections.abc import Callable, Mapping
-from functools import reduce
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .functions import CONSTANTS, FUNCTIONS, STATEFUL, numbers
-from .parser import NAME, STRING
+from ..labels import match_labels
+from .factors import CODINGS, Category
+from .functions import CONSTANTS, FUNCTIONS, STATEFUL, numbers, sequence
+from .syntax import Call, Literal, Name, Node, Operation, read
 
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-# R's operators, and the Python ones that bind as tightly.
-_SPELLING = {"^": "**", "&": "and", "|": "or", "!": "not", "%in%": "in", "%%": "%", "%/%": "//"}
-_SPELLING |= {"{": "(", "}": ")"}
-_TOKEN = re.compile(rf"({STRING}|{_NUMBER}|!=)|({NAME})|%in%|%%|%/%|[&|!^{{}}]")
-_ARITHMETIC: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.FloorDiv: np.floor_divide,
-    ast.Mod: np.mod,
-    ast.Pow: np.power,
-    ast.USub: np.negative,
-    ast.UAdd: np.positive,
-    ast.Not: np.logical_not,
-    ast.And: np.logical_and,
-    ast.Or: np.logical_or,
+_UNARY: dict[str, Callable[..., Any]] = {"-": np.negative, "+": np.positive, "!": np.logical_not}
+_ARITHMETIC: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "&": np.logical_and,
+    "|": np.logical_or,
+    ":": sequence,
+    **dict.fromkeys(["%/%", "//"], np.floor_divide),
+    **dict.fromkeys(["%%", "%"], np.mod),
+    **dict.fromkeys(["^", "**"], np.power),
 }
-_COMPARISONS: dict[type, Callable[..., Any]] = {
-    ast.Eq: operator.eq,
-    ast.NotEq: operator.ne,
-    ast.Lt: operator.lt,
-    ast.LtE: operator.le,
-    ast.Gt: operator.gt,
-    ast.GtE: operator.ge,
-    ast.In: lambda values, among: pd.Series(values).isin(among),
+_COMPARISONS: dict[str, Callable[..., Any]] = {
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "%in%": lambda values, among: pd.Series(values).isin(FUNCTIONS["c"](among)),
 }
+_KEEP_LABELS = {"factor", "as.factor", "ordered", "as.ordered", "relevel", "C", "as.character"}
 
 
 class Expression:
@@ -54,28 +51,22 @@ class Expression:
     array([ 5., 10.])
     """
 
-    def __init__(self, text: str) -> None:
-        self.text = text
-        self._names: dict[str, str] = {}  # columns may be named `class` or `Sepal.Length`
-        try:
-            self._tree = ast.parse(_TOKEN.sub(self._translate, text).strip(), mode="eval").body
-        except (SyntaxError, RecursionError) as error:
-            raise ValueError(
-                f"Cannot read {text!r} in the formula. Unusual column names go between backticks."
-            ) from error
+    def __init__(self, text: str, python_precedence: bool = False) -> None:
+        self.text, self._tree = text, read(text, python_precedence)
+        nodes, self._is_old = list(_walk(self._tree)), python_precedence
+        #: The names that stand for values: columns, or constants such as `pi`.
+        self.names = [node.name for node in nodes if isinstance(node, Name)]
+        self.functions = {_plain(node.function) for node in nodes if isinstance(node, Call)}
+        self.makes_factor = not self.functions.isdisjoint({*_KEEP_LABELS, "dummy", "interaction"})
 
-    def _translate(self, match: re.Match[str]) -> str:
-        if match[2]:
-            placeholder = f"_{len(self._names)}"
-            self._names[placeholder] = match[2].strip("`")
-            return f" {placeholder} "
-        return match[1] or f" {_SPELLING[match[0]]} "
-
-    def names(self) -> list[str]:
-        """The names that stand for values: columns, or constants such as `pi`."""
-        nodes = list(ast.walk(self._tree))
-        called = [node.func for node in nodes if isinstance(node, ast.Call)]
-        return [self._names[n.id] for n in nodes if isinstance(n, ast.Name) and n not in called]
+    def labelled_column(self) -> str | None:
+        """The column whose own values are this variable's, as with `x` or `factor(x)`."""
+        node = self._tree
+        while isinstance(node, Call) and _plain(node.function) in _KEEP_LABELS and node.arguments:
+            if "labels" in node.options or (len(node.arguments) > 2 and node.function != "C"):
+                return None
+            node = node.arguments[0]
+        return node.name if isinstance(node, Name) else None
 
     def evaluate(self, columns: Mapping[str, pd.Series], states: dict[str, Any]) -> Any:
         """The value on `columns`. What a transform such as `scale` learns goes in `states`."""
@@ -85,41 +76,80 @@ class Expression:
         except (TypeError, ValueError, LookupError, RecursionError) as error:
             raise ValueError(f"Cannot evaluate {self.text!r}: {error}") from error
 
-    def _value(self, node: ast.AST, columns: Mapping[str, pd.Series], states: dict) -> Any:
-        def value(child: ast.AST) -> Any:
-            return self._value(child, columns, states)
-
-        match node:
-            case ast.Constant(constant):
-                return constant
-            case ast.Name(placeholder):
-                name = self._names[placeholder]
-                return columns[name] if name in columns else CONSTANTS[name]
-            case ast.List(items) | ast.Tuple(items):
-                return [value(item) for item in items]
-            case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
-                return _ARITHMETIC[type(op)](numbers(value(left)), numbers(value(right)))
-            case ast.UnaryOp(op, operand) if type(op) in _ARITHMETIC:
-                return _ARITHMETIC[type(op)](numbers(value(operand)))
-            case ast.BoolOp(op, operands):
-                return reduce(_ARITHMETIC[type(op)], [numbers(value(x)) for x in operands])
-            case ast.Compare(left, [op], [right]) if type(op) in _COMPARISONS:
-                return np.asarray(_COMPARISONS[type(op)](value(left), value(right)), dtype=bool)
-            case ast.Call(ast.Name(placeholder), args, keywords) if all(k.arg for k in keywords):
-                options = {
-                    self._names[str(k.arg)].replace(".", "_"): value(k.value) for k in keywords
-                }
-                return self._call(placeholder, [value(arg) for arg in args], options, states)
-        raise ValueError("a formula holds only columns, numbers, operators and known functions.")
-
-    def _call(self, placeholder: str, args: list, options: dict, states: dict) -> Any:
-        name = re.sub(r"^(np|numpy)\.", "", self._names[placeholder])
+    def _value(self, node: Node, columns: Mapping[str, pd.Series], states: dict) -> Any:
+        if isinstance(node, Literal):
+            return node.value
+        if isinstance(node, Name):
+            return columns[node.name] if node.name in columns else CONSTANTS[node.name]
+        values = [self._value(child, columns, states) for child in _children(node)]
+        if isinstance(node, Operation):
+            return _operate(node.operator, *values)
+        name, count = _plain(node.function), len(node.arguments)
         if name in STATEFUL:
-            state = states.setdefault(self.text, {}).setdefault(placeholder, {})
-            return STATEFUL[name](state, *args, **options)
-        if name not in FUNCTIONS:
+            state = states.setdefault(self.text, {}).setdefault(node.key, {})
+            if self._is_old and name == "as.numeric":  # those fits could only give it numbers
+                state.setdefault("levels", None)
+            function: Callable[..., Any] = partial(STATEFUL[name], state)
+        elif name in FUNCTIONS:
+            function = FUNCTIONS[name]
+        else:
             raise ValueError(
                 f"{name} is not among the functions of a formula "
                 f"({', '.join(sorted([*FUNCTIONS, *STATEFUL]))}). Compute it in a column first."
             )
-        return FUNCTIONS[name](*args, **options)
+        return _call(
+            name, function, values[:count], dict(zip(node.options, values[count:], strict=True))
+        )
+
+
+def _plain(function: str) -> str:
+    return re.sub(r"^(np\.|numpy\.|\w+::)", "", function)
+
+
+def _children(node: Operation | Call) -> list[Node]:
+    """The operands or arguments. In C(f, sum), `sum` names a coding and not a column."""
+    if isinstance(node, Operation):
+        return node.operands
+    children = [*node.arguments, *node.options.values()]
+    if _plain(node.function) == "C":
+        children[1:] = [
+            Literal(x.name) if isinstance(x, Name) and x.name in CODINGS else x
+            for x in children[1:]
+        ]
+    return children
+
+
+def _walk(tree: Node) -> Iterator[Node]:
+    nodes = [tree]
+    while nodes:
+        yield (node := nodes.pop())
+        if isinstance(node, Operation | Call):
+            nodes += _children(node)[::-1]
+
+
+def _operate(sign: str, *values: Any) -> Any:
+    if len(values) == 1:
+        return _UNARY[sign](numbers(values[0]))
+    if sign in _ARITHMETIC:
+        return _ARITHMETIC[sign](*map(numbers, values))
+    left, right = values[::-1] if sign != "%in%" and isinstance(values[1], Category) else values
+    if not isinstance(left, Category):
+        return np.asarray(_COMPARISONS[sign](*values), dtype=bool)
+    if sign not in ("==", "!=", "%in%") or isinstance(right, Category | pd.Series):
+        raise ValueError("a factor can only be compared with labels, by ==, != or %in%.")
+    among = pd.Index(FUNCTIONS["c"](right)).unique()
+    return (match_labels(among, left.values) >= 0) != (sign == "!=")
+
+
+def _call(name: str, function: Callable[..., Any], arguments: list, options: dict) -> Any:
+    """Call a function by R's names for its arguments, and report a wrong one in the same names."""
+    spelt = {key.replace(".", "_") + "_" * (key == "from"): x for key, x in options.items()}
+    try:
+        return function(*arguments, **spelt)
+    except TypeError:
+        try:
+            (signature := inspect.signature(function)).bind(*arguments, **spelt)
+        except TypeError as error:
+            known = ", ".join(key.strip("_").replace("_", ".") for key in signature.parameters)
+            raise ValueError(f"{name} takes ({known}): {str(error).replace('_', '.')}.") from None
+        raise

@@ -1,71 +1,51 @@
 """The functions that a formula may call, under the names of R and of formulaic."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from functools import partial, reduce, wraps
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic import transforms
-from formulaic.transforms import contrasts
-from scipy.interpolate import BSpline
+from scipy import special
 
+from ...support.memory import check_fits
 from ...support.types import Floats
-
-
-@dataclass(frozen=True)
-class Category:
-    """Values to be read as labels, and how to code them; by default, against the first level."""
-
-    values: Any
-    levels: list | None = None
-    coding: contrasts.Contrasts | None = None
-    reference: Any = None
+from . import factors, splines
+from .factors import Category
 
 
 def numbers(value: Any) -> Floats:
     """`value` as float64, so that powers of integers neither overflow nor truncate."""
-    if isinstance(value, pd.Series) and value.dtype.kind not in "biuf":
-        raise ValueError(
-            f"column {value.name!r} holds {value.dtype} values, not numbers. Convert it first."
-        )
+    if isinstance(value, pd.Series):
+        if value.dtype.kind not in "biuf":
+            raise ValueError(
+                f"column {value.name!r} holds {value.dtype} values, not numbers. Convert it first."
+            )
+        value = value.array
     if isinstance(value, Category):
         raise ValueError("a factor holds labels, not numbers.")
     return np.asarray(value, dtype=np.float64)
 
 
-def _on_numbers(function: Callable[..., Any], arity: int = 1) -> Callable[..., Any]:
+def _of_one(function: Callable[..., Any]) -> Callable[..., Any]:
     """Wrap a NumPy function so that it sees numbers only, and no `out` argument."""
-
-    def call(*args: Any) -> Any:
-        if len(args) != arity:
-            raise TypeError(f"{function.__name__} takes {arity} argument(s), not {len(args)}.")
-        return function(*map(numbers, args))
-
-    return call
+    return lambda x: function(numbers(x))
 
 
-def _factor(x: Any, contrasts: Any = None, levels: list | None = None) -> Category:
-    category = x if isinstance(x, Category) else Category(x)
-    style = contrasts or Category(None)
-    if not isinstance(style, Category):
-        raise ValueError("contrasts are contr.treatment, contr.sum, contr.helmert or contr.poly.")
-    reference = category.reference if style.reference is None else style.reference
-    return Category(category.values, levels or category.levels, style.coding, reference)
+def _of_several(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda x, y, *more: reduce(function, map(numbers, (x, y, *more)))
 
 
-def _treatment(reference: Any = None, base: Any = None) -> Category:
-    return Category(None, reference=base if reference is None else reference)
-
-
-def _log(x: Any, base: float = np.e) -> Floats:
-    return np.log(numbers(x)) / np.log(numbers(base))
+def _learning(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap a function of a state and of numbers."""
+    return wraps(function)(lambda state, x, *a, **k: function(state, numbers(x), *a, **k))
 
 
 def _summary(function: Callable[[Floats], Any]) -> Callable[..., float]:
     """A statistic of the fitted rows, which new rows must not change."""
 
-    def call(state: dict, x: Any) -> float:
+    def call(state: dict, x: Any, *, na_rm: bool = True) -> float:
         if not state:
             state["value"] = float(function(numbers(x)))
         return state["value"]
@@ -73,65 +53,98 @@ def _summary(function: Callable[[Floats], Any]) -> Callable[..., float]:
     return call
 
 
+def _quantile(state: dict, x: Any, probs: Any = (0, 0.25, 0.5, 0.75, 1), na_rm: bool = True) -> Any:
+    if not state:
+        state["value"] = np.quantile(numbers(x), probs).tolist()
+    return state["value"]
+
+
 def _scale(state: dict, x: Any, center: Any = True, scale: Any = True, ddof: int = 1) -> Floats:
     return transforms.scale(numbers(x), center, scale, ddof, _state=state)
 
 
-def _poly(state: dict, x: Any, degree: int = 1, raw: bool = False) -> Floats:
-    if not state and not raw and degree >= len(np.unique(numbers(x))):
-        raise ValueError("the degree must be below the number of distinct values.")
-    return np.asarray(transforms.poly(numbers(x), degree, raw, _state=state))
+def _as_numeric(state: dict, x: Any) -> Floats:
+    """As in R, a factor gives the positions of its levels, and text the numbers that it spells."""
+    dtype = getattr(x, "dtype", np.dtype(float))
+    is_factor = isinstance(x, Category) or isinstance(dtype, pd.CategoricalDtype)
+    if not state and not is_factor:
+        state["levels"] = None
+    if not state or state["levels"] is not None:
+        codes = factors.codes_in(state, x)
+        return np.where(codes < 0, np.nan, codes + 1.0)
+    if dtype.kind not in "OUS":
+        return numbers(x)
+    try:
+        return np.asarray(x, dtype=object).astype(np.float64)
+    except ValueError as error:
+        raise ValueError(f"{error}. To number the labels, use as.numeric(factor(...)).") from None
 
 
-def _bs(state: dict, x: Any, df: int | None = None, knots: Any = None, degree: int = 3) -> Floats:
-    knots = None if knots is None else np.ravel(knots).tolist()
-    basis = transforms.basis_spline(
-        numbers(x), df, knots, degree, extrapolation="extend", _state=state
-    )
-    return np.column_stack(list(basis.values()))
-
-
-def _ns(state: dict, x: Any, df: int = 1, knots: Any = None) -> Floats:
-    """Cubic B-splines, combined to have no curvature at the ends and continued as lines."""
+def _signif(x: Any, digits: int = 6) -> Floats:
     x = numbers(x)
-    if not state:
-        inner = np.quantile(x, np.arange(1, df) / df) if knots is None else np.ravel(knots)
-        state["knots"] = np.sort(np.r_[[x.min()] * 4, inner, [x.max()] * 4])
-    ends = state["knots"][[0, -1]]
-    splines = BSpline(state["knots"], np.eye(len(state["knots"]) - 4)[:, 1:], 3)
-    natural = np.linalg.qr(splines(ends, nu=2).T, mode="complete")[0][:, 2:]
-    inside = np.clip(x, *ends)
-    return (splines(inside) + (x - inside)[:, None] * splines(inside, nu=1)) @ natural
+    unit = 10.0 ** (digits - 1 - np.floor(np.log10(np.where(x == 0, 1, abs(x)))))
+    return np.round(x * unit) / unit
 
 
-_ELEMENTWISE = "abs ceil cos exp expm1 floor log10 log1p log2 round sign sin sqrt square tan tanh"
+def _combine(*items: Any) -> list:
+    return [x for item in items for x in (item if np.ndim(item) else [item])]
+
+
+def sequence(from_: Any, to: Any, by: Any = None, length_out: Any = None) -> Floats:
+    """R's seq, and from:to."""
+    if np.ndim(from_) or np.ndim(to) or not np.isfinite(from_ - to):
+        raise ValueError("a range goes between two numbers. A product is written with *.")
+    by = by or (1.0 if to >= from_ else -1.0)
+    count = int(np.floor((to - from_) / by + 1e-10) + 1 if length_out is None else length_out)
+    check_fits(64 * count, f"A range of {count:,} numbers")
+    return from_ + by * np.arange(count) if length_out is None else np.linspace(from_, to, count)
+
+
+_ELEMENTWISE = """abs ceil cos cosh exp expm1 floor log10 log1p log2 sign sin sinh sqrt square tan
+    tanh trunc acos acosh asin asinh atan atanh arccos arcsin arctan"""
+_RENAMED = {"ceiling": np.ceil, "qlogis": special.logit, "plogis": special.expit}
+_RENAMED |= {"qnorm": special.ndtri, "pnorm": special.ndtr}
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{name: _on_numbers(vars(np)[name]) for name in _ELEMENTWISE.split()},
-    **dict.fromkeys(["pmin", "minimum"], _on_numbers(np.minimum, 2)),
-    **dict.fromkeys(["pmax", "maximum"], _on_numbers(np.maximum, 2)),
+    **{name: _of_one(vars(np)[name]) for name in _ELEMENTWISE.split()},
+    **{name: _of_one(function) for name, function in _RENAMED.items()},
+    **{name: partial(factors.coding, name) for name in factors.CODINGS if "contr." in name},
+    **dict.fromkeys(["pmin", "minimum"], _of_several(np.minimum)),
+    **dict.fromkeys(["pmax", "maximum"], _of_several(np.maximum)),
     **dict.fromkeys(["ifelse", "where"], lambda test, yes, no: np.where(test, yes, no)),
-    **dict.fromkeys(["as.numeric", "offset"], numbers),
-    **dict.fromkeys(["Treatment", "contr.treatment"], _treatment),
-    **dict.fromkeys(["factor", "as.factor"], lambda x, levels=None: _factor(x, levels=levels)),
-    "C": _factor,
+    "C": factors.coded,
     "I": lambda x: x,
-    "c": lambda *items: list(items),
-    "log": _log,
-    "power": _on_numbers(np.power, 2),
-    "relevel": lambda x, ref: replace(_factor(x), reference=ref),
+    "Treatment": factors.treatment,
+    "as.character": factors.as_character,
+    "c": _combine,
+    "cbind": lambda *columns: np.column_stack(np.broadcast_arrays(*map(numbers, columns))),
+    "interaction": factors.interaction,
+    "log": lambda x, base=np.e: np.log(numbers(x)) / np.log(numbers(base)),
+    "offset": _of_one(np.asarray),
+    "power": lambda x, y: np.power(numbers(x), numbers(y)),
+    "relevel": factors.relevel,
+    "round": lambda x, digits=0: np.round(numbers(x), int(digits)),
+    "seq": sequence,
+    "signif": _signif,
 }
 
 # These take first a dictionary, which they fill from the fitted rows and read on new ones.
 STATEFUL: dict[str, Callable[..., Any]] = {
-    "bs": _bs,
+    **dict.fromkeys(["factor", "as.factor"], factors.factor),
+    **dict.fromkeys(["ordered", "as.ordered"], partial(factors.factor, ordered=True)),
+    **dict.fromkeys(["as.numeric", "as.double"], _as_numeric),
+    "as.integer": lambda state, x: np.trunc(_as_numeric(state, x)),
+    "bs": _learning(splines.bs),
     "center": lambda state, x: _scale(state, x, scale=False),
+    "cut": _learning(factors.cut),
+    "dummy": factors.dummy,
     "max": _summary(np.max),
     "mean": _summary(np.mean),
     "median": _summary(np.median),
     "min": _summary(np.min),
-    "ns": _ns,
-    "poly": _poly,
+    "ns": _learning(splines.ns),
+    "poly": _learning(splines.poly),
+    "quantile": _quantile,
     "scale": _scale,
     "sd": _summary(lambda x: np.std(x, ddof=1)),
 }
@@ -140,10 +153,5 @@ CONSTANTS: dict[str, Any] = {
     **dict.fromkeys(["TRUE", "True", "T"], True),
     **dict.fromkeys(["FALSE", "False", "F"], False),
     **dict.fromkeys(["pi", "np.pi"], np.pi),
-    **dict.fromkeys(["Treatment", "contr.treatment"], _treatment()),
-    **dict.fromkeys(["Sum", "contr.sum"], Category(None, coding=contrasts.SumContrasts())),
-    **dict.fromkeys(["Poly", "contr.poly"], Category(None, coding=contrasts.PolyContrasts())),
-    **dict.fromkeys(
-        ["Helmert", "contr.helmert"], Category(None, coding=contrasts.HelmertContrasts())
-    ),
+    **dict.fromkeys(["Inf", "np.inf"], np.inf),
 }

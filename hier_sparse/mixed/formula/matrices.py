@@ -1,14 +1,15 @@
-"""Design matrices from terms. formulaic chooses each factor's coding and multiplies them out."""
+"""Design matrices from terms. formulaic chooses where a factor loses its first level."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from formulaic import FactorValues, ModelSpec, SimpleFormula
-from formulaic.materializers import PandasMaterializer
+from formulaic import ModelSpec, SimpleFormula
 from formulaic.parser import types
 
 from ...support.memory import check_fits
@@ -16,10 +17,12 @@ from ...support.text import list_some
 from ...support.types import Floats, Ints
 from ..labels import code_labels, label_text, match_labels
 from ..rows import INTERCEPT
-from .functions import Category, numbers
+from .factors import Category, as_category, levels_of
+from .functions import numbers
 from .parser import Term
 
-_R_NAMES = "{name}{field}"
+# A product of variables, each with whether it is a factor that is coded by contrasts.
+Product = tuple[tuple[str, bool], ...]
 
 
 @dataclass(frozen=True)
@@ -30,32 +33,73 @@ class CodedFactor:
     levels: pd.Index
     coding: Any
 
-    def columns(self, _: Any, reduced_rank: bool, **context: Any) -> FactorValues:
-        """An indicator per level or, beside an intercept, the contrasts. formulaic calls this."""
-        if reduced_rank and self.coding is not None:
-            table = self.coding.get_coding_matrix(range(len(self.levels)))
-            names = [x if isinstance(x, str) else str(j) for j, x in enumerate(table.columns, 1)]
-            columns = dict(zip(names, table.to_numpy(float)[self.codes].T, strict=True))
-        else:
-            levels = list(enumerate(label_text(self.levels)))[int(reduced_rank) :]
-            columns = {name: (self.codes == code).astype(float) for code, name in levels}
-        return FactorValues(columns, format=_R_NAMES, kind="categorical")
+    def suffixes(self, contrasts: bool) -> list[str]:
+        if not contrasts or self.coding is None:
+            return label_text(self.levels)[contrasts:]
+        names = self.coding.get_coding_column_names(range(len(self.levels)))
+        return [x if isinstance(x, str) else str(j) for j, x in enumerate(names, 1)]
+
+    def columns(self, contrasts: bool) -> list[np.ndarray]:
+        """An indicator for each level, or the contrasts."""
+        if not contrasts or self.coding is None:
+            return [self.codes == code for code in range(contrasts, len(self.levels))]
+        table = self.coding.get_coding_matrix(range(len(self.levels))).to_numpy(float)
+        return [column[self.codes] for column in table.T]
 
 
-def as_predictor(text: str, value: Any, n: int, levels: dict[str, Any]) -> Floats | CodedFactor:
+@dataclass(frozen=True)
+class Numeric:
+    """A predictor of one or more columns of numbers."""
+
+    values: Floats
+    names: list[str]
+
+    @classmethod
+    def of(cls, values: Floats, names: Any = None) -> "Numeric":
+        values = values.reshape(len(values), -1)
+        names = range(1, values.shape[1] + 1) if names is None else names
+        return cls(values, [""] if values.shape[1] == 1 else [str(name) for name in names])
+
+    def suffixes(self, contrasts: bool) -> list[str]:
+        return self.names
+
+    def columns(self, contrasts: bool) -> list[np.ndarray]:
+        return list(self.values.T)
+
+
+Predictor = CodedFactor | Numeric
+
+
+class Matrix(NamedTuple):
+    """Columns, the names that R gives them, and the term of each."""
+
+    values: Floats
+    names: list[str]
+    terms: list[Term]
+
+
+def is_factor(value: Any) -> bool:
+    is_column = isinstance(value, pd.Series | np.ndarray)
+    return value.dtype.kind in "bOUS" if is_column else isinstance(value, Category)
+
+
+def as_predictor(text: str, value: Any, n: int, levels: dict[str, Any]) -> Predictor:
     """A variable's value as numbers or as a coded factor.
 
     `levels` remembers, from the fitted rows, each factor's levels, and None for numbers.
     """
-    is_column = isinstance(value, pd.Series | np.ndarray)
-    is_factor = value.dtype.kind in "bOUS" if is_column else isinstance(value, Category)
-    if levels.get(text) is None and (text in levels or not is_factor):
+    if levels.get(text) is None and (text in levels or not is_factor(value)):
         levels[text] = None
-        return as_numbers(text, value, n)
-    category = value if isinstance(value, Category) else Category(value)
+        names = value.columns if isinstance(value, pd.DataFrame) else None
+        return Numeric.of(as_numbers(text, value, n), names)
+    category = as_category(value)
     labels = as_labels(text, category, n)
+    if text not in levels and not isinstance(value, Category):
+        codes, found = code_labels(labels)
+        levels[text] = _checked(text, found)
+        return CodedFactor(codes, found, None)
     if text not in levels:
-        levels[text] = _levels(text, category)
+        levels[text] = _checked(text, levels_of(text, category))
     codes = match_labels(levels[text], labels)
     if (codes < 0).any():
         unseen = pd.unique(np.asarray(labels, dtype=object)[codes < 0])
@@ -83,6 +127,14 @@ def as_numbers(text: str, value: Any, n: int) -> Floats:
     return array
 
 
+def as_response(text: str, value: Any, n: int) -> Floats:
+    """A variable's value as a new array of n finite numbers."""
+    y = as_numbers(text, value, n)
+    if y.size != n:
+        raise ValueError(f"The response {text!r} must be a single column.")
+    return y.flatten()
+
+
 def as_labels(text: str, value: Any, n: int) -> Any:
     """A variable's value as n labels."""
     labels = value.values if isinstance(value, Category) else value
@@ -93,16 +145,7 @@ def as_labels(text: str, value: Any, n: int) -> Any:
     return labels
 
 
-def _levels(text: str, category: Category) -> pd.Index:
-    """The levels that occur, in the order asked for, with the reference first."""
-    levels = code_labels(category.values)[1]
-    if category.levels is not None:
-        levels = levels[[i for i in match_labels(levels, category.levels) if i >= 0]]
-    if category.reference is not None:
-        first = match_labels(levels, [category.reference])[0]
-        if first < 0:
-            raise ValueError(f"The reference of {text!r} is not among {list_some(levels)}.")
-        levels = levels.delete(first).insert(0, levels[first])
+def _checked(text: str, levels: pd.Index) -> pd.Index:
     if len(set(label_text(levels))) < len(levels):
         raise ValueError(f"{text!r} has labels that print alike, as 1 and '1' do. Use one type.")
     if len(levels) < 2:
@@ -113,41 +156,46 @@ def _levels(text: str, category: Category) -> pd.Index:
 
 
 def model_matrix(
-    terms: list[Term], predictors: Mapping[str, Floats | CodedFactor], n: int
-) -> tuple[Floats, list[str]]:
-    """The columns of `terms`, and the names that R gives them."""
-    if not any(terms):
-        return np.ones((n, len(terms))), [INTERCEPT] * len(terms)
-    width = sum(prod(_width(predictors[text]) for text in term) for term in terms)
+    terms: list[Term], predictors: Mapping[str, Predictor], n: int, indicators: bool = False
+) -> Matrix:
+    """The columns of `terms`; with `indicators`, one for every level of every factor."""
+    if indicators:
+        products = tuple((term, tuple((text, False) for text in term)) for term in terms)
+    else:
+        factors = (x for term in terms for x in term if isinstance(predictors[x], CodedFactor))
+        products = _products(tuple(terms), frozenset(factors))
+    names = [[[x + s for s in predictors[x].suffixes(c)] for x, c in part] for _, part in products]
+    width = sum(prod(map(len, part)) for part in names)
     check_fits(
         24 * n * width,
-        f"A design matrix of {n:,} rows and up to {width:,} columns",
+        f"A design matrix of {n:,} rows and {width:,} columns",
         "A factor with many levels belongs in a random term: (1 | factor).",
     )
-    context = {text: _for_formulaic(predictors[text]) for term in terms for text in term}
+    matrix = Matrix(np.ones((n, width), order="F"), [], [])
+    for (term, part), own in zip(products, names, strict=True):
+        columns = [predictors[text].columns(contrasts) for text, contrasts in part]
+        # The first variable changes fastest, as in R.
+        for name, parts in zip(product(*own[::-1]), product(*columns[::-1]), strict=True):
+            for column in parts:
+                matrix.values[:, len(matrix.names)] *= column
+            matrix.names.append(":".join(name[::-1]) or INTERCEPT)
+            matrix.terms.append(term)
+    return matrix
+
+
+@lru_cache(maxsize=256)
+def _products(terms: tuple[Term, ...], factors: frozenset[str]) -> tuple[tuple[Term, Product], ...]:
+    """The products that span each term without repeating earlier ones, as formulaic has them."""
+    if not any(terms):
+        return tuple((term, ()) for term in terms)
     one = [types.Factor("1", eval_method="literal")]
     formula = SimpleFormula(
         [types.Term([types.Factor(x, eval_method="lookup") for x in t] or one) for t in terms]
     )
-    spec = ModelSpec(formula=formula, output="numpy", na_action="ignore")
-    matrix = PandasMaterializer(pd.DataFrame(index=range(n)), context).get_model_matrix(spec)
-    names = list(matrix.model_spec.column_names)
-    if () in terms:
-        names[0] = INTERCEPT
-    return np.asarray(matrix, dtype=np.float64), names
-
-
-def _width(predictor: Floats | CodedFactor) -> int:
-    return (
-        len(predictor.levels) if isinstance(predictor, CodedFactor) else prod(predictor.shape[1:])
+    example = {x: pd.Categorical([*"ab"]) if x in factors else [1.0, 2.0] for t in terms for x in t}
+    spec = ModelSpec(formula=formula, output="numpy").get_model_matrix(pd.DataFrame(example))
+    return tuple(
+        (term, tuple((x.factor.expr, x.reduced) for x in scoped.factors))
+        for term, structure in zip(terms, spec.model_spec.structure or [], strict=True)
+        for scoped in structure.scoped_terms
     )
-
-
-def _for_formulaic(predictor: Floats | CodedFactor) -> FactorValues:
-    if isinstance(predictor, CodedFactor):
-        return FactorValues(
-            predictor.codes, kind="categorical", spans_intercept=True, encoder=predictor.columns
-        )
-    if _width(predictor) == 1:
-        return FactorValues(predictor.ravel(), kind="numerical")
-    return FactorValues(dict(enumerate(predictor.T, 1)), kind="numerical", format=_R_NAMES)

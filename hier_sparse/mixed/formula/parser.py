@@ -6,15 +6,16 @@ the algebra of terms alone and never any Python.
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from formulaic import Formula
 from formulaic.errors import FormulaicError
 
+from .syntax import NAME, STRING
+
 # A product of variables, each as it was typed. The empty product is the intercept.
 Term = tuple[str, ...]
 
-NAME = r"`[^`]+`|(?:[^\W\d]|\.(?!\d))[\w.]*"
-STRING = r"'[^']*'|\"[^\"]*\""
 _EXAMPLE = "as in 'y ~ x + (1 | group)'"
 
 
@@ -46,18 +47,23 @@ class ParsedFormula:
         return [variable for spec in self.random for variable in spec.group_variables]
 
 
-def parse(formula: str) -> ParsedFormula:
-    """Read a formula.
+def parse(formula: str, dot: tuple[str, ...] | None = None) -> ParsedFormula:
+    """Read a formula. `dot` has the columns for which "." stands; without it, "." is a name.
 
     >>> [spec.group for spec in parse("y ~ x + (1 | a/b)").random]
     ['b:a', 'a']
     """
     if not isinstance(formula, str):
         raise TypeError(f"The formula comes first, and is a string, {_EXAMPLE}.")
+    return _parse(formula, dot)
+
+
+@lru_cache(maxsize=256)  # a simulation fits one formula many times
+def _parse(formula: str, dot: tuple[str, ...] | None) -> ParsedFormula:
     left, *right = re.split(r"~(?=(?:[^`]*`[^`]*`)*[^`]*$)", formula)
     if len(right) != 1 or not left.strip():
         raise ValueError(f"A formula has one ~ with the response on its left, {_EXAMPLE}.")
-    text, variables = _mask_variables(right[0])
+    text, variables = _mask_variables(right[0], dot)
     text, bars = _mask_bars(text)
     fixed, offsets, random = [], [], []
     for term in _expand(text, right[0]):
@@ -76,14 +82,19 @@ def parse(formula: str) -> ParsedFormula:
     return ParsedFormula(left.strip(), fixed, offsets, random)
 
 
-def _mask_variables(text: str) -> tuple[str, dict[str, str]]:
+def _mask_variables(text: str, dot: tuple[str, ...] | None) -> tuple[str, dict[str, str]]:
     """Swap each name, call or {expression} for v0, v1, … in the order of first appearance."""
     masked, variables, seen = "", {}, dict[str, str]()
-    while match := re.search(rf"(?:{NAME})(\s*\()?|(\{{)", text):
+    while match := re.search(rf"%in%|(?:{NAME})(\s*\()?|(\{{)", text):
         end = _closing(text, match.end() - 1) if match[1] or match[2] else match.end()
         variable = text[match.start() : end]
-        if variable == ".":
-            raise ValueError("A formula cannot use '.' for the other columns: name them.")
+        if variable == "%in%":
+            masked, text = f"{masked}{text[: match.start()]} : ", _multiply_out(text[end:])
+            continue
+        if variable == "." and dot is not None:
+            names = [x if re.fullmatch(NAME, x) else f"`{x}`" for x in dot]
+            text = f"{text[: match.start()]}({' + '.join(names)}){text[end:]}"
+            continue
         key = re.sub(rf"({STRING}|`[^`]+`)|\s+", r"\1", variable)
         if key not in seen:
             seen[key] = f"v{len(seen)}"
@@ -96,6 +107,20 @@ def _mask_variables(text: str) -> tuple[str, dict[str, str]]:
             "and unusual column names between backticks."
         )
     return masked, variables
+
+
+def _multiply_out(text: str) -> str:
+    """x %in% (a + b) is x:a:b, so turn the operators in a leading bracket into colons."""
+    text = text.lstrip()
+    if not text.startswith("("):
+        return text
+    end, inside = _closing(text, 0), ""
+    rest = text[:end]
+    while match := re.search(rf"(?:{NAME})(\s*\()?", rest):
+        stop = _closing(rest, match.end() - 1) if match[1] else match.end()
+        inside += re.sub(r"[+*/]", ":", rest[: match.start()]) + rest[match.start() : stop]
+        rest = rest[stop:]
+    return inside + rest + text[end:]
 
 
 def _closing(text: str, opening: int) -> int:

@@ -1,6 +1,8 @@
 """A fitted mixed model: its rows, its estimates, and what its formula has learnt.
 
 The formula is stored as text. Reading it runs no code: see `mixed.formula.expressions`.
+What the first files lack has a default. They are of linear models, and their formulas were read
+with Python's precedence, which they keep.
 """
 
 from dataclasses import asdict
@@ -11,8 +13,9 @@ import pandas as pd
 
 from ....mixed import MixedModelFit
 from ....mixed.design import Columns, Design, RandomTerm
-from ....mixed.estimation import Estimates
-from ....mixed.formula.recipe import Recipe
+from ....mixed.estimates import Estimates
+from ....mixed.families import find_family
+from ....mixed.formula.recipe import Recipe, typical_values
 from ....mixed.labels import Grouping
 from ....mixed.optimizer import Settings
 from ....mixed.results import contents_of
@@ -27,6 +30,7 @@ def encode(fit: MixedModelFit) -> dict[str, Any]:
         "offset_argument": source.offset,
         "settings": asdict(settings),
         "estimates": vars(estimates),
+        "family": (design.family.name, design.family.link),
         "y": design.y,
         "X": vars(design.X),
         "weights": design.weights,
@@ -43,7 +47,7 @@ def encode(fit: MixedModelFit) -> dict[str, Any]:
 
 def decode(state: dict[str, Any]) -> MixedModelFit:
     design = _decode_design(state)
-    recipe = None if state["recipe"] is None else _decode_recipe(**state["recipe"])
+    recipe = None if state["recipe"] is None else _decode_recipe(design.X, **state["recipe"])
     source = Source(recipe, state["offset_argument"])
     estimates = _decode_estimates(design, **state["estimates"])
     return MixedModelFit(source, design, Settings(**state["settings"]), estimates)
@@ -56,11 +60,30 @@ def _encode_recipe(recipe: Recipe) -> dict[str, Any]:
         "levels": levels,
         "states": recipe.states,
         "constants": recipe.constants,
+        "dot": recipe.dot,
+        "python_precedence": recipe.python_precedence,
+        "typical": recipe.typical,
     }
 
 
-def _decode_recipe(formula: str, levels: dict, states: dict, constants: list) -> Recipe:
-    recipe = Recipe(formula)
+def _decode_recipe(
+    X: Columns,
+    formula: str,
+    levels: dict,
+    states: dict,
+    constants: list,
+    dot: tuple | None = None,
+    python_precedence: bool = True,
+    typical: dict | None = None,
+) -> Recipe:
+    recipe = Recipe(formula, dot, bool(python_precedence))
+    if typical is None:  # those of the columns that are in the model as they are
+        typical = {
+            name: typical_values(pd.Series(x))
+            for name, x in zip(X.names, X.values.T, strict=True)
+            if name in levels
+        }
+    recipe.typical = dict(typical)
     recipe.levels = {text: None if x is None else _decode_index(**x) for text, x in levels.items()}
     recipe.states, recipe.constants = dict(states), list(constants)
     return recipe
@@ -90,7 +113,8 @@ def _decode_design(state: dict[str, Any]) -> Design:
     y, weights, offset = (_floats(state[name], n) for name in ("y", "weights", "offset"))
     groupings = {name: _decode_grouping(name, n, **g) for name, g in state["groupings"].items()}
     terms = [RandomTerm(name, groupings[g], _columns(n, **Z)) for name, g, Z in state["terms"]]
-    design = Design(y, _columns(n, **state["X"]), terms, weights, offset, kept, index)
+    family = find_family(*state.get("family", ("normal", None)))
+    design = Design(y, _columns(n, **state["X"]), terms, weights, offset, kept, index, family)
     sizes = [grouping.n_levels for grouping in design.groupings]
     _expect(kept.shape == (len(index),) and bool(np.all(weights > 0)), "rows")
     _expect(bool(terms) and all(term.Z.positions for term in terms), "random terms")
@@ -107,16 +131,19 @@ def _decode_grouping(name: str, n: int, codes: Any, keys: list) -> Grouping:
     return Grouping(name, codes, keys)
 
 
-def _columns(n: int, values: Any, offered: list, positions: list) -> Columns:
+def _columns(n: int, values: Any, offered: list, positions: list, aliases: Any = None) -> Columns:
     _expect(len(positions) < n and all(0 <= j < len(offered) for j in positions), "columns")
-    return Columns(_floats(values, n, len(positions)), list(offered), list(positions))
+    aliases = None if aliases is None else _floats(aliases, len(positions), len(offered))
+    return Columns(_floats(values, n, len(positions)), list(offered), list(positions), aliases)
 
 
 def _decode_estimates(design: Design, **saved: Any) -> Estimates:
     p = len(design.X.positions)
     shapes = [(term.grouping.n_levels, len(term.Z.positions)) for term in design.terms]
-    _expect(len(saved["history"]) > 0 and saved["sigma"] > 0, "estimates")
+    shape = float(saved.get("shape", np.inf))
+    _expect(len(saved["history"]) > 0 and saved["sigma"] > 0 and shape > 0, "estimates")
     return Estimates(
+        shape=shape,
         sigma=float(saved["sigma"]),
         beta=_floats(saved["beta"], p),
         beta_covariance=_floats(saved["beta_covariance"], p, p),

@@ -1,0 +1,1 @@
+"""Tests and intervals. Nothing here is computed until it is asked for."""
