@@ -32,9 +32,10 @@ class FitIndices(NamedTuple):
     srmr: float
 
     def __str__(self) -> str:
+        p = "p < 0.001" if self.pvalue < 0.001 else f"p = {self.pvalue:.3f}"
         return (
             f"Chi-square {self.chi2:,.2f} on {self.df:,} df"
-            + f" (p = {self.pvalue:.3g})" * (self.df > 0)
+            + f" ({p})" * (self.df > 0)
             + f", RMSEA {self.rmsea:.3f}, CFI {self.cfi:.3f}, SRMR {self.srmr:.3f}"
         )
 
