@@ -10,7 +10,7 @@ from .starts import Start
 
 _LAP = 14  # passes between two looks at a start
 _HOPE = 15  # a start is dropped once it is so many times its last lap's gain behind
-_LEAST_STARTS, _STARTS_PER_MISS, _MOST_STARTS = 10, 3, 45
+_LEAST_STARTS, _STARTS_PER_MISS, _MOST_STARTS = 14, 3, 45
 _CONFIRMED = 4  # a maximum that fewer starts have reached may hide a rarer one: go on twice as long
 SAME = 30  #: maxima that differ by under so many times the tolerance count as one
 
@@ -27,7 +27,7 @@ def search(
 ) -> tuple[Floats | None, Tally]:
     """A point that is better than `first`, if one is found within about so many `passes` in all.
 
-    Ten starts suffice if all agree. Each that ends elsewhere calls for several more.
+    The fewest starts suffice if all agree. Each that ends elsewhere calls for several more.
     """
     best, ends = first, [first.value]
     agreed = 1
