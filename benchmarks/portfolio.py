@@ -80,7 +80,7 @@ def error_of(problem: Problem, w: np.ndarray, best: float) -> float:
 
 def measure(problem: Problem, solve: Callable[..., Run], best: float) -> tuple[float, int, float]:
     """Seconds, steps and error at the loosest tolerance that is accurate enough."""
-    for tolerance in 10.0 ** -np.arange(5, 13):
+    for tolerance in 10.0 ** -np.arange(3, 13):
         w, steps, seconds = solve(problem, tolerance)
         if (error := error_of(problem, w, best)) <= ACCURACY:
             break

@@ -35,40 +35,41 @@ def problem_on(cov: hs.MLRCovariance) -> Problem:
 
 
 def interior_point(problem: Problem, tolerance: float = 1e-8) -> tuple[np.ndarray, int]:
-    """The weights, and the number of steps. Inequalities are Aw + s = b, with multipliers z."""
+    """The weights, and the number of steps from equal weights, which must be strictly feasible.
+
+    The inequalities have the slacks s and the multipliers z, and the budget has the multiplier y.
+    """
     cov, returns, cap, G, limits = problem
     n, C = len(returns), np.vstack([np.ones(len(returns)), G])
-    b = np.concatenate([np.zeros(n), np.full(n, cap), limits])
     lower, upper, sectors = slice(n), slice(n, 2 * n), slice(2 * n, None)
 
-    def A(w):
-        return np.concatenate([-w, w, G @ w])
-
-    def direction(target):
-        """Newton's step towards feasibility and s z = target."""
-        pull = z + (target - s * z + z * primal) / s
-        top = pull[lower] - pull[upper] - gradient - y - z[sectors] @ G
-        bottom = np.append(1 - w.sum(), (s - target / z - primal)[sectors])
-        dw, dy, dz_sectors = np.split(kkt.solve(np.append(top, bottom)), [n, n + 1])
-        ds = -primal - A(dw)
-        dz = (target - z * (s + ds)) / s
-        dz[sectors] = dz_sectors
-        return dw, dy, ds, dz, 1 / max(1, (-ds / s).max(), (-dz / z).max())
+    def direction(pull):
+        """Newton's step towards s z = s pull, and how far s and z can follow it."""
+        top = pull[lower] - pull[upper] - gradient
+        bottom = np.append(1 - w.sum(), s[sectors] - pull[sectors] / ratio[sectors])
+        solution = kkt.solve(np.append(top, bottom))
+        dw = solution[:n]
+        ds = np.concatenate([dw, -dw, -(G @ dw)])
+        dz = pull - z - ratio * ds
+        dz[sectors] = solution[n + 1 :]
+        return dw, solution[n], ds, dz, -1 / min(-1, (ds / s).min()), -1 / min(-1, (dz / z).min())
 
     w, y, size = np.full(n, 1 / n), 0.0, np.abs(returns).mean()
-    s = b - A(w)
-    z = size / n / s
+    s = np.concatenate([w, cap - w, limits - G @ w])
+    z = np.append(size / n / s[: 2 * n], np.full(len(G), size))
     for steps in range(100):
-        gradient, primal = cov @ w - returns, A(w) + s - b
-        dual = gradient + y + z[upper] - z[lower] + z[sectors] @ G
-        if max(s @ z / abs(w @ (gradient - returns) / 2), np.abs(dual).max() / size) < tolerance:
+        risk, gap, ratio = cov @ w, (s * z).sum(), z / s
+        gradient = risk - returns + np.append(y, z[sectors]) @ C
+        residual = np.abs(gradient + z[upper] - z[lower]).mean() / size
+        if max(gap / abs(w @ (risk / 2 - returns)), residual) < tolerance:
             return w, steps
-        f = hs.factorize(cov.add_diagonal(z[lower] / s[lower] + z[upper] / s[upper]))
-        kkt = f.bordered(C, corner=np.append(0, s[sectors] / z[sectors]))
-        _, _, ds, dz, length = direction(0.0)
-        centring = ((s + length * ds) @ (z + length * dz) / (s @ z)) ** 3
-        *step, length = direction(centring * (s @ z) / len(s) - ds * dz)
-        w, y, s, z = (x + 0.995 * length * dx for x, dx in zip((w, y, s, z), step, strict=True))
+        f = hs.factorize(cov.add_diagonal(ratio[lower] + ratio[upper]))
+        kkt = f.bordered(C, corner=np.append(0, 1 / ratio[sectors]))
+        _, _, ds, dz, primal, dual = direction(np.zeros(len(s)))
+        centring = (((s + primal * ds) * (z + dual * dz)).sum() / gap) ** 3
+        dw, dy, ds, dz, primal, dual = direction((centring * gap / len(s) - ds * dz) / s)
+        w, s = w + 0.995 * primal * dw, s + 0.995 * primal * ds
+        y, z = y + 0.995 * dual * dy, z + 0.995 * dual * dz
     raise RuntimeError("no convergence")
 
 

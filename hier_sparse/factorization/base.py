@@ -16,7 +16,7 @@ from ..support.immutable import Immutable
 from ..support.types import Floats
 from .condition import largest_eigenvalue
 from .gradient import Gradient
-from .modified import Modified
+from .modified import First, Modified
 
 Matrix: TypeAlias = MLRCovariance | MLRPlusSparse | Sparse
 
@@ -169,7 +169,16 @@ class Factorization(Immutable, ABC):
 
     def _chain(self) -> Modified:
         matrix = self._operand
-        return Modified(matrix.features, matrix.variances, matrix.times, self._solve)
+        first = First(matrix.features.count, matrix.times, self._solve, self._solve_roughly)
+        return Modified(first, matrix.features, matrix.variances, self._least_norm())
+
+    def _solve_roughly(self, B: Floats) -> Floats:
+        """`_solve`, for a caller that refines the result itself."""
+        return self._solve(B)
+
+    def _least_norm(self) -> float:
+        """A bound from below on the norm of the scaled matrix, if one is at hand."""
+        return 1.0
 
     def _after(self, chain: Modified) -> "Factorization":
         return ModifiedFactorization(self, chain) if chain.steps else self

@@ -1,12 +1,13 @@
 """Norms, backward errors and iterative refinement, from products and solves alone."""
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from ..support.errors import AccuracyWarning, warn
 from ..support.types import Floats
+
+Operation = Callable[[Floats], Floats]
 
 EPSILON = float(np.finfo(np.float64).eps)
 #: Backward errors: rounding level, and the most that goes without a warning.
@@ -18,6 +19,7 @@ MOST_ENTRY_LOSS = 5e4
 #: So many entries that have lost more are solved for anew.
 MOST_REPAIRED = 16
 
+_GOOD_ENOUGH = 16 * EPSILON  # where the norm is underestimated
 _MOST_REFINEMENTS = 12
 _POWER_STEPS = 20
 # BLAS is quickest up to this size. Beyond it, it wakes threads that then hinder the sweeps'.
@@ -60,6 +62,7 @@ def refine(
     residual_of: Callable[[Floats, Floats], tuple[Floats, float]],
     B: Floats,
     X: Floats | None = None,
+    good: float = GOOD,
 ) -> tuple[Floats, float]:
     """The best X that iterative refinement reaches, and its backward error.
 
@@ -72,33 +75,32 @@ def refine(
         if not error < least / 2:
             break
         best, least = X, error
-        if error <= GOOD:
+        if error <= good:
             break
         X = X + solve(residual)
     return best, least
 
 
 class Refinement:
-    """Solves that are refined against the product `times`, with a warning if that is not enough."""
+    """Solves that are refined against a product, with a warning if that is not enough."""
 
-    def __init__(self, variances: Floats, times: Callable[[Floats], Floats], remedy: str) -> None:
-        self._variances, self._times, self._remedy = variances, times, remedy
+    def __init__(self, variances: Floats, remedy: str, least_norm: float = 1.0) -> None:
+        self._variances, self._remedy, self.least_norm = variances, remedy, max(least_norm, 1.0)
+        self._norm: float | None = None  # a better bound, found when a result first looks poor
 
-    def solve(self, solve_once: Callable[[Floats], Floats], B: Floats) -> Floats:
-        """The norm counts as 1, its least, unless the result then looks poor."""
-        X, error = refine(solve_once, self._residual, B)
-        if not error <= POOR and not (error := self._residual(B, X, self._norm)[1]) <= POOR:
+    def solve(self, solve_once: Operation, times: Operation, B: Floats) -> Floats:
+        def residual_of(B: Floats, X: Floats) -> tuple[Floats, float]:
+            residual = B - times(X)
+            errors = backward_errors(self._variances, self._norm or self.least_norm, B, X, residual)
+            return residual, float(errors.max())
+
+        X, error = refine(solve_once, residual_of, B, good=_GOOD_ENOUGH)
+        if not error <= POOR and self._norm is None:
+            self._norm = max(largest_eigenvalue(times, self._variances**-0.5), self.least_norm)
+        if not error <= POOR and not (error := residual_of(B, X)[1]) <= POOR:
             message = f"refinement left this solve with a backward error of {error:.0e}"
             warn(f"{message}. {self._remedy}", AccuracyWarning)
         return X
-
-    def _residual(self, B: Floats, X: Floats, norm: float = 1.0) -> tuple[Floats, float]:
-        residual = B - self._times(X)
-        return residual, float(backward_errors(self._variances, norm, B, X, residual).max())
-
-    @cached_property
-    def _norm(self) -> float:
-        return max(largest_eigenvalue(self._times, self._variances**-0.5), 1.0)
 
 
 def warn_of_loss(what: str, loss: float, remedy: str) -> None:

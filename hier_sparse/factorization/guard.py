@@ -117,7 +117,7 @@ class Guard:
 
     def _residual(self, B: Floats, X: Floats) -> tuple[Floats, float]:
         residual = B - self._parts.times(X)
-        return residual, backward_errors(self._parts.variances, self._norm, B, X, residual).max()
+        return residual, backward_errors(self._parts.variances, self.norm, B, X, residual).max()
 
     @cached_property
     def _stable(self) -> Factorization | None:
@@ -136,7 +136,7 @@ class Guard:
         return self._precisions / self._pivots
 
     @cached_property
-    def _norm(self) -> float:
+    def norm(self) -> float:
         """A lower bound on the norm of Σ scaled to a unit diagonal."""
         return float(self._column_sums[1].max(initial=1.0))
 
@@ -144,7 +144,7 @@ class Guard:
     def _term_weights(self) -> Floats:
         allowed = max(_MOST_SOLVE_LOSS, 2 * self._n**0.5)
         with np.errstate(all="ignore"):
-            return (self._parts.structure.tree.width * self._precisions / allowed) ** 2 / self._norm
+            return (self._parts.structure.tree.width * self._precisions / allowed) ** 2 / self.norm
 
     def _entry_losses(self, diagonal: Floats) -> Floats:
         return 1 / np.fmax(diagonal * self._covariance.noise, EPSILON)

@@ -38,6 +38,12 @@ class LDLFactorization(MLRFactorization):
     def _solve(self, B: Floats) -> Floats:
         return self._guard.solve(self._solve_once, B)
 
+    def _solve_roughly(self, B: Floats) -> Floats:
+        return self._solve_once(B)[0]
+
+    def _least_norm(self) -> float:
+        return self._guard.norm
+
     def logdet(self) -> float:
         self._guard.check_pivots()
         return self._fronts.logdet()

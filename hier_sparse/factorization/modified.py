@@ -5,6 +5,7 @@ are refined against the whole modified matrix.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,34 +17,42 @@ from .condition import (
     MOST_ENTRY_LOSS,
     MOST_REPAIRED,
     MOST_SILENT_LOSS,
+    Operation,
     Refinement,
     largest_eigenvalue,
     warn_of_loss,
 )
 from .schur import Schur
 
-Operation = Callable[[Floats], Floats]
-
 _REMEDY = "Factor the changed matrix itself, if you can."
 
 
-class Modified:
-    """The matrix that `times` and `solve` stand for, after the `steps`.
+class First(NamedTuple):
+    """The matrix at the head of a chain."""
 
-    `variances` is the squared scale of each row, on which errors are measured.
+    n: int
+    times: Operation
+    solve: Operation
+    solve_once: Operation  #: with no refinement of its own
+
+
+class Modified:
+    """The `first` matrix after the `steps`.
+
+    `variances` is the squared scale of each row, on which errors are measured, and `norm` is a
+    bound from below on the scaled matrix's.
     """
 
     def __init__(
         self,
+        first: First,
         features: Features,
         variances: Floats,
-        times: Operation,
-        solve: Operation,
+        norm: float,
         steps: tuple[Schur, ...] = (),
     ) -> None:
-        self.features, self.variances, self.steps = features, variances, steps
-        self._times, self._solve = times, solve
-        self._n = len(steps[0].U) if steps else features.count
+        self._first, self.features, self.variances, self.steps = first, features, variances, steps
+        self._refinement = Refinement(variances, _REMEDY, norm)
 
     def updated(self, U: Floats, weights: Floats, is_definite: Callable[[], bool]) -> "Modified":
         """Plus U diag(weights) Uᵀ. A matrix that `is_definite` must stay so."""
@@ -85,17 +94,18 @@ class Modified:
 
     def _then(self, step: Schur, features: Features) -> "Modified":
         units, steps = step.units(self.variances), (*self.steps, step)
-        return Modified(features, units, self._times, self._solve, steps)
+        norm = self._refinement.least_norm * (self.variances / units[: len(step.U)]).min()
+        return Modified(self._first, features, units, norm, steps)
 
     def times(self, X: Floats) -> Floats:
         """The product with X."""
-        product = self._times(X[: self._n])
+        product = self._first.times(X[: self._first.n])
         for step in self.steps:
             product = step.times(product, X)
         return product
 
     def _solve_once(self, B: Floats) -> Floats:
-        X = self._solve(B[: self._n])
+        X = self._first.solve_once(B[: self._first.n])
         for step in self.steps:
             X = step.solve(X, B)
         return X
@@ -103,8 +113,8 @@ class Modified:
     def solve(self, B: Floats) -> Floats:
         """A refined solve, with a warning if that is not enough."""
         if not self.steps:
-            return self._solve(B)
-        return Refinement(self.variances, self.times, _REMEDY).solve(self._solve_once, B)
+            return self._first.solve(B)
+        return self._refinement.solve(self._solve_once, self.times, B)
 
     def added_logdet(self) -> float:
         """What the steps add to log |det M|.

@@ -12,10 +12,10 @@ That is a *border*. An *update* is the same system with g = 0 and with y left ou
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg
 
+from ..support.jit import kernel
 from ..support.types import Floats
-from .condition import EPSILON
+from .condition import EPSILON, MOST_SILENT_LOSS
 
 # Above this loss in K, its columns are made nearly orthogonal and it is formed once more.
 _MOST_FIRST_LOSS = 1e4
@@ -26,8 +26,8 @@ class Schur:
 
     Attributes
     ----------
-    basis, solved
-        UT and M⁻¹UT.
+    basis, solved, turn
+        UT is basis @ turn, and M⁻¹UT is solved @ turn.
     loss
         How much larger the terms of the least value are than their sum.
     passed_loss
@@ -44,27 +44,27 @@ class Schur:
     ) -> None:
         self.U, self.corner, self.is_border = U, corner, is_border
         self.T, self.basis, self.log_scale = np.eye(len(corner)), U, 0.0
-        self._diagonalize(solve(U), np.abs(U))
+        self._diagonalize(solve(U), U, units)
         if self.loss > _MOST_FIRST_LOSS:
-            self._diagonalize(solve(self.basis), np.abs(U) @ np.abs(self.T))
-        lengths = np.einsum("i,ik,ik->k", units, self.solved, self.solved)
-        least = np.fmax(np.abs(self.values), EPSILON)
-        self.passed_loss = float((lengths / least).max())
-        self._weakest = int((np.fmax(lengths, 1.0) / least).argmax())
+            self.basis = U @ self.T
+            self._diagonalize(solve(self.basis), np.abs(U) @ np.abs(self.T), units)
 
-    def _diagonalize(self, solved: Floats, magnitudes: Floats) -> None:
+    def _diagonalize(self, solved: Floats, magnitudes: Floats, units: Floats) -> None:
         """Each row of K is scaled by the size of its terms, so that rounding is ε throughout."""
-        T = self.T
+        T, self.solved = self.T, solved
         K = self.basis.T @ solved + T.T @ self.corner @ T
-        size = np.einsum("ik,ik->k", magnitudes, np.abs(solved))
-        size += np.einsum("jk,jk->k", np.abs(T), np.abs(self.corner) @ np.abs(T))
+        size, lengths = _column_sums(magnitudes, solved, units)
+        size += (np.abs(T) * (np.abs(self.corner) @ np.abs(T))).sum(axis=0)
         size[size == 0] = 1.0
         scale = size[:, None] ** -0.5
-        self.values, vectors = linalg.eigh(scale * (K + K.T) / 2 * scale.T)
-        self.loss = 1 / max(np.abs(self.values).min(), EPSILON)
-        self.log_scale += float(np.log(size).sum())
-        vectors = scale * vectors
-        self.T, self.basis, self.solved = T @ vectors, self.basis @ vectors, solved @ vectors
+        self.values, vectors = np.linalg.eigh(scale * (K + K.T) / 2 * scale.T)
+        self.turn, self.log_scale = scale * vectors, self.log_scale + float(np.log(size).sum())
+        self.T, least = T @ self.turn, np.fmax(np.abs(self.values), EPSILON)
+        lengths = (np.sqrt(lengths) @ np.abs(self.turn)) ** 2  # a bound, which mostly suffices
+        if (lengths / least).max() > MOST_SILENT_LOSS:
+            lengths = units @ np.square(solved @ self.turn)
+        self.loss, self.passed_loss = 1 / least.min(), float((lengths / least).max())
+        self._weakest = int((np.fmax(lengths, 1.0) / least).argmax())
 
     def weakest_columns(self) -> list[int]:
         """The columns of U in the combination that K maps nearest to zero."""
@@ -89,11 +89,11 @@ class Schur:
 
     def solve(self, X: Floats, B: Floats) -> Floats:
         """The solution, from X = M⁻¹b. Any g is in B, below the rows of b."""
-        right = self.basis.T @ X
+        right = self.turn.T @ (self.basis.T @ X)
         if self.is_border:
             right -= self.T.T @ B[len(X) : len(X) + len(right)]
         right /= self.values[:, None]
-        X = X - self.solved @ right
+        X = X - self.solved @ (self.turn @ right)
         return np.vstack([X, self.T @ right]) if self.is_border else X
 
     def times(self, product: Floats, X: Floats) -> Floats:
@@ -107,7 +107,8 @@ class Schur:
 
     def inverse_diagonal(self, diagonal: Floats, terms: Floats) -> tuple[Floats, Floats]:
         """The inverse's diagonal, and the size of each entry's terms, from those for M."""
-        rows = np.vstack([self.solved, self.T]) if self.is_border else self.solved
+        rows = self.solved @ self.turn
+        rows = np.vstack([rows, self.T]) if self.is_border else rows
         more, squares = (0, len(rows) - len(diagonal)), np.square(rows)
         return (
             np.pad(diagonal, more) - squares @ (1 / self.values),
@@ -118,9 +119,24 @@ class Schur:
         """The squared scale of each row, from M's. A new row gets the length 1 on that scale."""
         if not self.is_border:
             return units + np.einsum("ik,ik->i", self.U, self.U)
-        own = np.einsum("ik,ik,i->k", self.U, self.U, 1 / units) + np.abs(self.corner).max(axis=1)
+        own = _column_sums(self.U, self.U, 1 / units)[1] + np.abs(self.corner).max(axis=1)
         return np.append(units, own)
 
     def __repr__(self) -> str:
         k = len(self.values)
         return f"a border of width {k}" if self.is_border else f"an update of rank {k}"
+
+
+@kernel
+def _column_sums(U: Floats, Z: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """For each column, the sums of |UZ| and of weights × Z²."""
+    products, squares = np.zeros(Z.shape[1]), np.zeros(Z.shape[1])
+    for start in range(0, len(Z), 256):
+        for k in range(Z.shape[1]):
+            product = square = 0.0
+            for i in range(np.uint64(start), np.uint64(min(start + 256, len(Z)))):
+                product += abs(U[i, k] * Z[i, k])
+                square += weights[i] * Z[i, k] ** 2
+            products[k] += product
+            squares[k] += square
+    return products, squares

@@ -90,7 +90,7 @@ class SumFactorization(_OfSum):
         total.check_pivots(shares, self._solve_once)
         if not (self._factor.pivots.values[self._system.factors] < 0).all():
             raise total.not_definite(int(shares.argmin()))
-        self._refinement = Refinement(total.variances, total.times, _REMEDY)
+        self._refinement = Refinement(total.variances, _REMEDY)
 
     def _factor_in(self, system: System) -> Factor:
         return system.factor(self._sum.parts, self._sum.S, self._sum.variances)
@@ -115,7 +115,7 @@ class SumFactorization(_OfSum):
         return np.ascontiguousarray(self._factor.solve(extended)[self._system.features])
 
     def _solve(self, B: Floats) -> Floats:
-        return self._refinement.solve(self._solve_once, B)
+        return self._refinement.solve(self._solve_once, self._sum.times, B)
 
     @cached_property
     def _loss(self) -> float:
