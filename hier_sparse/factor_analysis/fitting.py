@@ -117,9 +117,9 @@ class Fitting:
     def _effort(self) -> Effort:
         if self._settings.method != "ml":
             return Effort()
-        likelihood = self._likelihood
-        p = likelihood.summary.coefficients.shape[1] * isinstance(likelihood, IncompleteData)
-        effort = Effort.of(likelihood.structure, likelihood.block_sizes(), p)
+        likelihood, has_gaps = self._likelihood, isinstance(self._likelihood, IncompleteData)
+        p = likelihood.summary.coefficients.shape[1] * has_gaps
+        effort = Effort.of(likelihood.structure, likelihood.block_sizes(), p, is_held=has_gaps)
         return effort if self._settings.accelerate else Effort(effort.in_memory)
 
     @cached_property

@@ -16,7 +16,7 @@ from ...sweeps.products import project
 NOISE_FLOOR = 1e-6
 
 #: A noise up to this share rests on the floor: EM can stop just short of it.
-HEYWOOD = 10 * NOISE_FLOOR
+HEYWOOD = 2 * NOISE_FLOOR
 
 _LONGEST_LEAP = 30.0
 

@@ -12,6 +12,7 @@ from .quasi_newton import MEMORY
 _MOST_BYTES = 2**28  # that the finish may hold
 _FEW_BYTES = 2**22  # too few to be worth asking the system
 _SEARCH = 4e8  # the cost of the longest search, in the units of `cost`: about nanoseconds
+_SEVERAL_STARTS = 150  # passes, for which many patterns of gaps may stretch that fourfold
 _SOME_STARTS = 100  # passes; fewer are not worth a search
 _CHEAP_PASS = 2e6  # a dearer one gains from EM's threads, so EM keeps it for longer
 _SMALL = 100  # features. With more, starts agree more often, and the search shrinks quickly
@@ -30,19 +31,22 @@ class Effort(NamedTuple):
         return self.search_passes > 0
 
     @classmethod
-    def of(cls, structure: Structure, block_sizes: Ints, n_coefficients: int) -> "Effort":
-        """For blocks of so many rows."""
+    def of(cls, structure: Structure, block_sizes: Ints, p: int, is_held: bool) -> "Effort":
+        """For blocks of so many rows, and p coefficients. The data `is_held` in memory, or not."""
         n, tree = len(structure.in_place), structure.tree
-        R, parameters = tree.width, n * (tree.width + n_coefficients + 1)
-        size = 8 * (3 * n * int(block_sizes.sum()) + (2 * MEMORY + 10) * parameters)
-        if size > _MOST_BYTES or (size > _FEW_BYTES and size > memory_limit() // 4):
+        R, parameters = tree.width, n * (tree.width + p + 1)
+        rows, copies = int(np.minimum(block_sizes, n + p).sum()), 24 * n * int(block_sizes.sum())
+        own = 8 * (2 * MEMORY + 10) * parameters
+        if own + (24 * n * rows if is_held else copies) > _MOST_BYTES:
+            return cls()
+        if own + copies > _FEW_BYTES and own + copies > memory_limit() // 4:
             return cls()
         if not tree.n_factors:
             return cls(in_memory=True)
-        rows = np.minimum(block_sizes, n + n_coefficients).sum()
         per_block = 1500 + 700 * len(tree.run_factor) + n * (20 + R * R / 2)
         cost = len(block_sizes) * per_block + rows * n * (3 + R / 4) + 25 * parameters
-        search_passes = _SEARCH * min(_SMALL / n, 1) ** 3 / cost
+        work = np.clip(_SEVERAL_STARTS * cost, _SEARCH, 4 * _SEARCH)
+        search_passes = work * min(_SMALL / n, 1) ** 3 / cost
         if search_passes >= _SOME_STARTS:
             return cls(True, 10 if n <= _SMALL else 25, search_passes)
         return cls(True, 100 if cost < _CHEAP_PASS else 200)
