@@ -7,12 +7,11 @@ import numpy as np
 from ..hierarchy.ranks import describe_rank
 from ..matrices import MLRCovariance, parts_of
 from ..support.types import Bools, Ints
-from ..symbolic import SymbolicFactor
-from ..symbolic.structure import fill_map
 from .axes import BLUE, INK, ORANGE, Axes, colour_key, counted, take_axes, take_several
 from .cells import (
     Scale,
     block_scale,
+    cells_of_factor,
     draw_cells,
     even_scale,
     has_room_for_names,
@@ -30,7 +29,6 @@ from .subjects import (
     unwrapped,
 )
 
-_MOST_COUNTED = 50_000_000  # entries of L; beyond them, rows are sampled
 _MOST_IN_KEY = 6  # levels; colours repeat after them
 
 
@@ -122,7 +120,7 @@ def fill(
     left, right = take_several(ax, 2, (8.0, 4.0))
     scale = even_scale(s.n, most_cells(right), boundaries)
     width = max(1, int(np.count_nonzero(scale.cell == 0)))
-    own, mostly_fill = _cells_of_factor(s, scale, width)
+    own, mostly_fill = cells_of_factor(s, scale)
     draw_cells(left, [(own | own.T, BLUE)], scale, scale)
     unlined = scale._replace(boundaries=scale.boundaries[:0])
     draw_cells(right, [(own, BLUE), (mostly_fill, ORANGE)], unlined, unlined)
@@ -138,16 +136,6 @@ def fill(
         for axis in left.xaxis, left.yaxis, right.xaxis, right.yaxis:
             name_cells(axis, rows_of_expanded(factor)[0] if is_expanded else s.labels)
     return [left, right]
-
-
-def _cells_of_factor(s: SymbolicFactor, scale: Scale, width: int) -> tuple[Bools, Bools]:
-    """The cells of L that hold entries of A, and those that hold more fill than such entries."""
-    lower = s.matrix_pattern().tocsr()
-    indptr, indices = lower.indptr.astype(np.int64), lower.indices.astype(np.int64)
-    stride = min(width, 1 + s.nnz // _MOST_COUNTED)
-    rows, columns = lower.nonzero()
-    own = occupied(rows, columns, scale, scale)
-    return own, fill_map(indptr, indices, s.parent, width, stride) > 0
 
 
 def _level_of_cells(level: Ints, scale: Scale) -> Ints:
