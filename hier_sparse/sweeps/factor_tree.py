@@ -9,6 +9,8 @@ from ..support.types import Ints
 
 #: The most rows in a run: enough for BLAS to reach its speed, few enough to stay in the cache.
 RUN_LENGTH = 128
+# How many multiply-adds of a product take as long as one that `thread_count` reckons with.
+_BLAS_SPEED = 4
 
 
 class FactorTree(NamedTuple):
@@ -80,7 +82,7 @@ class FactorTree(NamedTuple):
         Each thread may need an s×columns sum of its own, so there are at most n/s of them.
         """
         first, stop = self.run_start.item(0), self.run_start.item(-1)
-        count = thread_count((stop - first) * self.width * (columns + 2))
+        count = thread_count((stop - first) * self.width * (columns + 2) / _BLAS_SPEED)
         if count < 2 or (count := min(count, (stop - first) // max(self.n_factors, 1))) < 2:
             return [self]
         cuts = np.searchsorted(
