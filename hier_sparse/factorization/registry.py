@@ -67,7 +67,7 @@ def analyze(
 
     Call it as `analyze(hierarchy, ranks, method)` for MLR covariances, and as `analyze(A, method)`
     for symmetric SciPy sparse matrices with the pattern of A. A may also be `cov + S`, for a sparse
-    S, which has the methods and the orderings of a sparse matrix.
+    S, which has the methods and the orderings of a sparse matrix, and the ordering "tree".
 
     Parameters
     ----------

@@ -34,10 +34,17 @@ def test_any_symmetric_term_that_leaves_the_sum_definite(seed):
     S = S + S.T
     S += (0.05 - np.linalg.eigvalsh(dense + S)[0]) * np.eye(n)  # D + S is often indefinite
     method = ("auto", "up_looking", "left_looking", "dense")[seed % 4]
-    options = {"ordering": ("auto", "natural", "random")[seed % 3]}
+    options = {"ordering": ("auto", "tree", "random")[seed % 3]}
     assert_factors(hs.factorize(cov + sparse.coo_array(S), method, **options), dense + S)
     with pytest.raises(np.linalg.LinAlgError, match="not positive definite.*at feature"):
         hs.factorize(cov + sparse.coo_array(S - 0.06 * np.eye(n)), method, **options)
+
+
+def test_a_band_along_the_tree_makes_little_fill_and_a_shuffled_one_gets_another_order():
+    cov = hs.MLRCovariance(hs.Hierarchy.balanced(2000, [4, 40]), (2, 2, 1), np.ones((2000, 5)), 1)
+    plan, shuffle = hs.analyze(cov + laplacian(2000)), np.random.default_rng(0).permutation(2000)
+    assert plan.ordering == "tree" and plan.symbolic.nnz < 8.5 * 2000
+    assert hs.analyze(cov + laplacian(2000)[shuffle][:, shuffle]).ordering != "tree"
 
 
 def test_one_plan_serves_many_sums():

@@ -2,6 +2,7 @@
 
 from functools import cached_property
 
+import numpy as np
 from scipy import sparse
 
 from ...matrices import MLRCovariance, MLRPlusSparse
@@ -14,6 +15,7 @@ from ..dense import MAX_FEATURES, check_dense_size
 from ..mlr import MLRPlan
 from ..symmetric.reader import Reader
 from .factorization import DenseSumFactorization, Sum, SumFactorization
+from .ordering import analyse
 from .system import System, numbered
 
 
@@ -37,9 +39,10 @@ class SumPlan(MLRPlan):
         if self.method == "dense":
             return check_dense_size(self.hierarchy.n_features, self._max_features)
         E = numbered(self._structure, self._reader.analysis)
-        reader = Reader(E, self._ordering, True, None)
-        self.ordering = reader.ordering
-        self._system = System(self.method, self._structure, E, reader.analysis)
+        pattern = sparse.csc_array((np.ones(E.nnz, bool), E.indices, E.indptr), shape=E.shape)
+        S = self._reader.analysis.pattern
+        self.ordering, analysis = analyse(self._structure, S, pattern, self._ordering)
+        self._system = System(self.method, self._structure, E, analysis)
 
     @property
     def perm(self) -> Ints:
