@@ -119,6 +119,11 @@ def test_what_cannot_be_factored(A, error, message):
             elimination_steps(A, method)
 
 
+def test_a_stack_too_long_to_list_is_refused():
+    with pytest.raises(hs.TooLargeError, match="waiting updates"):
+        elimination_steps(arrow(4000), ordering="reverse")
+
+
 def test_etree_writes_the_page(tmp_path):
     scipy.io.mmwrite(matrix := str(tmp_path / "A.mtx"), positive_definite(grid(3)))
     page = tmp_path / "steps.html"

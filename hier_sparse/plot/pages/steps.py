@@ -13,7 +13,7 @@ from ...sparse import by_hand
 from ...sparse.by_hand import Columns, ColumnStep, FrontStep, RowStep
 from ...support.errors import TooLargeError
 from ...support.text import list_some
-from ...support.types import Seed
+from ...support.types import Ints, Seed
 from ...symbolic.factor import SymbolicFactor
 from ...symbolic.orderings.choice import Ordering, choose_permutation, ordering_name
 from ...symbolic.pattern import read_pattern
@@ -54,7 +54,7 @@ def elimination_steps(
     Raises
     ------
     TooLargeError
-        Above five million flops.
+        Above five million flops, or as many updates in all the steps' stacks.
     numpy.linalg.LinAlgError
         If a pivot is zero.
 
@@ -130,6 +130,7 @@ class EliminationSteps(Walkthrough[RowStep | ColumnStep | FrontStep]):
             widths = [len(group.rows) for group in groups] or [1] * factor.n
             runs = [range(end - k, end) for k, end in zip(widths, np.cumsum(widths), strict=True)]
             fronts = factor.supernodes if supernodes and not groups else runs
+            _check_stacks(factor.parent, fronts)
             self.steps = tuple(by_hand.multifrontal(columns, factor, fronts))
         else:
             self.steps = tuple(getattr(by_hand, method)(columns, factor))
@@ -172,6 +173,17 @@ def _cells(step: RowStep | ColumnStep | FrontStep) -> list[str]:
         return [*rows, str(len(step.children)), str(len(step.stack))]
     earlier = step.entries if isinstance(step, RowStep) else step.updates
     return [list_some([step[0]]), list_some(earlier, 6), f"{step.pivot:.4g}"]
+
+
+def _check_stacks(parent: Ints, fronts: Sequence[range]) -> None:
+    """Each step lists the stack, on which an update waits from its own front to its parent's."""
+    ends = np.array([front.stop for front in fronts], np.int64)
+    above = np.searchsorted(ends, parent[ends - 1], side="right")
+    if (waits := int(np.maximum(above - np.arange(len(ends)), 0).sum())) > _MOST_FLOPS:
+        raise TooLargeError(
+            f"These steps would list {waits:,} waiting updates, and {_MOST_FLOPS:,} is the most. "
+            "Take a smaller matrix; factorize has no such limit."
+        )
 
 
 def _columns(lower: sparse.csc_array) -> Columns:
