@@ -19,6 +19,8 @@ nav:
       - Learning a hierarchy: learning.md
       - Missing data: missing-data.md
       - Mixed models: mixed-models.md
+      - Outcomes and counts: generalized-models.md
+      - Tests and intervals: mixed-inference.md
       - Large data: large-data.md
   - Reference:
       - Command line and files: command-line.md

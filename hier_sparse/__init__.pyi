@@ -29,6 +29,7 @@ from .matrices import MLRMatrix as MLRMatrix
 from .matrices import workload as workload
 from .mixed import MixedModelFit as MixedModelFit
 from .mixed import anova as anova
+from .mixed import glmer as glmer
 from .mixed import lmer as lmer
 from .mixed import lmer_arrays as lmer_arrays
 from .plot.pages.game import elimination_game as elimination_game

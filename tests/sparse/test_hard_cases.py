@@ -241,3 +241,12 @@ assert len(modules) > 10
 print([name for m in modules for name, x in vars(m).items() if getattr(x, "signatures", None)])
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_slightly_regularized_constraint_is_no_pivot():
+    K = indefinite(1, "saddle point")
+    K = sparse.csc_array(K - sparse.diags_array(1e-12 * (K.diagonal() == 0)))
+    f = hs.factorize(K, definite=False)
+    assert np.abs(f.D).min() > 1e-4
+    assert_answers(f, K)

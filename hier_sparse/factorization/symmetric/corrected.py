@@ -7,7 +7,6 @@ G = Δ⁻¹ - UᵀM⁻¹U takes the change back:
 """
 
 import numpy as np
-from scipy import linalg
 
 from ...inputs.table import ranges
 from ...sparse.matrix import SymmetricMatrix
@@ -28,7 +27,7 @@ class Corrected:
         for part in ranges(0, k, _COLUMNS):
             columns = np.eye(k, part.stop - part.start, -part.start) * roots[:, None]
             G[:, part] -= roots[:, None] * self._spread(columns)[self.rows]
-        self._values, vectors = linalg.eigh(np.nan_to_num(G + G.T) / 2)
+        self._values, vectors = np.linalg.eigh(np.nan_to_num(G + G.T) / 2)
         self._vectors = roots[:, None] * vectors
 
     def _spread(self, Y: Floats) -> Floats:

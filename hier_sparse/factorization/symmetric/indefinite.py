@@ -43,7 +43,7 @@ class Indefinite:
         self._is_changed = bool(self._plain.pivots.shift.any())
         self._solves_plainly = True
         self._ladder: dict[int, tuple[Answers | None, float]] = {}
-        least = least_eigenvalue(matrix.units, self._refined)
+        self._least = least = least_eigenvalue(matrix.units, self._refined)
         if not least > SINGULAR:
             raise self._singular("is singular to working precision")
         self._attainable = max(_TRUSTED, 10 * EPSILON / least)  # the error of an inverse
@@ -145,16 +145,17 @@ class Indefinite:
             )
         return best, error
 
-    def _trusted(self, what: str) -> Answers:
-        answers, error = self._answers(what, _TRUSTED)
-        _check_digits(what, error, _TRUSTED)
-        return answers
-
     def logdet(self) -> float:
-        return self._trusted("log |det A|").logdet()
+        answers, error = self._answers("log |det A|", _TRUSTED)
+        _check_digits("log |det A|", error, _TRUSTED)
+        return answers.logdet()
 
     def negatives(self) -> int:
-        return self._trusted("the inertia").negatives()
+        """An error that is smaller than the least eigenvalue changes no sign."""
+        answers, error = self._answers("the inertia", _TRUSTED)
+        if error > max(_TRUSTED, self._least / 10):
+            warn("the inertia is that of a nearby matrix, and may not be A's", AccuracyWarning)
+        return answers.negatives()
 
     def inverse(self) -> Floats:
         """Takahashi's recurrence squares the growth, so solves check it at the smallest pivots."""

@@ -9,7 +9,7 @@ from ...sparse.entries import Entries, symmetric_pattern
 from ...sparse.matrix import SymmetricMatrix
 from ...symbolic.orderings.choice import Ordering, choose_permutation, ordering_name
 from ...symbolic.orderings.dissection import least_work
-from ...symbolic.orderings.saddle import postpone_zeros
+from ...symbolic.orderings.saddle import postpone_zeros, zero_rows
 
 
 class Reader:
@@ -44,6 +44,6 @@ def _analyse(
     name, perm, parent, counts = least_work(pattern)
     if not definite:
         values = sparse.csc_array((A.data, A.indices, A.indptr), shape=(n, n))
-        if not values.diagonal().all():
-            return name, Analysis(pattern, postpone_zeros(values, pattern, perm))
+        if (is_zero := zero_rows(values)).any():
+            return name, Analysis(pattern, postpone_zeros(values, is_zero, pattern, perm))
     return name, Analysis(pattern, perm, (parent, counts))

@@ -4,14 +4,27 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from ...support.types import Ints
+from ...support.types import Bools, Ints
 from ..counts import flops_of, tree_and_counts
 
 _STRONG = 0.5  # of a row's largest entry, with the neighbours scaled to a unit diagonal
+_NEGLIGIBLE = 1e-4  # of what the neighbours will add to a diagonal entry
 _WORTH_SAFETY, _FEW_FLOPS = 4, 1e7
 
 
-def postpone_zeros(A: sparse.csc_array, pattern: sparse.csc_array, perm: Ints) -> Ints:
+def zero_rows(A: sparse.csc_array) -> Bools:
+    """The rows whose diagonal is zero, or a slight regularization with the sign that fewer have."""
+    diagonal = A.diagonal()
+    is_minor = diagonal * (1 if np.sign(diagonal).sum() >= 0 else -1) <= 0
+    with np.errstate(all="ignore"):
+        weights, squares = np.where(is_minor, 0.0, 1 / np.abs(diagonal)), A.power(2)
+        added = np.fmax(squares @ weights, squares.T @ weights)
+    return (diagonal == 0) | (is_minor & (np.abs(diagonal) < _NEGLIGIBLE * added))
+
+
+def postpone_zeros(
+    A: sparse.csc_array, is_zero: Bools, pattern: sparse.csc_array, perm: Ints
+) -> Ints:
     """`perm`, with each such row moved after neighbours that give it a pivot.
 
     After all its neighbours it is sure of one, if the other rows are definite. Where that costs too
@@ -19,7 +32,7 @@ def postpone_zeros(A: sparse.csc_array, pattern: sparse.csc_array, perm: Ints) -
     first. A is symmetric, or one triangle.
     """
     A = sparse.csr_array(abs(A))[perm][:, perm]
-    zeros, others = np.flatnonzero(A.diagonal() == 0), np.flatnonzero(A.diagonal())
+    zeros, others = np.flatnonzero(is_zero[perm]), np.flatnonzero(~is_zero[perm])
     if not len(others):
         return perm
 
