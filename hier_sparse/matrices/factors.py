@@ -86,14 +86,11 @@ def _pattern(A: sparse.csc_array) -> sparse.csc_array:
 def _aligned(given: Any, names: Sequence[Hashable]) -> sparse.csr_array:
     """Ω in the order of F's columns. A vector holds variances."""
     given, what, k = to_pandas(given), "factor_covariance", len(names)
-    if np.ndim(given) == 1:
+    if sparse.issparse(given):
+        given, labels = _checked_sparse(given, what), None
+    elif np.ndim(given) == 1:
         labels = as_names(given.index, what) if is_labelled(given) else None
-        given = sparse.diags_array(as_floats(given, what))
-    else:
-        labels = None
-    if sparse.issparse(given) and not sparse.triu(given, 1).nnz + sparse.tril(given, -1).nnz:
-        if not np.isfinite(as_floats(given.diagonal(), what)).all():
-            raise ValueError(f"every entry of {what} must be finite")
+        given = _checked_sparse(sparse.diags_array(as_floats(given, what)), what)
     else:
         given, labels = as_symmetric(given, what)
     if given.shape != (k, k):
@@ -106,6 +103,20 @@ def _aligned(given: Any, names: Sequence[Hashable]) -> sparse.csr_array:
         raise ValueError(f"{what} lacks these factors of F: {list_some(absent)}")
     order = [place[name] for name in names]
     return omega[order][:, order]
+
+
+def _checked_sparse(given: Any, what: str) -> sparse.csr_array:
+    """`as_symmetric` for a sparse matrix, which stays one."""
+    omega = sparse.csr_array(given)
+    if not np.isfinite(as_floats(omega.data, what)).all():
+        raise ValueError(f"every entry of {what} must be finite")
+    if omega.shape != omega.T.shape:
+        raise ValueError(f"{what} has shape {omega.shape}, but must be square")
+    omega = omega.astype(np.float64)
+    gap, scale = (omega - omega.T).tocoo(), np.sqrt(np.abs(omega.diagonal()))
+    if len(uneven := np.flatnonzero(np.abs(gap.data) > 1e-6 * scale[gap.row] * scale[gap.col])):
+        raise ValueError(f"{what} is not symmetric at [{gap.row[uneven[0]]}, {gap.col[uneven[0]]}]")
+    return (omega + omega.T) / 2
 
 
 def _root(omega: sparse.csr_array, size: Ints, names: Sequence[Hashable]) -> sparse.csc_array:

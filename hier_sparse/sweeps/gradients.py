@@ -71,6 +71,14 @@ def _add_runs(
         start, factor = tree.run_start[run], tree.run_factor[run]
         length, width = tree.run_start[run + 1] - start, path_width(tree, factor)
         read_path(tree, factor, Z, path)
+        if k == 1:  # which leaves BLAS nothing to reuse
+            for c in range(width):
+                block[0, c] = path[c, 0]
+            for i in range(start, start + length):
+                row, x = rows[i], X[rows[i], 0]
+                for c in range(width):
+                    out[row, c] += x * block[0, c]
+            continue
         for i in range(length):
             for c in range(k):
                 gathered[i, c] = X[rows[start + i], c]

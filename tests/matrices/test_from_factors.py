@@ -34,7 +34,8 @@ def test_any_pattern_and_any_factor_covariance_give_the_same_matrix(seed):
     root = rng.standard_normal((k, k)) * (rng.random((k, k)) < [0.03, 0.1, 1][seed % 3])
     root = root * 10 ** rng.uniform(-3, 3, (k, 1)) + seed % 2 * np.eye(k)  # singular, or not
     assert_close(from_factors(F, 1).toarray(), F @ F.T + np.eye(n), 1e-14)
-    assert_close(from_factors(F, 0, root @ root.T).toarray(), F @ root @ root.T @ F.T, 1e-13)
+    for omega in (root @ root.T, sparse.csr_array(root @ root.T)):
+        assert_close(from_factors(F, 0, omega).toarray(), F @ root @ root.T @ F.T, 1e-13)
 
 
 def test_crossed_factors_move_up_and_the_others_stay():
@@ -92,6 +93,7 @@ def test_bad_input_is_explained():
         ((B, 1, np.eye(3)), "3 factors, but F has 2"),
         ((B, 1, [[1, 2], [2, 1]]), "not positive semidefinite"),
         ((B, 1, [[1, 0.5], [0, 1]]), "not symmetric"),
+        ((B, 1, sparse.csr_array([[1, 0.5], [0, 1]])), "not symmetric"),
         ((B, 1, [1, -1]), "factor 'b' has the negative variance"),
         ((B, 1, [1, np.nan]), "finite"),
         ((B, 1, pd.Series({"a": 1, "c": 1})), "lacks these factors of F: 'b'"),
