@@ -22,9 +22,13 @@ def add_products(codes: Ints, weights: Floats, left: Floats, right: Floats, sums
     for first in range(0, len(codes), _ROWS):
         for a in range(q):
             for b in range(r):
+                code, total = codes[first], 0.0  # a run of one code is summed in a register
                 for i in range(np.uint64(first), np.uint64(min(first + _ROWS, len(codes)))):
-                    place = np.uint64((codes[i] * q + a) * r + b)
-                    sums[place] += weights[i] * left[i, a] * right[i, b]
+                    if codes[i] != code:
+                        sums[np.uint64((code * q + a) * r + b)] += total
+                        code, total = codes[i], 0.0
+                    total += weights[i] * left[i, a] * right[i, b]
+                sums[(code * q + a) * r + b] += total
 
 
 @kernel

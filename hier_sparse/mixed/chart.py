@@ -84,7 +84,7 @@ class Chart:
 
     def along(self, length: float) -> tuple[Floats, Floats]:
         """The root and the free parameters after a part of the step."""
-        root = _root(self._pairs, self._term, self._C_inverse, self._x + length * self.step)
+        root = _root(self._pairs, self._term, self._C_inverse, self._x, length, self.step)
         if not len(free := self._point.free):
             return root, NOTHING
         return root, free + length * self._F_inverse @ self.step[len(self._pairs) :]
@@ -121,8 +121,13 @@ def _coordinates(
 
 
 @kernel
-def _root(pairs: Ints, term: Ints, C_inverse: Floats, x: Floats) -> Floats:
-    return product(C_inverse, square_root(as_matrix(pairs, x), term))
+def _root(
+    pairs: Ints, term: Ints, C_inverse: Floats, x: Floats, length: float, step: Floats
+) -> Floats:
+    moved = np.zeros(len(pairs))
+    for a in range(len(pairs)):
+        moved[a] = x[a] + length * step[a]
+    return product(C_inverse, square_root(as_matrix(pairs, moved), term))
 
 
 @kernel

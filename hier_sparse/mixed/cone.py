@@ -4,6 +4,8 @@ A symmetric matrix with a block for each term is written as a vector of the same
 has the row and column of each coordinate, and those off the diagonal count √2 times.
 """
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 
 from ..support.jit import kernel
@@ -17,7 +19,8 @@ _ROOT_2 = 2**0.5
 
 def pairs_of(term: Ints) -> Ints:
     """The entries on and above the diagonal that join two effects of one term, by rows."""
-    return np.ascontiguousarray(np.argwhere(np.triu(term[:, None] == term)))
+    pairs = combinations_with_replacement(enumerate(term.tolist()), 2)
+    return np.array([(i, j) for (i, first), (j, second) in pairs if first == second])
 
 
 @kernel

@@ -5,13 +5,15 @@ A = I + ΛᵀZᵀZΛ. With [X y]ᵀV⁻¹[X y] = RᵀR, r the last pivot of R, a
 REML:
 
     criterion = log|A| + ν (1 + log(2πr²/ν))    and, for REML,    + log|R_XX|²
+
+Products are written with `dot`, which costs half of what `@` does on tiny arrays.
 """
 
 import math
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from ..support.jit import kernel
 from ..support.types import Floats, Ints
@@ -23,6 +25,7 @@ from .point import NOTHING, Point, Slope
 # A squared pivot of R this far below its column's square has lost too many digits. The last one's
 # error is multiplied by n.
 _CANCELLED, _CANCELLED_LAST = 1e-7, 1e-3
+_LEAST_THREADED = 50_000  # entries of X below which BLAS takes no threads for these products
 
 
 class Criterion:
@@ -33,10 +36,10 @@ class Criterion:
         self.n, self.p = model.X.shape
         self.dof = self.n - self.p * reml
         self.Xy = np.empty((self.n, self.p + 1))
-        with threads_for(model.X):
+        with threads_for(model.X, _LEAST_THREADED):
             self.least_squares, self.scale, residual = _standardized_response(model, y)
             self.Xy[:, :-1], self.Xy[:, -1] = model.X, residual
-            self.XyXy, self.ZXy = self.Xy.T @ self.Xy, model.gram.Zt(self.Xy)
+            self.XyXy, self.ZXy = self.Xy.T.dot(self.Xy), model.gram.Zt(self.Xy)
         self.solver = model.solver(solver)
         # What standardizing took out of the criterion.
         self.constant = 2 * self.dof * math.log(self.scale) - model.log_weights
@@ -49,14 +52,15 @@ class Criterion:
 def _standardized_response(model: Model, y: Floats) -> tuple[Floats, float, Floats]:
     """The least-squares coefficients, the size of the residual, and the residual over its size."""
     X, residual = model.X, y * model.root_weights
-    size, coefficients = abs(residual).max(), np.zeros(X.shape[1])
+    size, coefficients = blas.dnrm2(residual), np.zeros(X.shape[1])
     for _ in range(2):  # X is orthogonal only to within rounding
-        step = residual @ X / len(X)
-        coefficients, residual = coefficients + step, residual - X @ step
-    scale, is_constant = float(abs(residual).max()), y[0] == y[-1] and np.ptp(y) == 0
+        step = residual.dot(X) / len(X)
+        coefficients, residual = coefficients + step, residual - X.dot(step)
+    scale, is_constant = float(blas.dnrm2(residual)), y[0] == y[-1] and np.ptp(y) == 0
     if is_constant or scale <= ROUNDING * size / 10:
         cause = "is constant" if is_constant else "is fitted exactly by the fixed effects"
         raise ValueError(f"The response {cause}, so there is no variance to estimate.")
+    scale /= math.sqrt(len(y))
     return coefficients, scale, residual / scale
 
 
@@ -73,7 +77,8 @@ class LinearPoint(Point):
         self.factor = criterion.solver.factorize(self.entries)
         right = transform(gram.layout, self.Lambda_T, criterion.ZXy)
         self.U = self.factor.solve(right)
-        self.R, info = lapack.dpotrf(criterion.XyXy - right.T @ self.U)  # the downdate (6)
+        downdated = criterion.XyXy - right.T.dot(self.U)  # (6)
+        self.R, info = lapack.dpotrf(downdated.T, overwrite_a=True)
         fixed, last, is_accurate = _log_pivots(self.R.T, criterion.XyXy)
         if info != 0 or not is_accurate:
             self.R = self._factor_from_rows()
@@ -106,7 +111,7 @@ class LinearPoint(Point):
     @cached_property
     def scores(self) -> Floats:
         """ZᵀV⁻¹[X y]R⁻¹. Its last column is ZᵀV⁻¹(y − Xβ)/r."""
-        return transform(self.model.gram.layout, self.Lambda_inverse_T, self.U @ self.R_inverse)
+        return transform(self.model.gram.layout, self.Lambda_inverse_T, self.U.dot(self.R_inverse))
 
     @cached_property
     def slope(self) -> Slope:
@@ -122,8 +127,8 @@ class LinearPoint(Point):
 
     def information(self, vectors: Floats) -> Floats:
         """As for any point, but with X and y projected out."""
-        explained = self.scores.T @ vectors
-        return super().information(vectors) - explained.T @ explained
+        explained = self.scores.T.dot(vectors)
+        return super().information(vectors) - explained.T.dot(explained)
 
 
 @kernel

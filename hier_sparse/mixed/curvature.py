@@ -33,7 +33,7 @@ class Neighbourhood(Generic[P]):
 
     def gradient(self, point: P) -> Floats:
         root = self.point.axes if point is self.point else point.root
-        in_root = np.tensordot(self._roots, 2 * point.slope.gradient @ root)
+        in_root = self._roots.reshape(-1, root.size) @ (2 * point.slope.gradient @ root).ravel()
         return np.concatenate([in_root, point.slope.free @ self._free])
 
     def neighbours(self, step: float) -> Iterator[P]:

@@ -2,6 +2,7 @@
 
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from .rows import Rows
 _COLLINEAR = 1e-7  # as in R, but of a column's variation, so that a large mean does no harm
 _CLEARLY_APART = 1e-6
 ROUNDING = 1e-13  # of a column's size
-_THIN, _TOO_SMALL_FOR_THREADS = 32, 8000
+_THIN = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,11 @@ class Columns:
     offered: list[str]
     positions: list[int]
     aliases: Floats | None = None
+
+    @cached_property
+    def R(self) -> Floats:
+        """Of values = QR."""
+        return triangular_factor(self.values)
 
     @property
     def names(self) -> list[str]:
@@ -144,9 +150,12 @@ def _check_estimable(grouping: Grouping, Z: Columns) -> None:
         raise ValueError(f"A random term for {name!r} is zero in every row. Remove it.")
 
 
-def threads_for(matrix: Floats) -> AbstractContextManager:
-    """Keep BLAS to one thread on a thin matrix: more gain nothing, and then spin idle for long."""
-    is_thin = matrix.shape[1] < _THIN and matrix.size > _TOO_SMALL_FOR_THREADS
+def threads_for(matrix: Floats, least: int = 8000) -> AbstractContextManager:
+    """Keep BLAS to one thread on a thin matrix: more gain nothing, and then spin idle for long.
+
+    With fewer than `least` entries it takes only one anyway.
+    """
+    is_thin = matrix.shape[1] < _THIN and matrix.size > least
     return single_threaded_blas() if is_thin else nullcontext()
 
 
@@ -175,11 +184,11 @@ def independent_columns(R: Floats) -> list[int]:
 
 
 def _full_rank(matrix: Floats, names: list[str], what: str) -> Columns:
-    R = triangular_factor(matrix)
+    R = (whole := Columns(matrix, names, list(range(len(names))))).R
     is_clear = len(R) == len(names) and np.all(abs(R.diagonal()) > _CLEARLY_APART * abs(R).sum(0))
-    kept = list(range(len(names))) if is_clear else independent_columns(R)
+    kept = whole.positions if is_clear else independent_columns(R)
     if len(kept) == len(names):
-        return Columns(matrix, names, kept)
+        return whole
     basis, triangle = np.linalg.qr(R[:, kept])
     aliases = np.linalg.solve(triangle, basis.T @ R)
     columns = Columns(matrix[:, kept], names, kept, aliases)

@@ -12,6 +12,7 @@ from .optimizer import Optimum, Settings
 _NO_NOISE = 1e5  # a relative standard deviation beyond which a failed search has that cause
 _ABSORBED = 1e-9  # the share of a term's information that the fixed effects may leave
 _LIKE_POISSON = 1e-4  # the share of the variance that a finite shape adds at the mean
+_ALL_OR_NOTHING = 10.0  # a standard deviation that puts most probabilities at 0 or 1
 
 
 def warn_of_failure(optimum: Optimum, settings: Settings) -> None:
@@ -57,7 +58,7 @@ def warn_of_separation(design: Design, model: Model, direction: Floats) -> None:
     )
 
 
-def warn_of_limits(design: Design, shape: float) -> None:
+def warn_of_limits(design: Design, shape: float, largest_sd: float) -> None:
     """Name a generalized model's parameters whose likelihood rises all the way to infinity."""
     y = design.y
     if design.family.has_shape and y.mean() < _LIKE_POISSON * shape:
@@ -78,3 +79,11 @@ def warn_of_limits(design: Design, shape: float) -> None:
                 "approximation. Model one row per group.",
                 FitWarning,
             )
+            return
+    if largest_sd > _ALL_OR_NOTHING:
+        warn(
+            f"Near separation: a random effect has a standard deviation of {largest_sd:.3g} on the "
+            "scale of the link, so it predicts most rows perfectly, and the approximation is poor. "
+            "Simplify the random terms or, for a single scalar one, raise `nodes`.",
+            FitWarning,
+        )

@@ -46,12 +46,12 @@ def read_off(
 ) -> Estimates:
     """Undo the standardization of the random effects. The column u has their spherical modes."""
     point, model = optimum.point, optimum.point.model
-    root = model.basis.R_inverse @ point.axes
+    root = model.basis.R_inverse.dot(point.axes)
     return Estimates(
         reml=reml,
         sigma=sigma,
         beta=beta,
-        beta_covariance=beta_root @ beta_root.T,
+        beta_covariance=beta_root.dot(beta_root.T),
         roots=model.split(lower_root(root)),
         modes=model.by_term(transform(model.gram.layout, root, u)),
         history=[float(value) for value in optimum.history],
@@ -79,7 +79,7 @@ def lower_root(root: Floats) -> Floats:
 
 
 def standardized(model: Model, roots: list[Floats]) -> Floats:
-    return model.basis.R @ model.join(roots)
+    return model.basis.R.dot(model.join(roots))
 
 
 def theta_of(matrices: list[Floats]) -> Floats:

@@ -49,6 +49,6 @@ def _read_off(optimum: Optimum[LinearPoint]) -> Estimates:
     point, criterion = optimum.point, optimum.point.criterion
     R_inverse, back, sigma = point.R_inverse, point.model.fixed_basis.R_inverse, point.sigma
     residual = R_inverse[:, -1:] * (criterion.scale * point.R.item(-1))  # y − Xβ, from [X y]
-    beta = back @ (criterion.least_squares - residual[:-1, 0])
-    beta_root = sigma * back @ R_inverse[:-1, :-1]
-    return read_off(optimum, beta, beta_root, point.U @ residual, sigma, criterion.reml)
+    beta = back.dot(criterion.least_squares - residual[:-1, 0])
+    beta_root = sigma * back.dot(R_inverse[:-1, :-1])
+    return read_off(optimum, beta, beta_root, point.U.dot(residual), sigma, criterion.reml)

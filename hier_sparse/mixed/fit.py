@@ -198,12 +198,12 @@ class MixedModelFit(Inference):
 
     @property
     def symbolic(self) -> SymbolicFactor:
-        """The analysis of `pattern()` in Bates's ordering."""
-        return self._model.gram.in_bates_order
+        """The analysis of `pattern()` in Bates's ordering. Small models are solved without it."""
+        return self._model.gram.symbolic
 
     def pattern(self) -> sparse.csc_array:
         """The pattern of ZᵀZ, as ones. Effects are in the order of `random_effects`, by rows."""
-        matrix = self._model.gram.matrix
+        matrix = self._model.gram.matrix.copy()
         matrix.data[:] = 1.0
         return matrix
 

@@ -14,12 +14,10 @@ from scipy import sparse
 from ..support.memory import check_fits
 from ..support.types import Floats, Ints
 from ..symbolic import SymbolicFactor, symbolic_factor
-from ..symbolic.pattern import from_columns
 from .blocks import add_forms, add_products
 from .labels import combine_codes, example_rows
 
 _BYTES_PER_ENTRY = 150  # its value, inverse and indices, and the analysis's copies
-_NOT_WORTH_ORDERING = 48  # effects outside the largest factor
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,39 +133,18 @@ class Gram:
             columns.append(np.tile(b.effects(cells.levels[1]), a.q).ravel())
         return np.concatenate(rows), np.concatenate(columns)
 
-    def symmetric(self, entries: Floats) -> sparse.csc_array:
-        """Both triangles of a matrix. A block's zeros are stored, as they belong to the pattern."""
-        rows, columns = self.indices
+    @cached_property
+    def matrix(self) -> sparse.csc_array:
+        """Both triangles of ZᵀZ. A block's zeros are stored, as they belong to the pattern."""
+        (rows, columns), values = self.indices, self.products
         sizes = [cells.entries.stop - cells.entries.start for cells in self.cells]
         off = np.repeat([cells.k != cells.l for cells in self.cells], sizes)
         indices = np.append(rows, columns[off]), np.append(columns, rows[off])
-        return sparse.csc_array((np.append(entries, entries[off]), indices), (self.size, self.size))
-
-    @property
-    def matrix(self) -> sparse.csc_array:
-        """ZᵀZ."""
-        return self.symmetric(self.products)
+        return sparse.csc_array((np.append(values, values[off]), indices), (self.size, self.size))
 
     @cached_property
     def symbolic(self) -> SymbolicFactor:
-        """The analysis of ZᵀZ + I that the solvers use.
-
-        It is `in_bates_order`, unless so few effects can fill in that ordering them would take
-        longer than the fit.
-        """
-        if self.size - self.blocks[0].rows.stop > _NOT_WORTH_ORDERING:
-            return self.in_bates_order
-        return self._in_natural_order
-
-    @cached_property
-    def in_bates_order(self) -> SymbolicFactor:
-        """The analysis in Bates's ordering. Nested factors go from fine to coarse."""
+        """The analysis of ZᵀZ + I in Bates's ordering. Nested factors go from fine to coarse."""
         if self.is_nested:
-            return self._in_natural_order
+            return symbolic_factor(self.matrix)
         return symbolic_factor(self.matrix, "bates", sizes=[b.m * b.q for b in self.blocks])
-
-    @cached_property
-    def _in_natural_order(self) -> SymbolicFactor:
-        matrix = self.matrix
-        pattern = from_columns(matrix.indptr, matrix.indices)
-        return SymbolicFactor(pattern, np.arange(self.size), range(self.size), "natural")

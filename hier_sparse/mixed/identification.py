@@ -7,6 +7,7 @@ Vₐ are linearly independent, which the small matrix of their products tr(VₐV
 from itertools import combinations
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..support.errors import FitWarning, warn
 from ..support.text import list_some
@@ -30,7 +31,7 @@ def check_identified(design: Design, model: Model) -> None:
     ):
         products = products[:-1, :-1]
     scale = np.maximum(products.diagonal(), _DEPENDENT * products.diagonal().max()) ** -0.5
-    values, vectors = np.linalg.eigh(products * scale * scale[:, None])
+    values, vectors, _ = lapack.dsyevd(products * scale * scale[:, None])
     if values[0] > _DEPENDENT:
         return
     null, k = vectors[:, values <= _DEPENDENT], len(model.pairs)

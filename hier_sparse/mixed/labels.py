@@ -15,8 +15,8 @@ def code_labels(values: Any) -> tuple[Ints, pd.Index]:
     if not isinstance(values, pd.Series):
         values = pd.Series(values)
     if isinstance(values.dtype, pd.CategoricalDtype):
-        codes, used = _compact(values.array.codes, len(values.dtype.categories))
-        return codes, values.dtype.categories.take(used)
+        codes, used = _compact(values.array.codes, len(levels := values.dtype.categories))
+        return codes, levels if len(used) == len(levels) else levels.take(used)
     if values.dtype == np.int64 and len(values):  # counting is quicker than hashing
         least, most = int((numbers := values.to_numpy()).min()), int(numbers.max())
         if most - least <= len(numbers):
@@ -33,9 +33,11 @@ def _compact(codes: np.ndarray, count: int) -> tuple[Ints, Ints]:
     """Renumber codes below `count` without those that never occur; and those that do. -1 stays."""
     occurs = np.zeros(count + 1, dtype=bool)
     occurs[codes := codes.astype(np.int64, copy=False)] = True
-    new = np.cumsum(occurs) - 1
-    new[-1] = -1
-    return new[codes], np.flatnonzero(occurs[:-1])
+    if len(used := occurs[:-1].nonzero()[0]) == count:
+        return codes, used
+    new = np.full(count + 1, -1)
+    new[used] = np.arange(len(used))
+    return new[codes], used
 
 
 def label_text(labels: Any) -> list[str]:

@@ -12,10 +12,10 @@ from scipy import linalg
 
 from ..support.memory import check_fits
 from ..support.types import Floats
+from .bordered import direct_solver
 from .cone import pairs_of
-from .design import Design, threads_for, triangular_factor
+from .design import Columns, Design, threads_for, triangular_factor
 from .gram import Gram
-from .one_factor import OneFactorSolver
 from .solvers import Solver, make_solver
 
 FEW_LEVELS = 12
@@ -48,15 +48,16 @@ class Model:
     def __init__(self, design: Design) -> None:
         _check_search_fits(design)
         # A generalized model's weights change with every step, so its columns take none.
-        self.root_weights = np.sqrt(design.weights) if design.is_linear else np.ones(len(design.y))
-        self.log_weights = 2 * float(np.log(self.root_weights).sum())
-        self.X, self.fixed_basis = self._standardize(design.X.values)
+        self._is_weighted = design.is_linear and bool((design.weights != 1).any())
+        self.root_weights = np.sqrt(design.weights) if self._is_weighted else np.ones(len(design.y))
+        self.log_weights = float(np.log(design.weights).sum()) if self._is_weighted else 0.0
+        self.X, self.fixed_basis = self._standardize(design.X)
         self.places: list[Place] = []
         factors, bases, Q = [], [], 0
         for block, grouping in enumerate(design.groupings):
             parts, start = [], 0
             for term in (term for term in design.terms if term.grouping is grouping):
-                Z, basis = self._standardize(term.Z.values)
+                Z, basis = self._standardize(term.Z)
                 parts.append(Z)
                 bases.append(basis)
                 q = Z.shape[1]
@@ -70,25 +71,25 @@ class Model:
         self.pairs = pairs_of(self.term)
         self._solvers: dict[str, Solver] = {}
 
-    def _standardize(self, matrix: Floats) -> tuple[Floats, Basis]:
+    def _standardize(self, given: Columns) -> tuple[Floats, Basis]:
         """Weighted orthogonal columns whose mean square is 1."""
-        n, q = matrix.shape
+        matrix, (n, q) = given.values, given.values.shape
         if q == 0:
             return matrix, Basis(np.eye(0), np.eye(0))
-        R = triangular_factor(matrix * self.root_weights[:, None]) / np.sqrt(n)
-        R *= np.sign(R.diagonal())[:, None]
+        R = triangular_factor(matrix * self.root_weights[:, None]) if self._is_weighted else given.R
+        R = R * (np.sign(R.diagonal()) / np.sqrt(n))[:, None]
         # Weighting last lets a large mean cancel exactly against the intercept.
         with threads_for(matrix):
             columns = matrix / R if q == 1 else linalg.blas.dtrsm(1.0, R, matrix, side=1)
-        columns *= self.root_weights[:, None]
+        if self._is_weighted:
+            columns *= self.root_weights[:, None]
         return columns, Basis(R, linalg.lapack.dtrtri(R)[0])
 
     def solver(self, name: str) -> Solver:
         """The solver `name`, whose symbolic work is done on the first call."""
-        if name == "builtin" and len(self.gram.blocks) == 1:
-            return OneFactorSolver(len(self.term))
         if name not in self._solvers:
-            self._solvers[name] = make_solver(name, self.gram)
+            direct = direct_solver(self.gram) if name == "builtin" else None
+            self._solvers[name] = direct or make_solver(name, self.gram)
         return self._solvers[name]
 
     @cached_property

@@ -85,8 +85,8 @@ def minimize(
 def ecme_step(point: Point) -> Floats:
     """(14) or (15) of Bates: T becomes the mean of E[b bᵀ | y]/σ², which is T − T·gradient·T/m."""
     root, model = point.root, point.model
-    change = root.T @ point.slope.gradient @ root / model.levels
-    return root @ square_root(np.eye(len(root)) - change, model.term)
+    change = root.T.dot(point.slope.gradient).dot(root) / model.levels
+    return root.dot(square_root(np.eye(len(root)) - change, model.term))
 
 
 def _newton_step(start: P, visits: list[Visit], tol: float) -> tuple[P | None, float]:

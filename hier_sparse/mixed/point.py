@@ -79,7 +79,7 @@ class Point(ABC):
         gram = self.model.gram
         right = multiply(*gram.indices, self.products, gram.layout, vectors)
         solved = self.factor.solve(transform(gram.layout, self.Lambda_T, right))
-        return vectors.T @ transform(gram.layout, self.Lambda_inverse_T, solved)
+        return vectors.T.dot(transform(gram.layout, self.Lambda_inverse_T, solved))
 
     def precision(self, inverse: Floats) -> Floats:
         """Σⱼ (ZᵀV⁻¹Z)ⱼⱼ for each term, given A⁻¹ at the entries."""

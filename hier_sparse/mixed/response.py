@@ -1,10 +1,12 @@
 """The left-hand side of a model, checked against its family."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import blas
 
 from ..inputs.frames import to_pandas
 from ..support.errors import FitWarning, warn
@@ -41,10 +43,13 @@ def read_response(
 
 def with_response(design: Design, recipe: Recipe | None, value: Any) -> Design:
     """The same rows with another response, given for each of them or for each row of the data."""
+    is_plain = type(value) is np.ndarray and value.shape == design.y.shape and value.dtype == float
+    if is_plain and design.is_linear and math.isfinite(blas.dasum(value)):  # as in a simulation
+        return replace(design, y=value.copy())
     value, kept, weights = to_pandas(value), design.kept, design.weights
-    if np.ndim(value) == 2 and 1 in np.shape(value):
-        value = np.squeeze(value)
-    is_whole = np.shape(value)[:1] == kept.shape
+    if len(shape := np.shape(value)) == 2 and 1 in shape:
+        shape = np.shape(value := np.squeeze(value))
+    is_whole = shape[:1] == kept.shape
     index = design.index if is_whole else design.index[kept]
 
     def column(values: Any) -> Floats:
@@ -54,7 +59,7 @@ def with_response(design: Design, recipe: Recipe | None, value: Any) -> Design:
             raise ValueError("The new response has gaps in rows that were fitted. Fit it anew.")
         return numbers
 
-    if design.family.name == "binomial" and np.shape(value)[1:] == (2,):
+    if design.family.name == "binomial" and shape[1:] == (2,):
         parts = (
             [x for _, x in value.items()]
             if isinstance(value, pd.DataFrame)

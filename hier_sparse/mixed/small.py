@@ -36,7 +36,15 @@ def transposed(A: Floats) -> Floats:
 @kernel
 def sandwich(A: Floats, M: Floats) -> Floats:
     """A M Aᵀ."""
-    return product(product(A, M), transposed(A))
+    result = np.zeros(M.shape)
+    for i in range(len(M)):
+        for k in range(len(M)):
+            half = 0.0
+            for j in range(len(M)):
+                half += A[i, j] * M[j, k]
+            for j in range(len(M)):
+                result[i, j] += half * A[j, k]
+    return result
 
 
 @kernel

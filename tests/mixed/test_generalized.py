@@ -186,6 +186,7 @@ def test_separation_is_named_and_spares_the_other_effects(family, link):
     [
         ("I(x > 2) ~ x + (1|a)", {}, "Separation: the fixed effects .*'x'"),
         ("I(a %% 2) ~ z + (1|a)", {}, "each level of 'a' has only successes or only failures"),
+        ("I(z * cos(d) > 0) ~ 1 + (0 + z|d)", {}, "Near separation"),
         ("yes ~ x + (1|z)", {}, "variance of a single trial"),
         ("n ~ x + (1|a)", {"family": "negative_binomial"}, "no more than Poisson"),
         ("yes ~ x + (1|a)", {"max_iter": 1}, "did not converge in max_iter=1"),

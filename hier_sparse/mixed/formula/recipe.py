@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 from difflib import get_close_matches
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from .matrices import Matrix, Predictor, as_labels, as_numbers, as_predictor, mo
 from .parser import RandomSpec, parse
 
 _MOST_LABELS = 1000  # the values of a column of numbers that may count as labels
+_expression = lru_cache(maxsize=1024)(Expression)
 
 
 class Recipe:
@@ -39,7 +41,7 @@ class Recipe:
         self.constants: list[str] = []  # such as T or pi, unless the first table had that column
         self.typical: dict[str, list] = {}  # a column's mean, or its labels
         texts = [self.parsed.response, *self.parsed.predictors(), *self.parsed.groups()]
-        self.expressions = {text: Expression(text, python_precedence) for text in texts}
+        self.expressions = {text: _expression(text, python_precedence) for text in texts}
 
     @classmethod
     def for_table(cls, formula: str, table: pd.DataFrame) -> "Recipe":
@@ -181,7 +183,8 @@ def _column(table: pd.DataFrame, name: str) -> pd.Series:
 def _complete(columns: Iterable[pd.Series], n: int) -> Bools:
     complete = np.ones(n, dtype=bool)
     for column in columns:
-        complete &= ~np.asarray(pd.isna(column.array))
+        if not (isinstance(column.dtype, np.dtype) and column.dtype.kind in "biu"):
+            complete &= ~np.asarray(column.array.isna())
     return complete
 
 

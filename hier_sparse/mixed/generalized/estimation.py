@@ -52,7 +52,7 @@ def estimate(
         warn_of_separation(design, model, separation)
     elif not quiet:
         warn_of_failure(optimum, settings)
-        warn_of_limits(design, point.shape)
+        warn_of_limits(design, point.shape, point.lengths.max())
         warn_of_absorption(design, model, _unabsorbed(point), point.slope.precision)
     R_inverse = model.fixed_basis.R_inverse
     root = R_inverse @ _covariance_root(point, optimum.converged)

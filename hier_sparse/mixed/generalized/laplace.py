@@ -167,19 +167,21 @@ class LaplacePoint(Point):
         gradient = precision - observed + (cross + cross.T) / 2
         return Slope(gradient, precision, precision, observed, scores, free)
 
-    def _weighted_fixed(self) -> Floats:
-        """ΛᵀZᵀWX."""
-        gram = self.model.gram
-        return transform(gram.layout, self.Lambda_T, gram.Zt(self.model.X, self._W))
+    @cached_property
+    def _fixed(self) -> tuple[Floats, Floats]:
+        """A⁻¹ΛᵀZᵀWX, and XᵀV⁻¹X."""
+        gram, X = self.model.gram, self.model.X
+        right = transform(gram.layout, self.Lambda_T, gram.Zt(X, self._W))
+        solved = self.factor.solve(right)
+        return solved, (X.T * self._W) @ X - right.T @ solved
 
     def absorbed(self) -> Floats:
-        return self.factor.solve(self._weighted_fixed())
+        return self._fixed[0]
 
     def free_information(self) -> Floats:
         """2XᵀV⁻¹X; and for the shape, its scores' squares, but so much that it changes gently."""
-        X, right = self.model.X, self._weighted_fixed()
-        information, p = np.zeros((len(self.free),) * 2), X.shape[1]
-        information[:p, :p] = 2 * ((X.T * self._W) @ X - right.T @ self.factor.solve(right))
+        information, p = np.zeros((len(self.free),) * 2), self.model.X.shape[1]
+        information[:p, :p] = 2 * self._fixed[1]
         if self.likelihood.family.has_shape:
             own = self._shape_slopes(self.mode.eta)[0]
             squares = 2 * own @ (own / self.likelihood.weights)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ...support.types import Floats
-from ..design import Columns, independent_columns, triangular_factor
+from ..design import Columns, independent_columns
 from ..formula.matrices import CodedFactor, Numeric, Predictor, model_matrix
 from ..formula.parser import Term
 from ..formula.recipe import Recipe
@@ -26,7 +26,7 @@ def type_three(recipe: Recipe | None, X: Columns) -> dict[str, Floats]:
     named = {":".join(term): term for term in terms if term}
     if not named or not X.positions:
         return dict.fromkeys(named, np.zeros((0, len(X.positions))))
-    R = triangular_factor(X.values)
+    R = X.R
     if len(named) == 1:  # lmerTest's basis for a lone term, which its degrees of freedom depend on
         return dict.fromkeys(named, (R / R.diagonal()[:, None])[int(() in terms) :])
     predictors, n = _every_cell(recipe)

@@ -5,7 +5,7 @@ What the first files lack has a default. They are of linear models, and their fo
 with Python's precedence, which they keep.
 """
 
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,7 @@ def encode(fit: MixedModelFit) -> dict[str, Any]:
         "estimates": vars(estimates),
         "family": (design.family.name, design.family.link),
         "y": design.y,
-        "X": vars(design.X),
+        "X": _encode_columns(design.X),
         "weights": design.weights,
         "offset": design.offset,
         "kept": design.kept,
@@ -41,7 +41,9 @@ def encode(fit: MixedModelFit) -> dict[str, Any]:
             g.name: {"codes": g.codes, "keys": [_encode_index(key) for key in g.keys]}
             for g in design.groupings
         },
-        "terms": [(term.name, term.grouping.name, vars(term.Z)) for term in design.terms],
+        "terms": [
+            (term.name, term.grouping.name, _encode_columns(term.Z)) for term in design.terms
+        ],
     }
 
 
@@ -87,6 +89,10 @@ def _decode_recipe(
     recipe.levels = {text: None if x is None else _decode_index(**x) for text, x in levels.items()}
     recipe.states, recipe.constants = dict(states), list(constants)
     return recipe
+
+
+def _encode_columns(columns: Columns) -> dict[str, Any]:
+    return {field.name: getattr(columns, field.name) for field in fields(columns)}
 
 
 def _encode_index(index: pd.Index) -> dict[str, Any]:
