@@ -10,10 +10,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..support.types import Floats
+from .criterion import LinearPoint
 from .model import FEW_LEVELS
 from .optimizer import Optimum, P, Settings, minimize, try_moving
 
-_QUICK_SIZE = 2000  # random effects, beyond which only a single factor is scanned
+# Beyond these, other starts would take longer than the first: random effects, crossed ones, and the
+# rows of a generalized model. A linear model with one variance is always quick.
+_QUICK_SIZE, _QUICK_CROSSED, _QUICK_ROWS = 2000, 600, 20_000
 _CLEARLY_LOWER = 1e-4
 _RATIO = 1.5  # between neighbouring standard deviations of a scan
 _HIGHEST = 5.0
@@ -21,10 +24,8 @@ _HIGHEST = 5.0
 
 def lowest(first: Optimum[P], settings: Settings) -> Optimum[P]:
     """The best of `first` and of searches from other starts."""
-    best, gram = first, first.point.model.gram
-    if not first.converged or (gram.size > _QUICK_SIZE and len(gram.blocks) > 1):
-        return first
-    for root in _starts(first.point):
+    best = first
+    for root in _starts(first.point) if first.converged else ():
         if start := try_moving(first.point, root, first.point.free):
             other = minimize(start, settings)
             if other.converged and other.history[-1] < best.history[-1] - _CLEARLY_LOWER:
@@ -33,11 +34,14 @@ def lowest(first: Optimum[P], settings: Settings) -> Optimum[P]:
 
 
 def _starts(point: P) -> Iterator[Floats]:
-    model = point.model
-    if len(model.term) > 1 and model.gram.blocks[-1].m <= FEW_LEVELS:
+    model, gram, is_linear = point.model, point.model.gram, isinstance(point, LinearPoint)
+    is_quick = gram.size <= _QUICK_SIZE and (is_linear or len(model.X) <= _QUICK_ROWS)
+    if is_quick and len(model.term) > 1 and gram.blocks[-1].m <= FEW_LEVELS:
         yield 0.1 * np.eye(len(model.term))  # no scan turns the axes, or moves two terms at once
-    for term in model.uneven_terms:
-        yield from _other_valleys(point, term)
+    is_quick &= gram.is_nested or gram.size <= _QUICK_CROSSED
+    if is_quick or (is_linear and len(model.term) == 1):
+        for term in model.uneven_terms:
+            yield from _other_valleys(point, term)
 
 
 def _other_valleys(point: P, term: int) -> Iterator[Floats]:

@@ -81,5 +81,8 @@ def _remarks(fit: Results) -> list[str]:
     if fit.is_singular:
         remarks.append("The fit is singular: a variance is 0, or effects are perfectly correlated.")
     if not fit.converged:
-        remarks.append(f"The fit did not converge in {fit.n_iter} steps.")
+        maybe = (
+            "" if fit.family == "normal" else " An estimate may be infinite, as under separation."
+        )
+        remarks.append(f"The fit did not converge in {fit.n_iter} steps.{maybe}")
     return remarks

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -153,8 +154,8 @@ def test_rows_without_trials_are_left_out():
         ("factor(c)", {}, "has two labels, but .* has 4"),
         ("cbind(k, 2 - k)", {}, "negative counts"),
         ("cbind(k, n - k)", {"weights": "n"}, "the trials are the weights"),
-        ("one", {}, "every row is a success"),
-        ("I(0 * k)", {"family": "poisson"}, "every row is 0"),
+        ("one", {}, "the same outcome in every row"),
+        ("I(0 * k)", {"family": "poisson"}, "the count 0 in every row"),
         ("w", {"family": "poisson"}, "is a count"),
         ("I(k - 1)", {"family": "negative_binomial"}, "is a count.* but it is -1"),
         ("k", {"family": "poisson", "offset": 900 * DATA.e}, "give its logarithm"),
@@ -234,6 +235,19 @@ def test_simulation_prediction_refit_and_saving(family, link, tmp_path):
         assert_allclose(copy.predict_interval(DATA[:3]), fit.predict_interval(DATA[:3]))
         assert_allclose(copy.bootstrap(2, rng=0), fit.bootstrap(2, rng=0))
     assert len(hs.plot.caterpillar(fit, ax=Figure().subplots()).lines[1].get_xdata()) == 36
+
+
+def test_a_bootstrap_outlives_samples_without_a_success():
+    fit = glmer("y ~ (1|g)", {"y": [0] * 9 + [1], "g": [0, 1] * 5})
+    with pytest.warns(hs.FitWarning, match=r"\d+ of 8 refits did not converge"):
+        assert fit.bootstrap(8, rng=0)["(Intercept)"].min() < -10
+
+
+def test_a_file_saved_earlier():
+    fit = fit_family("negative_binomial", "log", "(1|a)", nodes=3)
+    saved = hs.load(Path(__file__).with_name("generalized.npz"))
+    assert_allclose(saved.predict(DATA), fit.fitted_values, rtol=1e-3)
+    assert_allclose(saved.criterion_at(saved.theta), fit.criterion)
 
 
 def test_refit_takes_labels_and_counts():

@@ -31,7 +31,9 @@ def estimate(
     quiet: bool = False,
 ) -> Estimates:
     """Fit from the roots `start`, from an earlier fit, or from the model without random effects."""
-    _check(design, settings)
+    _check_nodes(design, settings)
+    if not quiet:  # a bootstrap counts such a sample among its failures
+        _check_varies(design)
     with threads_for(model.X):
         likelihood = likelihood_of(design, model, settings.solver)
         beta, eta, separation = without_random_effects(likelihood)
@@ -77,11 +79,15 @@ def point_at(
     return QuadraturePoint(likelihood, root, free, near, nodes)
 
 
-def _check(design: Design, settings: Settings) -> None:
-    y, is_binomial = design.y, design.family.name == "binomial"
-    if not y.any() or (is_binomial and y.min() == 1):
-        outcome = ["a failure", "a success"][int(y[0])] if is_binomial else "0"
-        raise ValueError(f"The response is constant: every row is {outcome}, so nothing is finite.")
+def _check_varies(design: Design) -> None:
+    if not design.y.any() or (design.family.name == "binomial" and design.y.min() == 1):
+        outcome = "the same outcome" if design.family.name == "binomial" else "the count 0"
+        raise ValueError(
+            f"The response is constant: with {outcome} in every row, no fit is finite."
+        )
+
+
+def _check_nodes(design: Design, settings: Settings) -> None:
     effects = sum(len(term.Z.positions) for term in design.terms)
     if settings.nodes > 1 and effects > 1:
         raise ValueError(
