@@ -7,6 +7,7 @@ from scipy import sparse
 
 from ..inputs.names import Features
 from ..support.types import Floats
+from ..symbolic.orderings.saddle import zero_rows
 from .analysis import Analysis
 
 _MOST_SCALINGS = 30
@@ -42,10 +43,11 @@ class SymmetricMatrix:
         """The u for which every row of A_ij / √(u_i u_j) has a largest entry of about 1.
 
         For a definite matrix it is the diagonal. Otherwise Ruiz's iteration starts from there, and
-        from what the neighbours imply where the diagonal is 0, so u follows any change of units.
+        from what the neighbours imply for `zero_rows`, so u follows any change of units.
         """
         a, size = self.analysis, np.abs(self.values)
         rows, columns, root = a.indices, a.columns(), np.sqrt(np.abs(self.diagonal))
+        root[zero_rows(self.lower)] = 0.0
         for step in range(_MOST_SCALINGS):
             inverse = 1 / np.where(root > 0, root, np.inf)
             largest = np.maximum.reduceat(size * inverse[rows], a.indptr[:-1])
