@@ -11,10 +11,10 @@ from ..matrices.covariance import Fitted
 from ..support.types import Ints
 from ..symbolic import SymbolicFactor, symbolic_factor
 from .axes import AMBER, BLUE, GREEN, GREY, PINK, SKY, YELLOW
-from .pages.game import EliminationGame
+from .pages.walkthrough import Walkthrough
 
 Covariance = MLRCovariance | Fitted
-Analysed = SymbolicFactor | EliminationGame | Covariance | MatrixOrGraph
+Analysed = SymbolicFactor | Walkthrough | Covariance | MatrixOrGraph
 
 FEATURE_COLOUR = GREY
 _LEVEL_COLOURS = (BLUE, GREEN, PINK, AMBER, SKY, YELLOW)  # orange always means fill
@@ -41,7 +41,7 @@ def as_covariance(subject: Any) -> MLRCovariance:
 def as_factor(subject: Any) -> SymbolicFactor:
     """An analysis as it is; a matrix, a graph or a covariance's E in its natural order."""
     subject = unwrapped(subject)
-    if isinstance(subject, EliminationGame):
+    if isinstance(subject, Walkthrough):
         return subject.factor
     if isinstance(subject, MLRCovariance):
         return symbolic_factor(subject.expanded())
