@@ -11,7 +11,7 @@ nav:
       - Factoring a sparse matrix: sparse.md
       - Hierarchies and matrices: matrices.md
       - Factoring a covariance: factorizations.md
-      - Elimination trees: elimination-trees.md
+      - A course on elimination: elimination-trees.md
       - Comparing methods: comparing.md
       - Inside solvers: solvers.md
   - Models:

@@ -46,8 +46,8 @@ def symbolic_factor(
         in plain Python), "amd" (approximate, compiled), "mmd" (SuperLU's), "nested_dissection" or
         "metis", "auto" (the better of "amd" and that), "bates" (see `bates_ordering`), or one for
         `register_ordering`. Or the rows in the order of elimination: by label or by number. Where
-        both would fit, an array holds numbers, as `perm` does, and any other sequence holds
-        labels; unless the library made it, a warning says so.
+        both would fit, what the library returned keeps its meaning, and any other sequence is
+        taken as labels, with a warning.
     labels : sequence, optional
         A distinct name for each row. A graph's are its nodes.
     sizes : sequence of int, optional

@@ -112,14 +112,18 @@ CASES = {
     "compare_orderings": lambda t: in_order(t, hs.compare_orderings)["natural"].parent,
     "bates_ordering": lambda t: in_order(t, hs.bates_ordering),
     "elimination_game": lambda t: in_order(t, hs.elimination_game).factor.parent,
+    "elimination_steps": lambda t: hs.elimination_steps(t(S, rows=False)).factor.parent,
     "lmer": lambda t: hs.lmer("A ~ B + F + (1 | G)", t(ROWS)).fixed_effects,
     "lmer_arrays": lambda t: hs.lmer_arrays(Y.B.to_numpy(), t(X), t(ROWS[["G"]])).fixed_effects,
+    "glmer": lambda t: hs.glmer("I(A > 0) ~ B + (1 | G)", t(ROWS)).fixed_effects,
+    "MixedModelFit.predict_interval": lambda t: mixed().predict_interval(t(ROWS)).to_numpy(),
     "MixedModelFit.predict": lambda t: mixed().predict(t(ROWS)).to_numpy(),
 }
 
 # Their frames have no features to align, or they pass them on to a call above.
 ELSEWHERE = {"Hierarchy.from_labels", "MixedModelFit.refit", "write_table"}
-ELSEWHERE |= {"plot.fill", "plot.elimination_tree", "plot.game"}
+ELSEWHERE |= {"plot.fill", "plot.elimination_tree", "plot.game", "plot.steps", "plot.separators"}
+ELSEWHERE |= {"plot.supernodes", "column_elimination_tree", "MixedModelFit.contrast"}
 
 
 def comparable(result):

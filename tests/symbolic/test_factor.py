@@ -164,8 +164,7 @@ def test_what_the_library_returns_goes_back_in():
         assert np.array_equal(hs.symbolic_factor(star, ordering).perm, s.perm)
     for ordering in hs.bates_ordering(star), hs.symbolic_factor(star, "amd").perm:
         assert hs.symbolic_factor(star, ordering).nnz == 11
-    with pytest.warns(UserWarning, match="taken as labels"):
-        assert hs.symbolic_factor(star, [0, 1, 2, 3, 4, 5]).nnz == 11
-    with pytest.warns(UserWarning, match="taken as row numbers"):
-        assert hs.symbolic_factor(star, s.perm.copy()).nnz == 11
+    for own in list(range(6)), np.arange(6):
+        with pytest.warns(UserWarning, match="taken as labels"):
+            assert hs.symbolic_factor(star, own).nnz == 11
     assert hs.symbolic_factor(nx.star_graph(5), [5, 4, 3, 2, 1, 0]).nnz == 11

@@ -29,7 +29,7 @@ class Solver(Protocol):
 
 
 class SparseFactorization(Factorization):
-    """A[perm][:, perm] = L diag(D) Lᵀ for a sparse symmetric A. `factorize` makes one.
+    """`A[perm][:, perm]` = L diag(D) Lᵀ for a sparse symmetric A. `factorize` makes one.
 
     It has all that any `Factorization` has. For an indefinite matrix `logdet` is log |det A|.
 
@@ -68,7 +68,7 @@ class SparseFactorization(Factorization):
         return self._entries.like(self._solver.inverse(), self._matrix)
 
     def whiten(self, x: Values, *, transpose: bool = False) -> Aligned:
-        """C⁻¹x, where A = CCᵀ and C[perm][:, perm] is lower triangular.
+        """C⁻¹x, where A = CCᵀ and `C[perm][:, perm]` is lower triangular.
 
         Columns of covariance A get the identity. With `transpose` it is C⁻ᵀx, which turns standard
         normal columns into samples whose *precision* is A.

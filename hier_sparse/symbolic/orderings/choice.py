@@ -124,7 +124,7 @@ def _checked_permutation(ordering: Ordering, labels: Labels) -> Ints:
 
 
 def _row_numbers(ordering: Iterable[Hashable], labels: Labels) -> Ints:
-    """Read labels or row numbers. Where both fit, an array holds numbers and a list labels."""
+    """Read the items as labels if all of them are, and otherwise as row numbers."""
     items = list(ordering)
     if isinstance(labels, range):
         return np.array(items)
@@ -135,16 +135,10 @@ def _row_numbers(ordering: Iterable[Hashable], labels: Labels) -> Ints:
             return np.array(items)
         raise ValueError(f"The ordering names nodes that do not exist: {list_some(unknown)}.")
     by_label = np.array([row[x] for x in items], np.int64)
-    if not are_numbers or isinstance(ordering, OrderedLabels) or by_label.tolist() == items:
-        return by_label
-    is_array = isinstance(ordering, np.ndarray)
-    warn(
-        "The ordering reads both as the nodes' labels and as row numbers, and was taken as "
-        + (
-            "row numbers. For labels, pass a list"
-            if is_array
-            else "labels. For rows, pass an array"
+    if are_numbers and not isinstance(ordering, OrderedLabels) and by_label.tolist() != items:
+        warn(
+            "The ordering reads both as the nodes' labels and as row numbers, and was taken as "
+            "labels. For rows, pass [list(G)[row] for row in rows]. The two agree if the nodes are "
+            "added to the graph in increasing order."
         )
-        + ". The two agree if the nodes are added to the graph in increasing order."
-    )
-    return np.array(items) if is_array else by_label
+    return by_label
