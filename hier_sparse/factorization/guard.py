@@ -175,11 +175,12 @@ def _message(method: str, covariance: MLRCovariance, what: str) -> str:
     )
 
 
-def column_sums(parts: Parts) -> Floats:
+def column_sums(parts: Parts, variances: Floats | None = None) -> Floats:
     """For each factor, its squared loadings summed over the noise and over the variances."""
     tree, order = parts.structure.tree, parts.structure.layout.order
     sums = np.zeros((2, tree.n_factors))
-    _sum_squares(tree, parts.left, parts.diagonal, parts.variances[order], sums)
+    variances = parts.variances if variances is None else variances
+    _sum_squares(tree, parts.left, parts.diagonal, variances[order], sums)
     return sums
 
 

@@ -37,22 +37,27 @@ def factor_matrix(structure: Structure, loadings: Floats) -> sparse.csc_array:
     return csc_from_entries(values, features, column[factors], (len(loadings), len(column)))
 
 
-def expanded_matrix(structure: Structure, loadings: Floats, noise: Floats) -> sparse.csc_array:
-    """E = [[D, F], [Fᵀ, -I]] with the deepest level's factors first, from arrays in tree order."""
+def expanded_matrix(
+    structure: Structure, loadings: Floats, noise: Floats, S: sparse.csc_array | None = None
+) -> sparse.csc_array:
+    """E = [[D + S, F], [Fᵀ, -I]] with the deepest level's factors first.
+
+    The loadings and the noise are in tree order, and any S in the caller's.
+    """
     values, features, factors = _entries(structure, loadings)
     factors = structure.e_index[factors]
     pivots = np.concatenate([noise[structure.layout.row], np.full(structure.tree.n_factors, -1.0)])
-    diagonal = np.arange(len(pivots))
+    diagonal, more = np.arange(len(pivots)), sparse.coo_array((1, 1) if S is None else S)
     return csc_from_entries(
-        np.concatenate([values, pivots, values]),
-        np.concatenate([features, diagonal, factors]),
-        np.concatenate([factors, diagonal, features]),
+        np.concatenate([values, pivots, values, more.data]),
+        np.concatenate([features, diagonal, factors, more.row]),
+        np.concatenate([factors, diagonal, features, more.col]),
         (len(pivots), len(pivots)),
     )
 
 
 def stored_sum(A: sparse.csc_array, B: sparse.csc_array) -> sparse.csc_array:
-    """A with B added to its leading block. SciPy's own sum would drop the entries that are 0."""
+    """A + B. SciPy's own sum would drop the entries that are 0."""
     a, b = A.tocoo(), B.tocoo()
     values, rows, columns = map(np.concatenate, ((a.data, b.data), (a.row, b.row), (a.col, b.col)))
     return csc_from_entries(values, rows, columns, A.shape)

@@ -61,7 +61,7 @@ class MLRPlusSparse(Immutable, NamedOperator):
     def expanded(self) -> sparse.csc_array:
         """[[D + S, F], [Fᵀ, -I]], in the order of `MLRCovariance.expanded`."""
         parts = self._parts
-        return stored_sum(expanded_matrix(parts.structure, parts.left, parts.diagonal), self._S)
+        return expanded_matrix(parts.structure, parts.left, parts.diagonal, self._S)
 
     def toarray(self) -> Floats:
         """The dense n×n array."""

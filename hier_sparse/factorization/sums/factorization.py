@@ -19,6 +19,7 @@ from ...support.errors import AccuracyWarning, warn
 from ...support.types import Floats, Ints
 from ..base import Factorization
 from ..condition import Refinement, warn_of_loss
+from ..guard import column_sums
 from ..symmetric.definite import NEARLY_SINGULAR, SINGULAR, least_eigenvalue
 from .system import FLOOR, System
 
@@ -90,7 +91,14 @@ class SumFactorization(_OfSum):
         total.check_pivots(shares, self._solve_once)
         if not (self._factor.pivots.values[self._system.factors] < 0).all():
             raise total.not_definite(int(shares.argmin()))
-        self._refinement = Refinement(total.variances, _REMEDY)
+
+    @cached_property
+    def _refinement(self) -> Refinement:
+        norm = column_sums(self._sum.parts, self._sum.variances)[1].max(initial=1.0)
+        return Refinement(self._sum.variances, _REMEDY, norm)
+
+    def _least_norm(self) -> float:
+        return self._refinement.least_norm
 
     def _factor_in(self, system: System) -> Factor:
         return system.factor(self._sum.parts, self._sum.S, self._sum.variances)
@@ -113,6 +121,8 @@ class SumFactorization(_OfSum):
         extended = np.zeros((self._system.analysis.n, B.shape[1]))
         extended[self._system.features] = B
         return np.ascontiguousarray(self._factor.solve(extended)[self._system.features])
+
+    _solve_roughly = _solve_once
 
     def _solve(self, B: Floats) -> Floats:
         return self._refinement.solve(self._solve_once, self._sum.times, B)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ...hierarchy import Structure
 from ...matrices.parts import Parts
-from ...matrices.sparse_forms import expanded_matrix, stored_sum
+from ...matrices.sparse_forms import expanded_matrix
 from ...sparse.analysis import Analysis
 from ...sparse.matrix import SymmetricMatrix
 from ...sparse.methods import METHODS, Factor
@@ -25,10 +25,10 @@ def numbered(structure: Structure, S: Analysis) -> sparse.csc_array:
     """The expanded matrix, with each entry's place among: -1, the loadings, and S's triangle."""
     n, width = S.n, structure.tree.width
     loadings = 1 + np.arange(n * width, dtype=np.float64).reshape(n, width)
-    E = expanded_matrix(structure, loadings, np.zeros(n))
-    E.data[E.data < 0] = 0.0
     places = (1 + loadings.size + np.arange(len(S.indices))).astype(np.float64)
-    return stored_sum(E, SymmetricMatrix(S, places).whole(places))
+    E = expanded_matrix(structure, loadings, np.zeros(n), SymmetricMatrix(S, places).whole(places))
+    E.data.clip(min=0, out=E.data)
+    return E
 
 
 class System:
