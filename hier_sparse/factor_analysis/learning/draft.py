@@ -22,6 +22,7 @@ from ..em.shards import DenseShard
 from ..em.team import LocalTeam
 from .prior import LoadingPrior
 from .sample import Sample
+from .subspaces import principal, unit
 
 Path = tuple[int, ...]  #: a learnt group's name: its label at each level
 Scores = Mapping[Hashable, Floats]  #: each group's factors, rank × m
@@ -149,11 +150,19 @@ class Draft:
         """The same tree, fitted to other rows from the scores that its loadings give them."""
         problem = _Cautious(sample, self.hierarchy, self.ranks)
         start = problem.start(Estimate(self.covariance), seed=0)
-        return problem.climbed(start, passes=6).refilled()
+        return problem.climbed(start, passes=6)
 
-    def with_ranks(self, ranks: Ranks) -> "Draft":
-        """The same tree, fitted afresh."""
-        return fitted(self.sample, self.hierarchy, ranks, None, passes=12).refilled()
+    def with_ranks(self, ranks: Sequence[int], rng: np.random.Generator) -> "Draft":
+        """The same tree with more factors, which start from what the present ones leave."""
+        layout, scores, weights = self.structure.layout, self.scores, self.noise**-0.5
+        plus = weights, self.X
+        E = expand(self.structure.tree, self.loadings, self.Z, -weights, self.structure.in_place, plus)
+        for number, group in enumerate(self.skeleton.groups):
+            own = E[layout.rows(number)]
+            more = unit(principal(own, ranks[layout.level[number]] - len(scores[group]), rng))
+            own -= own @ more.T @ more
+            scores[group] = np.vstack([scores[group], 0.8 * more])
+        return fitted(self.sample, self.hierarchy, ranks, scores, passes=6)
 
     def refilled(self) -> "Draft":
         """The draft on a sample whose gaps it has filled. Merits compare only on one sample."""

@@ -12,7 +12,7 @@ from .moves import dissolved, settled
 _ROUNDS = 3  # of moves after a change
 _GAIN = 2e-4  # per value: a try that gains less has failed
 _MOST_GAINS = 6
-_SPARE_WORK = 4e5  # values of X that may be spent on tries that fail
+_SPARE_WORK = 1.3e6  # values of X that may be spent on tries that fail
 
 
 class Level:
@@ -46,7 +46,7 @@ class Level:
         of the later ones, every other dissolves a leaf and splits one.
         """
         counts, failures, gains = draft.counts, 0, 0
-        patience = 1 + thorough * int(min(_SPARE_WORK / draft.X.size, 2 * counts[-1], 10))
+        patience = 1 + thorough * int(min(_SPARE_WORK / draft.X.size, 2 * counts[-1], 3 + 6 * (len(draft.X) <= 100)))
         while counts[-1] > 1 and failures < patience and gains < _MOST_GAINS:
             before = draft = draft.refilled()
             draft = likelier(draft, self._rebuilt(draft, counts))

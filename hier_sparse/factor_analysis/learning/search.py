@@ -37,7 +37,7 @@ def with_chosen_counts(sample: Sample, ranks: Sequence[int], rng: np.random.Gene
         level = Level(fewest_features(ranks[depth]), sum(ranks), rng)
         draft, rivals = deepened(draft, ranks[: depth + 1], rng), []
         if lean := _lean(draft, rng):
-            rivals.append(level.settled(chosen(lean, level, holdout).with_ranks(draft.ranks)))
+            rivals.append(level.settled(chosen(lean, level, holdout).with_ranks(draft.ranks, rng)))
         draft = chosen(draft, level, holdout, rivals)
     sample = sample.compact()
     draft = level.improved(level.settled(draft.on(sample)), thorough=True)
@@ -56,8 +56,8 @@ def _grown(
         if count > 1 and (lean := _lean(bare, rng)):
             lean = level.with_count(lean, count)
             lean = level.improved(lean, thorough=False) if last else lean
-            rival = fitted(draft.sample, lean.hierarchy, draft.ranks, None, passes=8)
-            draft = likelier(draft, level.settled(rival))
+            rival = level.settled(lean.with_ranks(draft.ranks, rng))
+            draft = likelier(draft if draft.sample is rival.sample else draft.on(rival.sample), rival)
         draft = level.improved(draft, thorough=last)
     return level.settled(draft.refilled(), _LAST_ROUNDS)
 
@@ -88,7 +88,8 @@ def _plainest(draft: Draft, sample: Sample, rng: np.random.Generator) -> Draft:
     n, ranks = len(sample.X), draft.ranks
     if not ranks[0] or len(draft.leaves) == 1 or n > min(_SMALL, sample.count / 2):
         return draft
-    plain = _grown(sample, (0, *ranks[1:]), draft.counts, rng).with_ranks(ranks)
+    plain = _grown(sample, (0, *ranks[1:]), draft.counts, rng)
+    plain = fitted(plain.sample, plain.hierarchy, ranks, None, passes=12).refilled()
     return plain if _misfit(plain) < _AS_GOOD * max(_misfit(draft), 0) else draft
 
 
