@@ -1,0 +1,99 @@
+"""Learning a hierarchy: recovery of planted trees, time against a fit, growth with n, and returns.
+
+python -m benchmarks.learning [recovery] [paper] [equal] [scaling] [--returns TRAIN.csv TEST.csv]
+"""
+
+import argparse
+import time
+import warnings
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pandas as pd
+from sklearn.metrics import adjusted_rand_score
+from sklearn.model_selection import GridSearchCV, KFold
+
+import hier_sparse as hs
+from hier_sparse.matrices.workloads import SHAPES, random_covariance
+from hier_sparse.support.text import format_table
+
+from .timing import describe_machine, verdict
+
+SMALL = (2_000, (4, 16), (4, 3, 2), 300)
+PAPER = (*SHAPES["paper"][:3], 400)
+#: For returns: ranks with at most 9 loadings a feature, and the groups of each level.
+SETTINGS = [
+    ((3, 2), 20), ((4, 2), 20), ((4, 2), 30), ((5, 2), 20), ((5, 1), 40), ((6, 3), 15),
+    ((4, 2, 1), (12, 36)), ((4, 1, 1), (12, 36)),
+]  # fmt: skip
+
+
+def timed(function: Callable[..., object], *arguments: object) -> tuple[float, object]:
+    start = time.perf_counter()
+    result = function(*arguments)
+    return time.perf_counter() - start, result
+
+
+def race(shape: tuple, seed: int, unequal: bool = True) -> tuple[float, float, float]:
+    """The leaves' adjusted Rand index, and the seconds to learn the tree and to fit it if known."""
+    n, n_groups, ranks, n_samples = shape
+    rng = np.random.default_rng(seed)
+    truth = random_covariance(n, n_groups, ranks, rng, unequal)
+    Y = truth.sample(n_samples, rng)
+    learning, tree = timed(hs.learn_hierarchy, Y, ranks, n_groups)
+    fitting = timed(hs.MultilevelFactorAnalysis(ranks, truth.hierarchy).fit, Y)[0]
+    leaves = (h.to_labels().iloc[:, -1] for h in (truth.hierarchy, tree))
+    return adjusted_rand_score(*leaves), learning, fitting
+
+
+def recovery(shape: tuple, seeds: Iterable[int], unequal: bool, most: float | None = None) -> str:
+    rows = []
+    for seed in seeds:
+        index, learning, fitting = race(shape, seed, unequal)
+        times = f"{learning:.1f}", f"{fitting:.2f}", verdict(learning / fitting, at_most=most)
+        rows.append([str(seed), f"{index:.3f}{' MISSED' * (index < 0.95)}", *times])
+    title = f"{shape[0]:,} features in {'unequal' if unequal else 'equal'} groups"
+    return format_table([title, "adjusted Rand", "learn s", "fit s", "ratio"], rows)
+
+
+def scaling() -> str:
+    rows = []
+    for n in (6_250, 25_000, 100_000):
+        index, learning, _ = race((n, *SMALL[1:]), seed=0)
+        rows.append([f"{n:,}", f"{index:.3f}", f"{learning:.1f}", f"{1e6 * learning / n:.0f}"])
+    return format_table(["features", "adjusted Rand", "learn s", "microseconds a feature"], rows)
+
+
+def returns(train: str, test: str) -> str:
+    """Cross-validation within the training days chooses the setting, which alone sees the test."""
+    model = hs.MultilevelFactorAnalysis(hierarchy="auto", shrinkage="auto", tol=1e-6)
+    grid = [{"ranks": [ranks], "n_groups": [n_groups]} for ranks, n_groups in SETTINGS]
+    search = GridSearchCV(model, grid, cv=KFold(3)).fit(pd.read_csv(train))
+    scores = search.cv_results_["mean_test_score"]
+    rows = [[*map(str, row), f"{score:.2f}"] for row, score in zip(SETTINGS, scores, strict=True)]
+    table = format_table(["ranks", "groups", "cross-validated"], rows)
+    return f"{table}\n{search.best_params_} scores {search.score(pd.read_csv(test)):.2f} on the test"
+
+
+def main() -> None:
+    parts = {
+        "recovery": lambda: recovery(SMALL, range(5), True),
+        "paper": lambda: recovery(PAPER, range(5), True, most=20),
+        "equal": lambda: recovery(PAPER, range(3), False, most=20),
+        "scaling": scaling,
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
+    parser.add_argument("--returns", nargs=2, metavar="CSV", help="two tables of daily returns")
+    args = parser.parse_args()
+    warnings.simplefilter("ignore")  # small groups and few samples are on purpose
+    print(describe_machine())
+    race((200, (2, 4), (2, 1, 1), 100), seed=0)  # loads the compiled loops
+    for name in args.parts or ([] if args.returns else parts):
+        print(f"\n{parts[name]()}", flush=True)
+    if args.returns:
+        print(f"\n{returns(*args.returns)}")
+
+
+if __name__ == "__main__":
+    main()
