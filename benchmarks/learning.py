@@ -7,6 +7,7 @@ import argparse
 import time
 import warnings
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -22,10 +23,7 @@ from .timing import describe_machine, verdict
 SMALL = (2_000, (4, 16), (4, 3, 2), 300)
 PAPER = (*SHAPES["paper"][:3], 400)
 #: For returns: ranks with at most 9 loadings a feature, and the groups of each level.
-SETTINGS = [
-    ((3, 2), 20), ((4, 2), 20), ((4, 2), 30), ((5, 2), 20), ((5, 1), 40), ((6, 3), 15),
-    ((4, 2, 1), (12, 36)), ((4, 1, 1), (12, 36)),
-]  # fmt: skip
+SETTINGS = [((4, 2), 20), ((4, 2), 30), ((6, 2), 20), ((6, 3), 15), ((4, 2, 1), (12, 36))]
 
 
 def timed(function: Callable[..., object], *arguments: object) -> tuple[float, object]:
@@ -34,22 +32,23 @@ def timed(function: Callable[..., object], *arguments: object) -> tuple[float, o
     return time.perf_counter() - start, result
 
 
-def race(shape: tuple, seed: int, unequal: bool = True) -> tuple[float, float, float]:
-    """The leaves' adjusted Rand index, and the seconds to learn the tree and to fit it if known."""
+def learn(shape: tuple, seed: int, unequal: bool = True) -> tuple[float, float, Callable]:
+    """The leaves' adjusted Rand index, the seconds taken, and the fit with the tree known."""
     n, n_groups, ranks, n_samples = shape
     rng = np.random.default_rng(seed)
     truth = random_covariance(n, n_groups, ranks, rng, unequal)
     Y = truth.sample(n_samples, rng)
     learning, tree = timed(hs.learn_hierarchy, Y, ranks, n_groups)
-    fitting = timed(hs.MultilevelFactorAnalysis(ranks, truth.hierarchy).fit, Y)[0]
+    fit = partial(hs.MultilevelFactorAnalysis(ranks, truth.hierarchy).fit, Y)
     leaves = (h.to_labels().iloc[:, -1] for h in (truth.hierarchy, tree))
-    return adjusted_rand_score(*leaves), learning, fitting
+    return adjusted_rand_score(*leaves), learning, fit
 
 
 def recovery(shape: tuple, seeds: Iterable[int], unequal: bool, most: float | None = None) -> str:
     rows = []
     for seed in seeds:
-        index, learning, fitting = race(shape, seed, unequal)
+        index, learning, fit = learn(shape, seed, unequal)
+        fitting = timed(fit)[0]
         times = f"{learning:.1f}", f"{fitting:.2f}", verdict(learning / fitting, at_most=most)
         rows.append([str(seed), f"{index:.3f}{' MISSED' * (index < 0.95)}", *times])
     title = f"{shape[0]:,} features in {'unequal' if unequal else 'equal'} groups"
@@ -59,7 +58,7 @@ def recovery(shape: tuple, seeds: Iterable[int], unequal: bool, most: float | No
 def scaling() -> str:
     rows = []
     for n in (6_250, 25_000, 100_000):
-        index, learning, _ = race((n, *SMALL[1:]), seed=0)
+        index, learning, _ = learn((n, *SMALL[1:]), seed=0)
         rows.append([f"{n:,}", f"{index:.3f}", f"{learning:.1f}", f"{1e6 * learning / n:.0f}"])
     return format_table(["features", "adjusted Rand", "learn s", "microseconds a feature"], rows)
 
@@ -72,7 +71,9 @@ def returns(train: str, test: str) -> str:
     scores = search.cv_results_["mean_test_score"]
     rows = [[*map(str, row), f"{score:.2f}"] for row, score in zip(SETTINGS, scores, strict=True)]
     table = format_table(["ranks", "groups", "cross-validated"], rows)
-    return f"{table}\n{search.best_params_} scores {search.score(pd.read_csv(test)):.2f} on the test"
+    return (
+        f"{table}\n{search.best_params_} scores {search.score(pd.read_csv(test)):.2f} on the test"
+    )
 
 
 def main() -> None:
@@ -88,7 +89,7 @@ def main() -> None:
     args = parser.parse_args()
     warnings.simplefilter("ignore")  # small groups and few samples are on purpose
     print(describe_machine())
-    race((200, (2, 4), (2, 1, 1), 100), seed=0)  # loads the compiled loops
+    learn((200, (2, 4), (2, 1, 1), 100), seed=0)[2]()  # loads the compiled loops
     for name in args.parts or ([] if args.returns else parts):
         print(f"\n{parts[name]()}", flush=True)
     if args.returns:

@@ -15,10 +15,10 @@ from ...inputs.types import Data, Values
 from ...matrices import MLRCovariance
 from ...support.threads import single_threaded_blas
 from ...support.types import Ints, Seed
-from . import search
 from .reading import read
 from .revision import revised
 from .sample import Sample
+from .search import search
 
 _LEAST_ROWS = 12  # of which some can be held out
 
@@ -84,12 +84,9 @@ def learn_hierarchy(
     levels = _levels(ranks)
     data = read(Y, None, *source, fit_intercept, rng if n_groups is None else None)
     _check_size(data.sample, levels, holds_out=n_groups is None)
+    counts = None if n_groups is None else _counts(n_groups, levels, len(data.order))
     with single_threaded_blas():
-        if n_groups is None:
-            found = search.with_chosen_counts(data.sample, levels, rng)
-        else:
-            counts = _counts(n_groups, levels, len(data.order))
-            found = search.with_counts(data.sample, levels, counts, rng)
+        found = search(data.sample, levels, counts, rng)
     labels = _labels(found)[np.argsort(data.order)]
     return Hierarchy.from_labels(labels, feature_names=data.hierarchy.feature_names)
 

@@ -20,7 +20,7 @@ from ..em.driver import Ascent
 from ..em.problem import NOISE_FLOOR, Estimate, Iterate
 from ..em.shards import DenseShard
 from ..em.team import LocalTeam
-from .prior import LoadingPrior
+from .prior import LoadingPrior, likeliest_prior
 from .sample import Sample
 from .subspaces import principal, unit
 
@@ -134,7 +134,7 @@ class Draft:
         blocks = np.split(self.X, np.cumsum(self.sizes)[:-1])
         Q = np.vstack([self.basis[0], np.zeros(self.X.shape[1])])
         loadings = [X @ Q[path].T for X, path in zip(blocks, self.paths, strict=True)]
-        return LoadingPrior(loadings, self.paths >= 0, self.sample.count)
+        return likeliest_prior(loadings, self.paths >= 0, self.sample.count)
 
     @property
     def merit(self) -> float:
@@ -156,7 +156,9 @@ class Draft:
         """The same tree with more factors, which start from what the present ones leave."""
         layout, scores, weights = self.structure.layout, self.scores, self.noise**-0.5
         plus = weights, self.X
-        E = expand(self.structure.tree, self.loadings, self.Z, -weights, self.structure.in_place, plus)
+        E = expand(
+            self.structure.tree, self.loadings, self.Z, -weights, self.structure.in_place, plus
+        )
         for number, group in enumerate(self.skeleton.groups):
             own = E[layout.rows(number)]
             more = unit(principal(own, ranks[layout.level[number]] - len(scores[group]), rng))

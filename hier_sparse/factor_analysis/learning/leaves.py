@@ -50,11 +50,11 @@ def split(draft: Draft, most: int, least: int, rng: np.random.Generator) -> Draf
             ]
         options.append((gain, whole, halves))
     options.sort(key=lambda option: -option[0])
-    enough = min(_WEAK * options[0][0], options[0][0])
+    enough = _WEAK * options[0][0] if options[0][0] > 0 else -np.inf
     leaves = [
         leaf
         for place, (gain, whole, halves) in enumerate(options)
-        for leaf in (halves if place < most and gain >= enough else whole)
+        for leaf in (halves if place < most and gain > enough else whole)
     ]
     return draft if len(leaves) == len(options) else with_leaves(draft, leaves, draft.ranks)
 

@@ -43,11 +43,15 @@ class Level:
         """A draft with as many groups and no less merit, from tries until they keep failing.
 
         Each try builds the upper levels anew. The first ones then split leaves and merge as many;
-        of the later ones, every other dissolves a leaf and splits one.
+        of the later ones, every other dissolves a leaf and splits one. A large draft gets a
+        single try unless `thorough`, as a level that is not the last is rebuilt later.
         """
         counts, failures, gains = draft.counts, 0, 0
-        patience = 1 + thorough * int(min(_SPARE_WORK / draft.X.size, 2 * counts[-1], 3 + 6 * (len(draft.X) <= 100)))
-        while counts[-1] > 1 and failures < patience and gains < _MOST_GAINS:
+        patience = 1 + thorough * int(
+            min(_SPARE_WORK / draft.X.size, 2 * counts[-1], 3 + 6 * (len(draft.X) <= 100))
+        )
+        most_gains = _MOST_GAINS if thorough or draft.X.size < _SPARE_WORK else 1
+        while counts[-1] > 1 and failures < patience and gains < most_gains:
             before = draft = draft.refilled()
             draft = likelier(draft, self._rebuilt(draft, counts))
             parents = draft.structure.layout.parent[draft.leaves]

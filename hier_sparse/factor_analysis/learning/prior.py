@@ -5,14 +5,28 @@ anywhere. But they all load on that factor, and others do not, which the prior s
 has mean 0, so that signs do not matter, and an inverse Wishart covariance, which is integrated out.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy.special import gammaln
 
-from ...support.types import Bools, Floats
+from ...support.types import Bools, Floats, Ints
+
+_POOLINGS = (1, 8, 64)
+
+
+def likeliest_prior(loadings: list[Floats], on_path: Bools, count: float) -> "LoadingPrior":
+    """From each leaf's least-squares loadings on orthonormal scores, of `count` samples.
+
+    The more alike the leaves' laws are, the more they are pooled, and the less the prior says.
+    """
+    sizes, moments = np.array(list(map(len, loadings))), np.array([F.T @ F for F in loadings])
+    priors = (LoadingPrior(sizes, moments, on_path, count, pooling) for pooling in _POOLINGS)
+    return max(priors, key=lambda prior: prior.evidence)
 
 
 class LoadingPrior:
-    """From each leaf's least-squares loadings on orthonormal scores, of `count` samples.
+    """The leaves' laws, each credited with `pooling` typical features for each of its columns.
 
     `on_path` tells the columns that a leaf has. The densities are what Laplace's approximation
     adds to the log-likelihood when a feature's loadings are integrated out too.
@@ -23,21 +37,24 @@ class LoadingPrior:
         The log density of all the loadings together.
     """
 
-    def __init__(self, loadings: list[Floats], on_path: Bools, count: float) -> None:
-        sizes, moments = np.array(list(map(len, loadings))), np.array([F.T @ F for F in loadings])
+    def __init__(
+        self, sizes: Ints, moments: Floats, on_path: Bools, count: float, pooling: int
+    ) -> None:
         self._on_path, width = on_path, on_path.sum(axis=1)
-
-        # Before its own features, a leaf is credited with as many typical ones as it has columns.
         typical = moments.sum(axis=0).diagonal() / np.maximum(sizes @ on_path, 1) + 1e-9 / count
-        borrowed = np.where(on_path, width[:, None] * typical, 1.0)
+        borrowed = np.where(on_path, pooling * width[:, None] * typical, 1.0)
         root = np.linalg.cholesky(moments + borrowed[:, None, :] * np.eye(len(typical)))
-        self._whitener = np.linalg.inv(root)
+        self._root = root
         self._log_volume = np.log(np.einsum("kcc->kc", root)).sum(axis=1)
-        self._freedom, self._unit = sizes + 2 * width + 1, width / 2 * np.log(2 / count)
+        self._freedom, self._unit = sizes + (pooling + 1) * width + 1, width / 2 * np.log(2 / count)
 
-        before = self._normalizer(2 * width + 1, np.log(borrowed).sum(axis=1) / 2)
+        before = self._normalizer(self._freedom - sizes, np.log(borrowed).sum(axis=1) / 2)
         after = self._normalizer(self._freedom, self._log_volume)
         self.evidence = float((after - before + sizes * self._unit).sum())
+
+    @cached_property
+    def _whitener(self) -> Floats:
+        return np.asarray(np.linalg.inv(self._root), dtype=float)
 
     def _normalizer(self, freedom: Floats, log_volume: Floats) -> Floats:
         halves = (freedom[:, None] - np.arange(self._on_path.shape[1])).clip(min=1) / 2

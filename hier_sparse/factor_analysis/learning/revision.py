@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from ...hierarchy import Hierarchy, Ranks, skeleton_of
+from ...hierarchy import Hierarchy, LevelRanks, Ranks, skeleton_of
 from ...support.threads import single_threaded_blas
 from ...support.types import Floats, Ints
 from .draft import Draft, fitted, reassigned
 from .level import fewest_features
 from .moves import fits_by_leaf, settled
 from .reading import Reading
+from .sample import Sample
 
 _PASSES, _ROUNDS = 20, 10
 
@@ -23,18 +24,16 @@ def revised(data: Reading, ranks: Ranks) -> tuple[Hierarchy, pd.DataFrame]:
     skeleton = skeleton_of(data.hierarchy)
     structure, home = skeleton.structure(ranks), skeleton.layout.owner
     best, gain = home.copy(), np.zeros(len(home))
+    chance = np.log(len(home) * len(np.unique(home)))
     if structure.tree.n_factors:
         given = reassigned(data.hierarchy, home[data.order])
-        least = fewest_features(int(structure.rank[home].min()))
         with single_threaded_blas():
-            draft = fitted(data.sample.compact(), given, structure.ranks, None, _PASSES).refilled()
-            for _ in range(1 if data.sample.gaps is None else 3):
-                draft = settled(draft, least, _ROUNDS).refilled()
+            draft = _freely_moved(data.sample.compact(), given, structure.ranks, chance)
             number = np.array([skeleton.number_of(group) for group in draft.skeleton.groups])
             gain[data.order] = _gains(draft, np.argsort(number)[home[data.order]])
         best[data.order] = number[draft.structure.layout.owner]
 
-    clear = gain > np.log(len(home) * len(np.unique(home)))
+    clear = gain > chance
     moved = np.argsort(-gain)[: clear.sum()]
     groups = {"group": home[moved], "better": best[moved]}
     table = pd.DataFrame(
@@ -43,6 +42,30 @@ def revised(data: Reading, ranks: Ranks) -> tuple[Hierarchy, pd.DataFrame]:
     )
     hierarchy = reassigned(data.hierarchy, np.where(clear, best, home), skeleton.features.names)
     return hierarchy, table.assign(gain=gain[moved])
+
+
+def _freely_moved(sample: Sample, given: Hierarchy, ranks: LevelRanks, cost: float) -> Draft:
+    """The better of two climbs, when each feature that has moved has a `cost`.
+
+    The root can take over the factor of a group that has lost features, and they then seem to fit
+    where they are. So the second climb begins with a round of moves under a smaller root.
+    """
+    structure = skeleton_of(given).structure(ranks)
+    least, root = fewest_features(structure.rank[structure.layout.owner].min()), structure.rank[0]
+
+    def worth(draft: Draft) -> float:
+        number = np.array([skeleton_of(given).number_of(group) for group in draft.skeleton.groups])
+        moved = number[draft.structure.layout.owner] != structure.layout.owner
+        return draft.merit - cost * moved.sum()
+
+    first = fitted(sample, given, ranks, None, _PASSES).refilled()
+    for _ in range(1 if sample.gaps is None else 3):
+        first = settled(first, least, _ROUNDS).refilled()
+    if not 0 < root < structure.tree.n_factors:
+        return first
+    lean = fitted(first.sample, given, (int(root > 1), *ranks[1:]), None, _PASSES)
+    second = fitted(first.sample, settled(lean, least, 1).hierarchy, ranks, None, _PASSES)
+    return max(first, settled(second, least, _ROUNDS), key=worth)
 
 
 def _gains(draft: Draft, home: Ints) -> Floats:

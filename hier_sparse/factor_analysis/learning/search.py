@@ -16,81 +16,90 @@ from .sample import Sample
 from .subspaces import principal, unit
 
 _LAST_ROUNDS = 10  # of moves
+_CHEAP = 5e5  # values
 _SMALL = 200  # features, up to which the search is repeated without the root's factors
-_AS_GOOD = 1.2  # a misfit up to so many times another: an RMSEA within a tenth of it
+_AS_GOOD = 0.2  # a misfit that is larger by this share has an RMSEA within a tenth
+_CHANCE = 6.0  # a deviance that tells nothing
 
 
-def with_counts(
-    sample: Sample, ranks: Sequence[int], counts: Sequence[int], rng: np.random.Generator
+def search(
+    sample: Sample, ranks: Sequence[int], counts: Sequence[int] | None, rng: np.random.Generator
 ) -> Hierarchy:
-    """The tree with so many groups at each level below the root."""
-    sample = sample.compact()
-    return _plainest(_grown(sample, ranks, counts, rng), sample, rng).hierarchy
+    """The tree with `counts` groups at each level below the root, or with those that predict best.
+
+    Among a few small groups, the root can take over one group's factor. That frees its features to
+    go wherever they mend a little of the model's misfit, which is likelier but means nothing. So
+    the tree that is found without the root's factors is kept, if with them it fits about as well.
+    """
+
+    def find(ranks: Sequence[int]) -> Draft:
+        if counts is None:
+            return _with_chosen_counts(sample, ranks, rng)
+        return _with_counts(sample.compact(), ranks, counts, rng)
+
+    draft = find(ranks)
+    if ranks[0] and len(draft.leaves) > 1 and len(sample.X) <= min(_SMALL, sample.count / 2):
+        plain = find((0, *ranks[1:]))
+        plain = fitted(plain.sample, plain.hierarchy, ranks, None, passes=30).refilled()
+        misfit = _misfit(draft)
+        if _misfit(plain) < misfit + max(_AS_GOOD * misfit, _CHANCE):
+            return plain.hierarchy
+    return draft.hierarchy
 
 
-def with_chosen_counts(sample: Sample, ranks: Sequence[int], rng: np.random.Generator) -> Hierarchy:
-    """The tree whose numbers of groups predict held-out rows best. All rows then improve it."""
+def _with_chosen_counts(sample: Sample, ranks: Sequence[int], rng: np.random.Generator) -> Draft:
+    """Most rows find the tree and the rest choose its counts. All rows then improve it."""
     training, *held = sample.divided(rng)
     training, holdout = training.compact(), Holdout(*held)
-    draft = _root(training, ranks[0], rng)
+    draft, lean = _root(training, ranks[0], rng), _root(training, min(ranks[0], 1), rng)
     for depth in range(1, len(ranks)):
         level = Level(fewest_features(ranks[depth]), sum(ranks), rng)
         draft, rivals = deepened(draft, ranks[: depth + 1], rng), []
-        if lean := _lean(draft, rng):
-            rivals.append(level.settled(chosen(lean, level, holdout).with_ranks(draft.ranks, rng)))
+        if _has_rival(training, ranks, depth):
+            lean = chosen(deepened(lean, (*lean.ranks, 1), rng), level, holdout)
+            rivals.append(level.settled(lean.with_ranks(draft.ranks, rng)))
         draft = chosen(draft, level, holdout, rivals)
     sample = sample.compact()
-    draft = level.improved(level.settled(draft.on(sample)), thorough=True)
-    return _plainest(level.settled(draft.refilled(), _LAST_ROUNDS), sample, rng).hierarchy
+    draft = level.improved(level.settled(draft.on(sample).refilled()), thorough=True)
+    return level.settled(draft.refilled(), _LAST_ROUNDS)
 
 
-def _grown(
+def _with_counts(
     sample: Sample, ranks: Sequence[int], counts: Sequence[int], rng: np.random.Generator
 ) -> Draft:
-    draft = _root(sample, ranks[0], rng)
+    draft, lean = _root(sample, ranks[0], rng), _root(sample, min(ranks[0], 1), rng)
     for depth, count in enumerate(counts, 1):
         least = min(fewest_features(ranks[depth]), len(sample.X) // counts[-1])
         level, last = Level(least, sum(ranks), rng), depth == len(counts)
-        bare = deepened(draft, ranks[: depth + 1], rng)
-        draft = level.with_count(bare, count)
-        if count > 1 and (lean := _lean(bare, rng)):
-            lean = level.with_count(lean, count)
-            lean = level.improved(lean, thorough=False) if last else lean
+        draft = level.with_count(deepened(draft, ranks[: depth + 1], rng), count)
+        if _has_rival(sample, ranks, depth):
+            lean = level.with_count(deepened(lean, (*lean.ranks, 1), rng), count)
+            lean = level.improved(lean, thorough=False) if last or _is_cheap(sample) else lean
             rival = level.settled(lean.with_ranks(draft.ranks, rng))
-            draft = likelier(draft if draft.sample is rival.sample else draft.on(rival.sample), rival)
+            draft = likelier(draft if sample.gaps is None else draft.on(rival.sample), rival)
         draft = level.improved(draft, thorough=last)
     return level.settled(draft.refilled(), _LAST_ROUNDS)
 
 
-def _lean(draft: Draft, rng: np.random.Generator) -> Draft | None:
-    """A second start for the first level, with one factor a group, if it has more.
+def _has_rival(sample: Sample, ranks: Sequence[int], depth: int) -> bool:
+    """Whether a *lean* tree, with one factor a group, is grown to this level as a second start.
 
-    A root of several factors takes over those of the clearest groups, and so hides them.
+    Spare factors take over those of the clearest groups below them, and so hide those groups.
     """
-    if len(draft.ranks) > 2 or max(draft.ranks) == 1:
-        return None
-    return deepened(
-        _root(draft.sample, min(draft.ranks[0], 1), rng), (min(draft.ranks[0], 1), 1), rng
-    )
+    return max(ranks) > 1 and (depth == 1 or _is_cheap(sample))
+
+
+def _is_cheap(sample: Sample) -> bool:
+    return sample.X.size <= _CHEAP
 
 
 def _root(sample: Sample, rank: int, rng: np.random.Generator) -> Draft:
+    """The flat model. Where many values are missing, it takes long to fill them."""
     flat = hierarchy_of({(): np.arange(len(sample.X))})
-    return fitted(sample, flat, (rank,), {(): unit(principal(sample.X, rank, rng))}).refilled()
-
-
-def _plainest(draft: Draft, sample: Sample, rng: np.random.Generator) -> Draft:
-    """The tree that is found without the root's factors, if with them it fits about as well.
-
-    Among a few small groups, the root can take over one group's factor. That frees its features to
-    go wherever they mend a little of the model's misfit, which is likelier but means nothing.
-    """
-    n, ranks = len(sample.X), draft.ranks
-    if not ranks[0] or len(draft.leaves) == 1 or n > min(_SMALL, sample.count / 2):
-        return draft
-    plain = _grown(sample, (0, *ranks[1:]), draft.counts, rng)
-    plain = fitted(plain.sample, plain.hierarchy, ranks, None, passes=12).refilled()
-    return plain if _misfit(plain) < _AS_GOOD * max(_misfit(draft), 0) else draft
+    draft = fitted(sample, flat, (rank,), {(): unit(principal(sample.X, rank, rng))})
+    for _ in range(1 + int(15 * (1 - sample.seen.mean())) * (rank > 0)):
+        draft = draft.refilled()
+    return draft
 
 
 def _misfit(draft: Draft) -> float:
