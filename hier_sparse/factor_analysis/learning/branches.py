@@ -24,7 +24,7 @@ def spans(draft: Draft, width: int, rng: np.random.Generator) -> Floats:
     result = []
     for group, size in zip(draft.leaves, draft.sizes, strict=True):
         rows = draft.structure.layout.rows(group)
-        T = principal(draft.X[rows] / np.sqrt(draft.noise[rows, None]), width, rng)
+        T = principal(draft.data(rows) / np.sqrt(draft.noise[rows, None]), width, rng)
         edge = (1 + np.sqrt(size / draft.sample.count)) ** 2
         share = 1 - edge / np.einsum("jt,jt->j", T, T).clip(min=1.01 * edge)
         result.append(unit(T) * np.sqrt(share)[:, None])

@@ -110,7 +110,7 @@ def misplaced_features(
     -------
     DataFrame
         A row per misplaced feature, the clearest first: its "group", the "better" one, and the
-        "gain" in total log-likelihood.
+        "gain" in total log density.
 
     Examples
     --------

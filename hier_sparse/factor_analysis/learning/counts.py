@@ -75,7 +75,7 @@ def _regroupings(trial: Trial, level: Level, holdout: Holdout) -> Iterator[Trial
 
 def _neighbours(trial: Trial, level: Level, holdout: Holdout) -> list[Trial]:
     """The trial, and those with one leaf more, or one less, for as long as they are as good."""
-    trials, small = [trial], len(trial.draft.X) <= _FEW_FEATURES
+    trials, small = [trial], len(trial.draft.sample.X) <= _FEW_FEATURES
 
     def add(draft: Draft) -> bool:
         trials.append(holdout.trial(level.improved(draft, thorough=True) if small else draft))

@@ -38,8 +38,8 @@ class _Cautious(CompleteData):
 
     def __init__(self, sample: Sample, hierarchy: Hierarchy, ranks: Ranks) -> None:
         structure = skeleton_of(hierarchy).structure(ranks)
-        self.sample, self.X, self.floor = sample, sample.X[structure.layout.order], NOISE_FLOOR
-        team = LocalTeam([DenseShard(structure.tree, structure.in_place, self.X)])
+        self.sample, self.floor, X = sample, NOISE_FLOOR, sample.X[structure.layout.order]
+        team = LocalTeam([DenseShard(structure.tree, structure.in_place, X)])
         super().__init__(hierarchy, structure, team, sample.summary, expand=True)
 
     def advance(self, point: Floats, floor: float) -> Iterate:
@@ -52,17 +52,15 @@ class _Cautious(CompleteData):
 
     def climbed(self, start: Iterate, passes: int) -> "Draft":
         """The draft after `passes` from `start`, or after more if they cost little."""
-        tree, m = self.structure.tree, self.X.shape[1]
-        passes += int(min(_WORK / (self.X.size * max(tree.width, 8)), 12))
+        tree, m = self.structure.tree, self.sample.X.shape[1]
+        passes += int(min(_WORK / (self.sample.X.size * max(tree.width, 8)), 12))
         ascent = Ascent(self, start, accelerate=True)
         ascent.run(_TOL, passes, lambda *progress: None)
         best = ascent.best
         posterior = best.update.reshape(tree.n_factors, tree.width + m)
         root, Z = map(np.ascontiguousarray, np.hsplit(posterior, [tree.width]))
         F, noise = best.parameters[0]
-        return Draft(
-            self.sample, self.hierarchy, self.structure, self.X, F, noise, root, Z, best.loglik
-        )
+        return Draft(self.sample, self.hierarchy, self.structure, F, noise, root, Z, best.loglik)
 
 
 @dataclass(frozen=True)
@@ -72,7 +70,6 @@ class Draft:
     sample: Sample
     hierarchy: Hierarchy
     structure: Structure
-    X: Floats
     loadings: Floats
     noise: Floats
     root: Floats  #: G, the path matrix for which GGᵀ is the factors' posterior covariance
@@ -131,8 +128,9 @@ class Draft:
 
     @cached_property
     def prior(self) -> LoadingPrior:
-        blocks = np.split(self.X, np.cumsum(self.sizes)[:-1])
-        Q = np.vstack([self.basis[0], np.zeros(self.X.shape[1])])
+        start = self.structure.layout.start
+        blocks = (self.data(slice(start[leaf], start[leaf + 1])) for leaf in self.leaves)
+        Q = np.vstack([self.basis[0], np.zeros(self.sample.X.shape[1])])
         loadings = [X @ Q[path].T for X, path in zip(blocks, self.paths, strict=True)]
         return likeliest_prior(loadings, self.paths >= 0, self.sample.count)
 
@@ -140,6 +138,10 @@ class Draft:
     def merit(self) -> float:
         """The log density of the data, the loadings and the labels. Larger leaves are likelier."""
         return self.loglik + self.prior.evidence + float(self.sizes @ np.log(self.sizes))
+
+    def data(self, rows: slice = slice(None)) -> Floats:
+        """A copy of some rows of the sample. A search holds many drafts, so none keeps one."""
+        return self.sample.X[self.structure.layout.order[rows]]
 
     def with_owners(self, owner: Ints) -> "Draft":
         """The same groups, fitted again with each feature in the group of this number."""
@@ -155,10 +157,8 @@ class Draft:
     def with_ranks(self, ranks: Sequence[int], rng: np.random.Generator) -> "Draft":
         """The same tree with more factors, which start from what the present ones leave."""
         layout, scores, weights = self.structure.layout, self.scores, self.noise**-0.5
-        plus = weights, self.X
-        E = expand(
-            self.structure.tree, self.loadings, self.Z, -weights, self.structure.in_place, plus
-        )
+        tree, rows, plus = self.structure.tree, self.structure.in_place, (weights, self.data())
+        E = expand(tree, self.loadings, self.Z, -weights, rows, plus)
         for number, group in enumerate(self.skeleton.groups):
             own = E[layout.rows(number)]
             more = unit(principal(own, ranks[layout.level[number]] - len(scores[group]), rng))
@@ -168,7 +168,7 @@ class Draft:
 
     def refilled(self) -> "Draft":
         """The draft on a sample whose gaps it has filled. Merits compare only on one sample."""
-        draft, ones = self, np.ones(len(self.X))
+        draft, ones = self, np.ones(len(self.sample.X))
         for _ in range(0 if self.sample.gaps is None else _REFILLS):
             tree, layout = draft.structure.tree, draft.structure.layout
             expected = expand(tree, draft.loadings, draft.Z, ones, layout.order)

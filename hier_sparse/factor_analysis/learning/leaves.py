@@ -107,7 +107,7 @@ def _residuals(draft: Draft, own: bool = False) -> Iterator[tuple[Path, Ints, Fl
     for group in draft.leaves:
         path, rows = cast(Path, draft.skeleton.groups[group]), layout.rows(group)
         Z = np.vstack([scores[path[:level]] for level in range(len(path) + own)])
-        X = draft.X[rows] / np.sqrt(draft.noise[rows, None])
+        X = draft.data(rows) / np.sqrt(draft.noise[rows, None])
         X -= X @ (Z.T @ np.linalg.inv(Z @ Z.T + 1e-10 * np.eye(len(Z)))) @ Z
         yield path, layout.order[rows], X
 

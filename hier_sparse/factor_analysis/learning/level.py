@@ -48,9 +48,13 @@ class Level:
         """
         counts, failures, gains = draft.counts, 0, 0
         patience = 1 + thorough * int(
-            min(_SPARE_WORK / draft.X.size, 2 * counts[-1], 3 + 6 * (len(draft.X) <= 100))
+            min(
+                _SPARE_WORK / draft.sample.X.size,
+                2 * counts[-1],
+                3 + 6 * (len(draft.sample.X) <= 100),
+            )
         )
-        most_gains = _MOST_GAINS if thorough or draft.X.size < _SPARE_WORK else 1
+        most_gains = _MOST_GAINS if thorough or draft.sample.X.size < _SPARE_WORK else 1
         while counts[-1] > 1 and failures < patience and gains < most_gains:
             before = draft = draft.refilled()
             draft = likelier(draft, self._rebuilt(draft, counts))
@@ -63,7 +67,7 @@ class Level:
             changed = self.with_count(changed, counts[-1])
             if changed.sizes.min() >= min(self.least, draft.sizes.min()):
                 draft = likelier(draft, changed)
-            gained = draft.merit - before.merit > _GAIN * len(draft.X) * draft.sample.count
+            gained = draft.merit - before.merit > _GAIN * len(draft.sample.X) * draft.sample.count
             failures, gains = failures + (not gained), gains + gained
         return draft
 

@@ -27,14 +27,14 @@ def fits_by_leaf(draft: Draft) -> Iterator[tuple[slice, int, Floats]]:
     tree, start, last = structure.tree, structure.layout.start, paths.max(axis=1)
     ancestors = tree.paths(np.arange(tree.n_factors))
     Q, root = draft.basis
-    H = expand(tree, draft.loadings, draft.root, np.ones(len(draft.X)), structure.in_place)
+    H = expand(tree, draft.loadings, draft.root, np.ones(len(draft.sample.X)), structure.in_place)
     H /= np.maximum(draft.noise - np.einsum("ic,ic->i", H, H), 1e-9 * draft.noise)[:, None]
 
     for leaf, (group, path) in enumerate(zip(draft.leaves, paths, strict=True)):
         Z = draft.Z[path] * (path >= 0)[:, None]
         overlap, pull = Z @ Q.T, (root * (ancestors == path)).T
         for rows in ranges(start[group], start[group + 1], _BLOCK_CELLS // max(*Q.shape)):
-            X, F = draft.X[rows], draft.loadings[rows]
+            X, F = draft.data(rows), draft.loadings[rows]
             E, C = X - F @ Z, X @ Q.T
             ee, ex = np.einsum("it,it->i", E, E), np.einsum("it,it->i", E, X)
             explained = _explained(tree.parent, last, C, H[rows] @ pull, C - F @ overlap, ee, ex)
@@ -77,7 +77,7 @@ def settled(draft: Draft, least: int, rounds: int) -> Draft:
                 break
             # Each move gains if it is the only one. Together they may undo each other.
             features, targets = features[: len(features) // 4], targets[: len(features) // 4]
-        if len(features) <= _FEW * len(draft.X):
+        if len(features) <= _FEW * len(draft.sample.X):
             break
     return draft
 
@@ -85,7 +85,7 @@ def settled(draft: Draft, least: int, rounds: int) -> Draft:
 def _best_moves(draft: Draft, least: int) -> tuple[Ints, Ints]:
     """The features that would gain by a move, those that gain most first, and where each goes."""
     layout, shares = draft.structure.layout, np.log(draft.sizes)
-    gain, best = np.zeros(len(draft.X)), np.zeros(len(draft.X), dtype=np.int64)
+    gain, best = np.zeros(len(draft.sample.X)), np.zeros(len(draft.sample.X), dtype=np.int64)
     for rows, leaf, fits in fits_by_leaf(draft) if len(draft.leaves) > 1 else ():
         fits += shares
         gain[rows], best[rows] = fits.max(axis=1) - fits[:, leaf], fits.argmax(axis=1)
@@ -102,7 +102,7 @@ def dissolved(draft: Draft, allowed: Bools, place: int) -> Draft:
     Of the `allowed` leaves, it is the one at `place` in the order of what that loses.
     """
     layout, shares = draft.structure.layout, np.log(draft.sizes)
-    loss, next_best = np.zeros(len(shares)), np.zeros(len(draft.X), dtype=np.int64)
+    loss, next_best = np.zeros(len(shares)), np.zeros(len(draft.sample.X), dtype=np.int64)
     for rows, leaf, fits in fits_by_leaf(draft):
         fits += shares
         own, fits[:, leaf] = fits[:, leaf].sum(), -np.inf

@@ -63,7 +63,7 @@ def read(
 
 def _of_table(data: Observations) -> tuple[Sample, Ints]:
     (N, n), design = data.table.shape, data.design
-    check_fits(56 * N * n, f"Learning from {N:,} samples of {n:,} features", "Take fewer rows.")
+    check_fits(48 * N * n, f"Learning from {N:,} samples of {n:,} features", "Take fewer rows.")
     weights, gaps = design.root_weight**2, None
     if data.has_gaps:
         table = data.table.read()

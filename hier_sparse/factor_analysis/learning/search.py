@@ -16,7 +16,7 @@ from .sample import Sample
 from .subspaces import principal, unit
 
 _LAST_ROUNDS = 10  # of moves
-_CHEAP = 5e5  # values
+_CHEAP = 5e5  # values, up to which the lean tree is grown to every level
 _SMALL = 200  # features, up to which the search is repeated without the root's factors
 _AS_GOOD = 0.2  # a misfit that is larger by this share has an RMSEA within a tenth
 _CHANCE = 6.0  # a deviance that tells nothing
@@ -104,8 +104,8 @@ def _root(sample: Sample, rank: int, rng: np.random.Generator) -> Draft:
 
 def _misfit(draft: Draft) -> float:
     """The deviance from a free covariance, beyond what chance would give if the model were true."""
-    n, count = len(draft.X), draft.sample.count
-    correlations = draft.X @ draft.X.T
+    n, count = len(draft.sample.X), draft.sample.count
+    correlations = draft.sample.X @ draft.sample.X.T
     np.fill_diagonal(correlations, 1.0)
     logdet = np.log(np.linalg.eigvalsh(correlations).clip(min=NOISE_FLOOR)).sum()
     deviance = -count * (n * np.log(2 * np.pi) + n + logdet) - 2 * draft.loglik

@@ -21,10 +21,10 @@ def test_a_feature_is_regressed_on_the_scores_that_the_others_give(monkeypatch):
 
     structure = draft.structure
     F = draft.covariance.F.toarray()[structure.layout.order][:, np.argsort(structure.f_order)]
-    for i, x in enumerate(draft.X):
+    for i, x in enumerate(draft.data()):
         rest = np.arange(n) != i
         Z = F[rest].T @ np.linalg.solve(
-            F[rest] @ F[rest].T + np.diag(draft.noise[rest]), draft.X[rest]
+            F[rest] @ F[rest].T + np.diag(draft.noise[rest]), draft.data()[rest]
         )
         left = [np.linalg.lstsq(Z[path[path >= 0]].T, x)[1][0] for path in draft.paths]
         np.testing.assert_allclose(found[i], -N / 2 * np.log(left), rtol=1e-5)
