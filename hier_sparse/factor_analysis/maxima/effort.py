@@ -48,5 +48,5 @@ class Effort(NamedTuple):
         work = np.clip(_SEVERAL_STARTS * cost, _SEARCH, 4 * _SEARCH)
         search_passes = work * min(_SMALL / n, 1) ** 3 / cost
         if search_passes >= _SOME_STARTS:
-            return cls(True, 10 if n <= _SMALL else 25, search_passes)
+            return cls(True, 5 if n <= _SMALL else 25, search_passes)
         return cls(True, 100 if cost < _CHEAP_PASS else 200)

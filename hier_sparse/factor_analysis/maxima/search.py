@@ -10,6 +10,7 @@ from .starts import Start
 
 _LAP = 14  # passes between two looks at a start
 _HOPE = 15  # a start is dropped once it is so many times its last lap's gain behind
+_CLOSE = 5  # times the tolerance: a start that is so little behind has found the same maximum
 _LEAST_STARTS, _STARTS_PER_MISS, _MOST_STARTS = 14, 3, 45
 _CONFIRMED = 4  # a maximum that fewer starts have reached may hide a rarer one: go on twice as long
 SAME = 30  #: maxima that differ by under so many times the tolerance count as one
@@ -41,7 +42,7 @@ def search(
             runner.advance(_LAP, margin)
             behind = runner.value - best.value
             hopeless = behind > max(_HOPE * (before - runner.value), SAME * margin)
-            if hopeless or 0 <= behind < margin or (behind > 0 and runner.passes >= passes):
+            if hopeless or (behind >= 0 and (behind < _CLOSE * margin or runner.passes >= passes)):
                 break
         passes -= runner.passes
         if runner.value < best.value - margin / 10:
