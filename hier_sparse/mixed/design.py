@@ -96,7 +96,7 @@ class Design:
 
     @property
     def is_linear(self) -> bool:
-        return self.family is NORMAL
+        return self.family.name == NORMAL.name
 
     @property
     def groupings(self) -> list[Grouping]:

@@ -13,7 +13,6 @@ from scipy import optimize, special, stats
 
 import hier_sparse as hs
 from hier_sparse.cli import main
-from hier_sparse.mixed import glmer
 from tests.mixed.lme4_inference import GENERALIZED
 from tests.mixed.models import Dense, dataset, outcomes
 
@@ -32,7 +31,7 @@ FAMILIES += [("poisson", "log"), ("negative_binomial", "log")]
 
 def fit_family(family, link, random, **options):
     left = "cbind(k, n - k)" if family == "binomial" else "count"
-    return glmer(f"{left} ~ x + offset(z / 9) + {random}", DATA, family, link, **options)
+    return hs.glmer(f"{left} ~ x + offset(z / 9) + {random}", DATA, family, link, **options)
 
 
 def law(family, mean, shape, data=DATA):
@@ -52,7 +51,7 @@ def parameters(fit):
 @pytest.mark.parametrize("case", GENERALIZED, ids=lambda c: f"{c[1]}-{c[3]}-{c[4]}-{c[5]}")
 def test_lme4s_fits(case):
     package, name, formula, family, link, nodes, criterion, shape, fixed, variances = case
-    fit = glmer(formula, dataset(name, package), family, link, nodes)
+    fit = hs.glmer(formula, dataset(name, package), family, link, nodes)
     beta, se = np.array(list(fixed.values()), dtype=float).T
     assert fit.converged and fit.n_iter <= 12 and list(fit.fixed_effects.index) == list(fixed)
     assert criterion is None or abs(fit.criterion - criterion) < 0.005
@@ -128,22 +127,22 @@ def test_standard_errors_are_the_whole_hessians():
 
 
 def test_every_way_to_write_a_binomial_response():
-    right, counts = " ~ x + (1|a)", glmer("cbind(k, n - k) ~ x + (1|a)", DATA)
-    assert_allclose(glmer("I(k / n)" + right, DATA, weights="n").criterion, counts.criterion)
+    right, counts = " ~ x + (1|a)", hs.glmer("cbind(k, n - k) ~ x + (1|a)", DATA)
+    assert_allclose(hs.glmer("I(k / n)" + right, DATA, weights="n").criterion, counts.criterion)
     rows = DATA.loc[DATA.index.repeat(DATA.n)]
     rows = rows.assign(yes=rows.groupby(level=0).cumcount() < rows.k)
     text = rows.yes.map({True: "win", False: "loss"})
     rows = rows.assign(text=text, own=pd.Categorical(text.str[-1], ["s", "n"]), two=rows.yes + 1)
     for left in ("yes", "as.numeric(yes)", "text", "own", "factor(two)"):
-        assert_allclose(glmer(left + right, rows).fixed_effects, counts.fixed_effects, atol=1e-4)
-    assert "a success is 'win'" in glmer("text" + right, rows).summary()
+        assert_allclose(hs.glmer(left + right, rows).fixed_effects, counts.fixed_effects, atol=1e-4)
+    assert "a success is 'win'" in hs.glmer("text" + right, rows).summary()
 
 
 def test_rows_without_trials_are_left_out():
     data = DATA.assign(n=DATA.n * (DATA.index > 4), k=DATA.k * (DATA.index > 4))
-    fit = glmer("cbind(k, n - k) ~ scale(x) + (1|a)", data)
+    fit = hs.glmer("cbind(k, n - k) ~ scale(x) + (1|a)", data)
     assert fit.n_dropped == 5
-    assert_allclose(fit.fixed_effects, glmer(fit.formula, data[5:]).fixed_effects)
+    assert_allclose(fit.fixed_effects, hs.glmer(fit.formula, data[5:]).fixed_effects)
 
 
 @pytest.mark.parametrize(
@@ -168,7 +167,7 @@ def test_rows_without_trials_are_left_out():
 )
 def test_what_cannot_be_fitted_is_explained(left, options, message):
     with pytest.raises(ValueError, match=message):
-        glmer(f"{left} ~ x + (1|a) + (1|d)", DATA, **options)
+        hs.glmer(f"{left} ~ x + (1|a) + (1|d)", DATA, **options)
 
 
 @pytest.mark.parametrize("family, link", FAMILIES)
@@ -176,8 +175,8 @@ def test_separation_is_named_and_spares_the_other_effects(family, link):
     left = "yes" if family == "binomial" else "count"
     data = DATA.assign(rare=DATA.index < 9, **{left: DATA[left] * (DATA.index >= 9)})
     with pytest.warns(hs.FitWarning, match="Separation: the fixed effects 'rareTRUE' .* in 9 of"):
-        fit = glmer(f"{left} ~ x + rare + (1|a)", data, family, link)
-    expected = glmer(f"{left} ~ x + (1|a)", data[9:], family, link)
+        fit = hs.glmer(f"{left} ~ x + rare + (1|a)", data, family, link)
+    expected = hs.glmer(f"{left} ~ x + (1|a)", data[9:], family, link)
     assert not fit.converged
     assert_allclose(fit.fixed_effects[:2], expected.fixed_effects, atol=1e-3)
 
@@ -197,12 +196,22 @@ def test_separation_is_named_and_spares_the_other_effects(family, link):
 )
 def test_doubtful_fits_name_their_cause(formula, options, message):
     with pytest.warns(hs.FitWarning, match=message):
-        glmer(formula, DATA, **options)
+        hs.glmer(formula, DATA, **options)
+
+
+@pytest.mark.parametrize("link", ["logit", "probit", "cloglog"])
+@pytest.mark.parametrize("far", [1e2, 1e4, 1e6])
+def test_one_far_row_that_is_predicted_well_is_no_separation(link, far):
+    data = DATA.assign(x=DATA.x.mask(DATA.index == 0, far), yes=DATA.yes | (DATA.index == 0))
+    fit, rest = (hs.glmer("yes ~ x + (1|a)", rows, link=link) for rows in (data, data[1:]))
+    assert_allclose(fit.tests().iloc[:, :2], rest.tests().iloc[:, :2], rtol=0.01)
 
 
 @pytest.mark.parametrize("nodes", [1, 7])
 def test_no_variation_between_groups_gives_the_plain_model(nodes):
-    fit = glmer("y ~ (1|g)", {"y": [1, 2, 6] * 5, "g": np.arange(15) // 3}, "poisson", nodes=nodes)
+    fit = hs.glmer(
+        "y ~ (1|g)", {"y": [1, 2, 6] * 5, "g": np.arange(15) // 3}, "poisson", nodes=nodes
+    )
     assert fit.is_singular and fit.converged and fit.theta == 0
     assert_allclose([*fit.fixed_effects, *fit.standard_errors], [np.log(3), 45**-0.5], rtol=1e-4)
 
@@ -210,7 +219,9 @@ def test_no_variation_between_groups_gives_the_plain_model(nodes):
 @pytest.mark.parametrize("family", ["poisson", "negative_binomial"])
 def test_large_counts_and_predictors_far_from_zero(family):
     data = DATA.assign(count=DATA["count"] * 10_000 + DATA.n)
-    near, far = (glmer(f"count ~ {x} + ({x}|a)", data, family) for x in ("x", "I(1e3 * x + 1e7)"))
+    near, far = (
+        hs.glmer(f"count ~ {x} + ({x}|a)", data, family) for x in ("x", "I(1e3 * x + 1e7)")
+    )
     assert near.converged and far.converged
     assert_allclose(far.criterion, near.criterion, atol=1e-3, rtol=0)
     assert_allclose(far.tests().t.iloc[1], near.tests().t.iloc[1], rtol=1e-2)
@@ -227,7 +238,7 @@ def test_simulation_prediction_refit_and_saving(family, link, tmp_path):
     assert_allclose([white.mean(), white.var()], [0, 1], atol=0.05)
     assert_allclose(MEANS[link](fit.predict(DATA, scale="link")), fit.predict())
     y = fit.simulate(rng=1)[0]
-    new = glmer(fit.formula, DATA.assign(k=np.round(y * DATA.n), count=y), family, link)
+    new = hs.glmer(fit.formula, DATA.assign(k=np.round(y * DATA.n), count=y), family, link)
     assert_allclose(fit.refit(y).criterion, new.criterion, atol=1e-5, rtol=0)
     hs.save(fit, tmp_path / "fit")
     for copy in (hs.load(tmp_path / "fit"), pickle.loads(pickle.dumps(fit))):
@@ -238,7 +249,7 @@ def test_simulation_prediction_refit_and_saving(family, link, tmp_path):
 
 
 def test_a_bootstrap_outlives_samples_without_a_success():
-    fit = glmer("y ~ (1|g)", {"y": [0] * 9 + [1], "g": [0, 1] * 5})
+    fit = hs.glmer("y ~ (1|g)", {"y": [0] * 9 + [1], "g": [0, 1] * 5})
     with pytest.warns(hs.FitWarning, match=r"\d+ of 8 refits did not converge"):
         assert fit.bootstrap(8, rng=0)["(Intercept)"].min() < -10
 
@@ -252,10 +263,10 @@ def test_a_file_saved_earlier():
 
 def test_refit_takes_labels_and_counts():
     data = DATA.assign(text=np.where(DATA.yes, "y", "n"))
-    fit = glmer("text ~ x + (1|a)", data)
+    fit = hs.glmer("text ~ x + (1|a)", data)
     assert_allclose(fit.refit(data.text[::-1]).criterion, fit.criterion)
     counts = fit.refit(np.column_stack([data.k, data.n - data.k]))
-    assert_allclose(counts.criterion, glmer("cbind(k, n - k) ~ x + (1|a)", data).criterion)
+    assert_allclose(counts.criterion, hs.glmer("cbind(k, n - k) ~ x + (1|a)", data).criterion)
     for response, options, message in [
         (data.k, {}, "between 0"),
         (None, {"reml": True}, "no REML"),
@@ -265,7 +276,7 @@ def test_refit_takes_labels_and_counts():
 
 
 def test_inference_on_the_herds_is_that_of_lme4_and_emmeans():
-    fit = glmer(HERDS, dataset("cbpp"))
+    fit = hs.glmer(HERDS, dataset("cbpp"))
     assert_allclose(
         fit.confint(method="profile")[:2], [[0.346094, 1.09988], [-1.90116, -0.947791]], rtol=2e-3
     )
@@ -292,14 +303,14 @@ def test_likelihoods_compare_within_a_kind_of_response():
 def test_command(tmp_path, capsys):
     dataset("cbpp").to_csv(table := str(tmp_path / "herds.csv"), index=False)
     assert main(["glmer", table, HERDS, "--link", "probit", "--nodes", "5"]) == 0
-    fit = glmer(HERDS, dataset("cbpp"), link="probit", nodes=5)
+    fit = hs.glmer(HERDS, dataset("cbpp"), link="probit", nodes=5)
     assert capsys.readouterr().out.strip() == fit.summary()
     formula = "incidence ~ . - herd - rownames + (1|herd)"
     assert (
         main(["glmer", table, formula, "--family", "poisson", "--anova", "--profile", "--json"])
         == 0
     )
-    report, fit = json.loads(capsys.readouterr().out), glmer(formula, dataset("cbpp"), "poisson")
+    report, fit = json.loads(capsys.readouterr().out), hs.glmer(formula, dataset("cbpp"), "poisson")
     assert report["tests"]["size"]["p"] == pytest.approx(fit.tests().p["size"])
     assert report["anova"]["size"]["p"] == pytest.approx(fit.tests().p["size"])
     assert report["profile"]["size"]["2.5 %"] < fit.fixed_effects["size"]
