@@ -9,6 +9,7 @@ from scipy import sparse
 from ..support.blas import onward, wide
 from ..support.jit import lean_kernel
 from ..support.memory import check_fits
+from ..support.threads import thread_count
 from ..support.types import Ints
 from ..symbolic import SymbolicFactor
 from ..symbolic.counts import flops_of, tree_and_counts
@@ -128,6 +129,10 @@ class Analysis:
         if threads not in self._schedules:
             self._schedules[threads] = make_schedule(self.supernodes, threads)
         return self._schedules[threads]
+
+    def schedule_for_fronts(self) -> Schedule:
+        """The schedule of a numeric sweep. Under some milliseconds, making one costs the gain."""
+        return self.schedule(thread_count(self.work / 2))
 
     @cached_property
     def flops(self) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..support.blas import onward, wide
 from ..support.jit import lean_kernel
-from ..support.threads import map_threads, thread_count
+from ..support.threads import map_threads
 from ..support.types import Floats, Ints
 from .analysis import Analysis, Fronts
 from .front import BLOCK, MOST_PLAIN, eliminate_block, eliminate_plainly, from_diagonal
@@ -23,7 +23,7 @@ _UNOPENED = -1
 
 def multifrontal(analysis: Analysis, fronts: Fronts, values: Floats, pivots: Pivots) -> Panels:
     """Factor the matrix whose lower triangle has these values."""
-    schedule = analysis.schedule(thread_count(2 * analysis.work))
+    schedule = analysis.schedule_for_fronts()
     C, updates = np.empty(fronts.panel_start[-1]), np.empty(schedule.workspace + 1)
     done = np.full(len(fronts.parent), _UNOPENED)  # each front's pivots so far
     arrays = fronts, schedule.owner, schedule.update_start, values, pivots, C, updates, done

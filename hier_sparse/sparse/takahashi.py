@@ -24,7 +24,7 @@ from ..support.blas import (
     wide,
 )
 from ..support.jit import lean_kernel
-from ..support.threads import map_threads, thread_count
+from ..support.threads import map_threads
 from ..support.types import Floats, Ints
 from .analysis import Analysis, Fronts
 from .front import MOST_PLAIN, from_diagonal
@@ -33,7 +33,7 @@ from .schedule import TOP
 
 def selected_inverse(analysis: Analysis, C: Floats, d: Floats) -> Floats:
     """A⁻¹ at the entries of A's lower triangle, from the panels and the pivots."""
-    fronts, schedule = analysis.fronts, analysis.schedule(thread_count(2 * analysis.work))
+    fronts, schedule = analysis.fronts, analysis.schedule_for_fronts()
     analysis.check_fits(8.0 * (2 * len(C) + schedule.workspace))
     Z, updates = np.empty(len(C)), np.empty(schedule.workspace + 1)
     entries = np.empty(len(fronts.local))

@@ -20,6 +20,7 @@ from tests.test_public_interface import public_objects
 NAMES, SHUFFLED = list("ABCDEFGH"), list("FCHADGBE")
 rng = np.random.default_rng(0)
 h = hs.Hierarchy.from_labels(list("xyxyxyxy"), feature_names=NAMES)
+wrong = hs.Hierarchy.from_labels(list("xyxyxyxx"), feature_names=NAMES)
 F = pd.DataFrame(rng.uniform(0.7, 1.4, (8, 2)), NAMES, ["root", "group"])
 w = pd.Series(rng.uniform(1, 2, 8), NAMES)
 cov = hs.MLRCovariance(h, (1, 1), F, w)
@@ -52,6 +53,17 @@ def named(fitted):
     return pd.DataFrame(fitted.get_covariance(), *[fitted.feature_names_in_] * 2)
 
 
+def together(tree):
+    """Which features share the group of the first."""
+    groups = tree.to_labels().iloc[:, -1]
+    return groups == groups["A"]
+
+
+def drawn(ax):
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    return pd.DataFrame(np.asarray(ax.images[0].get_array()), names, names)
+
+
 def in_order(t, call):
     """For a call that takes its order from its argument."""
     return call(t(PATH, rows=False))
@@ -60,6 +72,10 @@ def in_order(t, call):
 M = "MultilevelFactorAnalysis."
 CASES = {
     "MLRCovariance": lambda t: hs.MLRCovariance(h, (1, 1), t(F), t(w)).toarray(),
+    "MLRCovariance.from_factors": lambda t: [
+        hs.MLRCovariance.from_factors(F, t(w)).toarray(),
+        hs.MLRCovariance.from_factors(t(F), w).block(NAMES),
+    ],
     "MLRMatrix": lambda t: hs.MLRMatrix(h, (1, 1), t(F), t(F**2), t(w)).toarray(),
     "MLRMatrix.add_diagonal": lambda t: cov.add_diagonal(t(w)).diagonal(),
     "MLRMatrix.dot": lambda t: [
@@ -74,8 +90,11 @@ CASES = {
     "Factorization.as_operator": lambda t: hs.factorize(cov).as_operator() @ t(w),
     "Factorization.whiten": lambda t: hs.factorize(cov, "cholesky").whiten(t(F)),
     "Factorization.colorize": lambda t: hs.factorize(cov, "cholesky").colorize(t(F)),
+    "Factorization.updated": lambda t: hs.factorize(cov).updated(t(F)).inverse_diagonal(),
+    "Factorization.bordered": lambda t: hs.factorize(cov).bordered(t(Y[:2])).inverse_diagonal(),
     "Gaussian": lambda t: hs.Gaussian(t(w), cov).mean,
     "Gaussian.logpdf": lambda t: g.logpdf(t(Y)),
+    "Gaussian.gradient": lambda t: g.gradient(t(Y)).loadings,
     "Gaussian.conditional": lambda t: [
         g.conditional(t(w[:3])).mean,
         g.conditional(NAMES[:3], t(w[:3])).mean,
@@ -106,6 +125,12 @@ CASES = {
     M + "bootstrap": lambda t: model().bootstrap(t(Y), n_samples=2).samples,
     "select_ranks": lambda t: hs.select_ranks(new(), t(Y), [(1, 0)], "cv", cv=2).table["cv"].item(),
     "allocate_ranks": lambda t: named(hs.allocate_ranks(new(), t(Y), 1).model),
+    "learn_hierarchy": lambda t: [
+        together(hs.learn_hierarchy(t(Y), (1, 1), 2)),
+        together(hs.learn_hierarchy(t(Y), (1, 1), start=wrong)),
+    ],
+    "misplaced_features": lambda t: hs.misplaced_features(t(Y), (0, 1), wrong).gain["H"],
+    "plot.correlations": lambda t: drawn(hs.plot.correlations(t(Y), h)),
     "Linkage": lambda t: [NAMES.index(x) for x in sorted(hs.Linkage(t(GAPS), h).blocks[1])],
     "plot.missingness": lambda t: len(hs.plot.missingness(t(GAPS)).get_title()),
     "symbolic_factor": lambda t: in_order(t, hs.symbolic_factor).parent,
