@@ -57,6 +57,21 @@ def test_a_fit_from_arrays(tmp_path):
     assert_allclose(loaded.predict(arrays), fit.fitted_values)
 
 
+def small_generalized_fit():
+    """The fit in mixed-2.npz."""
+    data = simulated(n=120)
+    return hs.glmer("I(y > 1) ~ x + (1|a)", data, family="binomial", link="probit"), data
+
+
+def test_a_file_of_version_2(tmp_path):
+    fit, data = small_generalized_fit()
+    saved = hs.load(VERSION_1.with_name("mixed-2.npz"))
+    assert_allclose(saved.predict(data[:3]), fit.fitted_values[:3], atol=1e-3)
+    hs.save(fit, tmp_path / "fit")
+    with np.load(tmp_path / "fit") as archive:
+        assert archive["version"] == 2
+
+
 def test_a_file_of_version_1():
     fit, data = small_fit()
     assert_allclose(hs.load(VERSION_1).predict(data[:3]), fit.fitted_values[:3], atol=1e-3)

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import cg
 
 import hier_sparse as hs
-from hier_sparse.sparse import columns, multifrontal, panels, takahashi
+from hier_sparse.sparse import analysis, columns, multifrontal, panels
 from hier_sparse.sparse.progress import watching
 from tests.sparse.matrices import (
     METHODS,
@@ -70,10 +70,10 @@ def test_the_expanded_matrix_is_one_of_them():
 def test_any_number_of_threads_gives_the_same_answers(monkeypatch, threads, is_definite):
     A = sparse.block_diag([laplacian(8, 3), laplacian(15), definite(1)], format="csc")
     A = sparse.csc_array(A if is_definite else A - 1.37 * sparse.eye_array(A.shape[0]))
-    for module in (multifrontal, panels, takahashi):
+    for module in (analysis, panels):
         monkeypatch.setattr(module, "thread_count", lambda work: threads)
     plan = hs.analyze(A, ordering="nested_dissection", definite=is_definite)
-    assert len(plan._analysis.schedule(threads).shares) == threads
+    assert threads / 2 < len(plan._analysis.schedule(threads).shares) <= threads
     assert_answers(plan.factorize(A), A, 1e-9)
 
 

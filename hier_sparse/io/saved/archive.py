@@ -3,8 +3,8 @@
 Its members are `version`, an integer; `manifest`, UTF-8 JSON with the object's kind and state;
 and `array0`, `array1`, ..., to which the state refers. The zip format's checksums cover them all.
 
-Format 2 adds ranks by group. It reads format 1 as it is, and a file gets the oldest format that can
-hold it, so that earlier releases open whatever they could have written.
+Format 2 adds ranks by group, learnt hierarchies, and a mixed model's family. It reads format 1 as
+it is. A file gets the oldest format that can hold it, so that earlier releases open what they can.
 """
 
 import json

@@ -1,7 +1,7 @@
 """A fitted mixed model: its rows, its estimates, and what its formula has learnt.
 
 The formula is stored as text. Reading it runs no code: see `mixed.formula.expressions`.
-What the first files lack has a default. They are of linear models, and their formulas were read
+What format 1 lacks has a default. Its files are of linear models, and their formulas were read
 with Python's precedence, which they keep.
 """
 
@@ -21,6 +21,7 @@ from ....mixed.optimizer import Settings
 from ....mixed.results import contents_of
 from ....mixed.source import Source
 from ....support.types import Floats
+from ..state import Since
 
 
 def encode(fit: MixedModelFit) -> dict[str, Any]:
@@ -30,7 +31,7 @@ def encode(fit: MixedModelFit) -> dict[str, Any]:
         "offset_argument": source.offset,
         "settings": asdict(settings),
         "estimates": vars(estimates),
-        "family": (design.family.name, design.family.link),
+        "family": Since(2, (design.family.name, design.family.link)),
         "y": design.y,
         "X": _encode_columns(design.X),
         "weights": design.weights,
