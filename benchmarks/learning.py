@@ -58,7 +58,7 @@ def recovery(shape: tuple, seeds: Iterable[int], unequal: bool, most: float | No
 def scaling() -> str:
     rows = []
     for n in (6_250, 25_000, 100_000):
-        index, learning, _ = learn((n, *SMALL[1:]), seed=0)
+        index, learning, _ = learn((n, *SMALL[1:3], 100), seed=0)
         rows.append([f"{n:,}", f"{index:.3f}", f"{learning:.1f}", f"{1e6 * learning / n:.0f}"])
     return format_table(["features", "adjusted Rand", "learn s", "microseconds a feature"], rows)
 

@@ -18,6 +18,7 @@ class Trial:
     draft: Draft
     densities: Floats
     weights: Floats
+    caution: float  #: scales every margin
 
     @property
     def score(self) -> float:
@@ -27,13 +28,14 @@ class Trial:
         """Whether the score is higher by more than so many standard errors of the difference."""
         lead = self.score - other.score
         error = np.linalg.norm(self.weights * (self.densities - other.densities - lead))
-        return bool(lead > errors * error)
+        return bool(lead > self.caution * errors * error)
 
 
 class Holdout:
     """Samples × features with NaN for gaps, and their weights."""
 
-    def __init__(self, rows: Floats, weights: Floats) -> None:
+    def __init__(self, rows: Floats, weights: Floats, caution: float = 1.0) -> None:
+        self._caution = caution
         self._rows, self._weights = rows, weights / weights.sum()
 
     def trial(self, draft: Draft) -> Trial:
@@ -43,7 +45,7 @@ class Holdout:
         posterior = Posterior(shrink(draft.covariance, sample.summary, 1.0))
         rows = self._rows / sample.scale
         densities = posterior(rows)[0] - ~np.isnan(rows) @ np.log(sample.scale)
-        return Trial(draft, densities, self._weights)
+        return Trial(draft, densities, self._weights, self._caution)
 
 
 def simplest(trials: Iterable[Trial]) -> Trial:

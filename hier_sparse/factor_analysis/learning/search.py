@@ -38,7 +38,7 @@ def search(
         return _with_counts(sample.compact(), ranks, counts, rng)
 
     draft = find(ranks)
-    if ranks[0] and len(draft.leaves) > 1 and len(sample.X) <= min(_SMALL, sample.count / 2):
+    if ranks[0] and len(draft.leaves) > 1 and _is_small(sample):
         plain = find((0, *ranks[1:]))
         plain = fitted(plain.sample, plain.hierarchy, ranks, None, passes=30).refilled()
         misfit = _misfit(draft)
@@ -49,8 +49,8 @@ def search(
 
 def _with_chosen_counts(sample: Sample, ranks: Sequence[int], rng: np.random.Generator) -> Draft:
     """Most rows find the tree and the rest choose its counts. All rows then improve it."""
-    training, *held = sample.divided(rng)
-    training, holdout = training.compact(), Holdout(*held)
+    training, rows, weights = sample.divided(rng)
+    training, holdout = training.compact(), Holdout(rows, weights)
     draft, lean = _root(training, ranks[0], rng), _root(training, min(ranks[0], 1), rng)
     for depth in range(1, len(ranks)):
         level = Level(fewest_features(ranks[depth]), sum(ranks), rng)
@@ -59,6 +59,10 @@ def _with_chosen_counts(sample: Sample, ranks: Sequence[int], rng: np.random.Gen
             lean = chosen(deepened(lean, (*lean.ranks, 1), rng), level, holdout)
             rivals.append(level.settled(lean.with_ranks(draft.ranks, rng)))
         draft = chosen(draft, level, holdout, rivals)
+        if len(draft.leaves) == 1 and _is_small(sample) and _is_refuted(draft):
+            # Few held-out rows prove little, but the others have shown that something is missing.
+            bolder = chosen(draft, level, Holdout(rows, weights, caution=0.25), rivals)
+            draft = bolder if _misfit(bolder) < (1 - _AS_GOOD) * _misfit(draft) else draft
     sample = sample.compact()
     draft = level.improved(level.settled(draft.on(sample).refilled()), thorough=True)
     return level.settled(draft.refilled(), _LAST_ROUNDS)
@@ -93,6 +97,11 @@ def _is_cheap(sample: Sample) -> bool:
     return sample.X.size <= _CHEAP
 
 
+def _is_small(sample: Sample) -> bool:
+    """Whether the features are few, and the samples enough for a test of fit."""
+    return len(sample.X) <= min(_SMALL, sample.count / 2)
+
+
 def _root(sample: Sample, rank: int, rng: np.random.Generator) -> Draft:
     """The flat model. Where many values are missing, it takes long to fill them."""
     flat = hierarchy_of({(): np.arange(len(sample.X))})
@@ -109,5 +118,14 @@ def _misfit(draft: Draft) -> float:
     np.fill_diagonal(correlations, 1.0)
     logdet = np.log(np.linalg.eigvalsh(correlations).clip(min=NOISE_FLOOR)).sum()
     deviance = -count * (n * np.log(2 * np.pi) + n + logdet) - 2 * draft.loglik
-    freedom = n * (n + 1) / 2 - covariance_parameters(draft.structure)
-    return deviance * (1 - (2 * n + 11) / (6 * count)) - freedom  # with Bartlett's correction
+    return deviance * (1 - (2 * n + 11) / (6 * count)) - _freedom(draft)  # Bartlett's correction
+
+
+def _is_refuted(draft: Draft) -> bool:
+    """Whether the misfit is above four of its standard deviations."""
+    return _misfit(draft) > 4 * np.sqrt(2 * max(_freedom(draft), 1))
+
+
+def _freedom(draft: Draft) -> float:
+    n = len(draft.sample.X)
+    return n * (n + 1) / 2 - covariance_parameters(draft.structure)
