@@ -18,7 +18,8 @@ _FEW_FEATURES = 100  # among which one feature's place may decide between two co
 def chosen(draft: Draft, level: Level, holdout: Holdout, rivals: Sequence[Draft] = ()) -> Draft:
     """From a draft whose leaves have no siblings, the one with the groups that the rows bear out.
 
-    The best of many trials has had luck, so it must lead by two standard errors to have groups.
+    The best of many trials has had luck, so it must lead by two standard errors to have groups,
+    and in merit too where that can be compared.
     """
     plain = simplest(_regroupings(holdout.trial(draft), level, holdout))
     best = simplest([plain, *map(holdout.trial, rivals)])
@@ -29,7 +30,8 @@ def chosen(draft: Draft, level: Level, holdout: Holdout, rivals: Sequence[Draft]
         best = simplest(_neighbours(best, level, holdout))
         if not best.beats(before, 2.0):
             break
-    return (best if best.beats(plain, 2.0) else plain).draft
+    is_likelier = draft.sample.gaps is not None or best.draft.merit > plain.draft.merit
+    return (best if is_likelier and best.beats(plain, 2.0) else plain).draft
 
 
 def _resizings(trial: Trial, level: Level, holdout: Holdout) -> list[Trial]:

@@ -1,7 +1,7 @@
 """A candidate tree, fitted by a few passes of the library's EM."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -54,6 +54,7 @@ class _Cautious(CompleteData):
         """The draft after `passes` from `start`, or after more if they cost little."""
         tree, m = self.structure.tree, self.sample.X.shape[1]
         passes += int(min(_WORK / (self.sample.X.size * max(tree.width, 8)), 12))
+        start = replace(start, loglik=-np.inf)  # it has had no floor, so it cannot compete
         ascent = Ascent(self, start, accelerate=True)
         ascent.run(_TOL, passes, lambda *progress: None)
         best = ascent.best
