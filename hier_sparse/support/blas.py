@@ -25,7 +25,6 @@ Array = TypeVar("Array", bound=np.ndarray)
 AS_IS: Any = np.uint8(ord("N"))
 TRANSPOSED: Any = np.uint8(ord("T"))
 LOWER: Any = np.uint8(ord("L"))
-UPPER: Any = np.uint8(ord("U"))
 RIGHT: Any = np.uint8(ord("R"))
 LEFT, NOT_UNIT = LOWER, AS_IS
 
