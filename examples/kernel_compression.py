@@ -18,8 +18,8 @@ SAMPLES = 10**6  # the matrix is exact, so it counts as that of very many sample
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="use 400 points, not 2,000")
-    n, n_groups = (400, (2, 8)) if parser.parse_args().quick else (2_000, (4, 32))
+    parser.add_argument("--quick", action="store_true", help="use 400 points, not 1,000")
+    n, n_groups = (400, (2, 8)) if parser.parse_args().quick else (1_000, (4, 16))
     warnings.simplefilter("ignore")  # the fits stop early on purpose
 
     rng = np.random.default_rng(0)

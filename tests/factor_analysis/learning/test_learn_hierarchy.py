@@ -81,7 +81,7 @@ def test_units_signs_and_order_change_nothing_even_where_groups_are_in_doubt(n_s
 def test_it_takes_gaps_a_covariance_and_sparse_data():
     holed = np.where(np.random.default_rng(0).random(Y.shape) < 0.3, np.nan, Y)
     assert hs.learn_hierarchy(holed, (1, 1), 3) == TRUTH
-    assert hs.learn_hierarchy(np.cov(Y.T), (1, 1), n_samples=len(Y)) == TRUTH
+    assert hs.learn_hierarchy(np.cov(Y.T), (1, 1), 3, n_samples=len(Y)) == TRUTH
     assert hs.learn_hierarchy(sparse.csr_array(Y), (1, 1), 3) == TRUTH
 
 
