@@ -243,5 +243,6 @@ def _fit(
     roots = None if start is None else roots_of(start, design)
     model = Model(design)
     check_identified(design, model)
-    estimates = estimate(design, model, reml, settings, roots, callback)
+    with model.threads():
+        estimates = estimate(design, model, reml, settings, roots, callback)
     return MixedModelFit(source, design, settings, estimates, model)

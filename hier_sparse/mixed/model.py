@@ -4,6 +4,7 @@ X and each term's Z are weighted and then replaced by orthogonal columns of the 
 optimizer sees these alone, so it takes the same steps however predictors are scaled or centred.
 """
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from ..support.memory import check_fits
+from ..support.threads import single_threaded_blas
 from ..support.types import Floats
 from .bordered import direct_solver
 from .cone import pairs_of
@@ -19,6 +21,7 @@ from .gram import Gram
 from .solvers import Solver, make_solver
 
 FEW_LEVELS = 12
+_LEAST_SHARED, _WORTH_SHARING = 2000, 2e7  # random effects, and operations
 
 
 @dataclass(frozen=True)
@@ -91,6 +94,15 @@ class Model:
             direct = direct_solver(self.gram) if name == "builtin" else None
             self._solvers[name] = direct or make_solver(name, self.gram)
         return self._solvers[name]
+
+    def threads(self) -> AbstractContextManager:
+        """One thread for a small crossed factor, since more of BLAS's only spin between its calls."""
+        gram, dense_work = self.gram, self.X.size * self.X.shape[1]
+        if gram.is_nested or gram.size < _LEAST_SHARED:
+            return nullcontext()
+        if gram.symbolic.flops + dense_work > _WORTH_SHARING:
+            return nullcontext()
+        return single_threaded_blas(threads=1)
 
     @cached_property
     def uneven_terms(self) -> list[int]:
