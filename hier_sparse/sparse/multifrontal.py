@@ -24,7 +24,7 @@ _UNOPENED = -1
 def multifrontal(analysis: Analysis, fronts: Fronts, values: Floats, pivots: Pivots) -> Panels:
     """Factor the matrix whose lower triangle has these values."""
     schedule = analysis.schedule_for_fronts()
-    C, updates = np.empty(fronts.panel_start[-1]), np.empty(schedule.workspace + 1)
+    C, updates = np.empty(fronts.panel_start[-1]), schedule.new_workspace()
     done = np.full(len(fronts.parent), _UNOPENED)  # each front's pivots so far
     arrays = fronts, schedule.owner, schedule.update_start, values, pivots, C, updates, done
     interrupted: list[int] = []

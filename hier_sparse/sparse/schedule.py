@@ -5,6 +5,7 @@ left is the *top* of the tree, whose large fronts get BLAS's own threads. Those 
 afterwards and hinder the shares, so a short top goes without them.
 """
 
+import mmap
 from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ TOP = -1
 _MOST_SPLITS = 40  # for each thread
 _SMALLEST_SUBTREE = 0.004  # of a thread's work: its update waits for the top, so few may
 _BLAS_GAIN, _LARGE_FRONT = 0.4, 200  # what each further thread of BLAS's adds, and from which order
+_LARGE_WORKSPACE = 2**23  # entries
 _SPIN = 6e7  # nanoseconds
 
 
@@ -35,6 +37,15 @@ class Schedule(NamedTuple):
     update_start: Ints  #: where each b×b update lies in the workspace
     workspace: int  #: its size
     is_top_short: bool
+
+    def new_workspace(self) -> Floats:
+        """Room for the updates. Only their lower triangles are written, so a large one is mapped
+        in small pages, of which the rest take no memory. NumPy would ask for huge ones.
+        """
+        size = self.workspace + 1
+        if size < _LARGE_WORKSPACE:
+            return np.empty(size)
+        return np.frombuffer(mmap.mmap(-1, 8 * size, access=mmap.ACCESS_COPY))
 
     def blas_for_top(self) -> AbstractContextManager[None]:
         """The context in which to work on the top."""

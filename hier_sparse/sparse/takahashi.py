@@ -35,7 +35,7 @@ def selected_inverse(analysis: Analysis, C: Floats, d: Floats) -> Floats:
     """A⁻¹ at the entries of A's lower triangle, from the panels and the pivots."""
     fronts, schedule = analysis.fronts, analysis.schedule_for_fronts()
     analysis.check_fits(8.0 * (2 * len(C) + schedule.workspace))
-    Z, updates = np.empty(len(C)), np.empty(schedule.workspace + 1)
+    Z, updates = np.empty(len(C)), schedule.new_workspace()
     entries = np.empty(len(fronts.local))
     arrays = fronts, schedule.owner, schedule.update_start, C, d, Z, updates, entries
 
