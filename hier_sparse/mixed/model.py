@@ -96,7 +96,7 @@ class Model:
         return self._solvers[name]
 
     def threads(self) -> AbstractContextManager:
-        """One thread for a small crossed factor, since more of BLAS's only spin between its calls."""
+        """One thread for a small crossed factor: BLAS's others would only spin between calls."""
         gram, dense_work = self.gram, self.X.size * self.X.shape[1]
         if gram.is_nested or gram.size < _LEAST_SHARED:
             return nullcontext()

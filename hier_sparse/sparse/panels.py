@@ -88,7 +88,7 @@ class Panels:
         return np.sign(d)[:, None] if d.min(initial=1.0) < 0 else None
 
     def _schedule(self, X: Floats) -> Schedule:
-        return self._analysis.schedule(thread_count(len(self._C) * (X.shape[1] + 4)))
+        return self._analysis.schedule(thread_count(len(self._C) * (X.shape[1] + 1) / 2))
 
     def _room(self, X: Floats) -> Floats:
         return np.empty(self._analysis.tallest * X.shape[1])
