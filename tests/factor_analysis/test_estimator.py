@@ -12,7 +12,6 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.utils.estimator_checks import check_estimator
 
 import hier_sparse as hs
 from hier_sparse import FitWarning
@@ -226,7 +225,10 @@ def test_bad_values_are_named():
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_scikit_learns_checks_pass():
+def test_scikit_learns_checks_pass(monkeypatch):
+    with monkeypatch.context() as patch:  # or 1.6 cannot import them beside array-api-compat
+        patch.setenv("SCIPY_ARRAY_API", "1")
+        from sklearn.utils.estimator_checks import check_estimator
     check_estimator(Model(1))
 
 
