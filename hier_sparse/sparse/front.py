@@ -5,6 +5,9 @@
 
 The m×k *panel* turns into C, and the b×b *update* from F₂₂ into U. Both are stored by columns, and
 only their lower triangles mean anything. For a positive definite matrix S = I, and C is Cholesky's.
+
+An update is cut into *slabs* of columns, each a rectangle from its own diagonal down. So a large
+one takes little more than half of b² entries, and BLAS can still work on it.
 """
 
 import numpy as np
@@ -21,19 +24,36 @@ from ..support.blas import (
     onward,
 )
 from ..support.jit import lean_kernel
-from ..support.types import Floats
-from .pivots import Pivots, take_pivot
+from ..support.types import Floats, Ints
+from .pivots import Pivots, reciprocal, take_pivot
 
 #: The pivots that are eliminated at a time, and among those the ones left to plain loops.
 BLOCK, STRIP = 192, 24
 #: A front with up to so many multiply-adds is quicker without BLAS.
 MOST_PLAIN = 1500
+#: The columns in a slab.
+SLAB = 128
+
+
+def update_sizes(b: Ints) -> Ints:
+    """The entries that updates of these orders take."""
+    last = b % SLAB
+    return (b - last) * (b + last + SLAB) // 2 + last**2
+
+
+@lean_kernel
+def update_column(update: Floats, b: int, c: int) -> Floats:
+    """Column c of an update, from its diagonal entry down."""
+    if c < SLAB:
+        return onward(update, c * (b + 1))
+    before = c - c % SLAB
+    return onward(update, before * (2 * b - before + SLAB) // 2 + (c - before) * (b - before + 1))
 
 
 @lean_kernel
 def from_diagonal(panel: Floats, update: Floats, m: int, k: int, c: int) -> Floats:
     """Column c of a front, from its diagonal entry down."""
-    return onward(panel, c * (m + 1)) if c < k else onward(update, (c - k) * (m - k + 1))
+    return onward(panel, c * (m + 1)) if c < k else update_column(update, m - k, c - k)
 
 
 @lean_kernel
@@ -57,7 +77,7 @@ def eliminate_plainly(
         if c < k:
             pivot = take_pivot(pivots, first + c, column[0])
             column[0] = np.sqrt(abs(pivot))
-            scale = column[0] * (1.0 / pivot)  # the root and the reciprocal side by side
+            scale = column[0] * reciprocal(pivot)
             for i in range(1, m - c):
                 column[i] *= scale
 
@@ -110,13 +130,23 @@ def _subtract(
                     for i in range(rows):
                         X[count * rows + i] = panel[j * m + stop + i]
                     count += 1
-        rest = onward(X, inside)
         if inside:
-            dsyrk(LOWER, AS_IS, inside, count, -sign, X, stride, 1.0, target, m)
-        if inside and rows > inside:
-            dgemm(
-                AS_IS, TRANSPOSED, rows - inside, inside, count, -sign, rest, stride, X, stride,
-                1.0, onward(target, inside), m,
-            )  # fmt: skip
-        if end > k:
-            dsyrk(LOWER, AS_IS, m - k, count, -sign, rest, stride, 1.0, update, m - k)
+            _subtract_columns(target, m, rows, inside, X, stride, count, sign)
+        for c in range(0, end - k, SLAB):
+            height, slab = m - k - c, update_column(update, m - k, c)
+            rest = onward(X, inside + c)
+            _subtract_columns(slab, height, height, min(SLAB, height), rest, stride, count, sign)
+
+
+@lean_kernel
+def _subtract_columns(
+    target: Floats, target_stride: int, rows: int, columns: int, X: Floats, stride: int,
+    count: int, sign: float,
+) -> None:  # fmt: skip
+    """Subtract the first columns of sign XXᵀ, from the diagonal down. X is rows×count."""
+    dsyrk(LOWER, AS_IS, columns, count, -sign, X, stride, 1.0, target, target_stride)
+    if rows > columns:
+        dgemm(
+            AS_IS, TRANSPOSED, rows - columns, columns, count, -sign, onward(X, columns), stride,
+            X, stride, 1.0, onward(target, columns), target_stride,
+        )  # fmt: skip

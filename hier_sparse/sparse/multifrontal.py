@@ -12,7 +12,14 @@ from ..support.jit import lean_kernel
 from ..support.threads import map_threads
 from ..support.types import Floats, Ints
 from .analysis import Analysis, Fronts
-from .front import BLOCK, MOST_PLAIN, eliminate_block, eliminate_plainly, from_diagonal
+from .front import (
+    BLOCK,
+    MOST_PLAIN,
+    eliminate_block,
+    eliminate_plainly,
+    from_diagonal,
+    update_column,
+)
 from .panels import Panels
 from .pivots import Pivots
 from .progress import STINT, report
@@ -24,7 +31,7 @@ _UNOPENED = -1
 def multifrontal(analysis: Analysis, fronts: Fronts, values: Floats, pivots: Pivots) -> Panels:
     """Factor the matrix whose lower triangle has these values."""
     schedule = analysis.schedule_for_fronts()
-    C, updates = np.empty(fronts.panel_start[-1]), schedule.new_workspace()
+    C, updates = np.empty(fronts.panel_start[-1]), np.empty(schedule.workspace)
     done = np.full(len(fronts.parent), _UNOPENED)  # each front's pivots so far
     arrays = fronts, schedule.owner, schedule.update_start, values, pivots, C, updates, done
     interrupted: list[int] = []
@@ -125,7 +132,7 @@ def _extend_add(
 ) -> None:
     """Add a child's b×b update to the rows and columns `relative` of a front."""
     for j in range(b):
-        source, rows = onward(child, j * (b + 1)), onward(relative, j)
+        source, rows = update_column(child, b, j), onward(relative, j)
         column, top = from_diagonal(panel, update, m, k, wide(rows[0])), rows[0]
         if b - j > 16 and relative[b - 1] - top == b - 1 - j:  # the rest has no gaps
             for i in range(b - j):

@@ -56,7 +56,7 @@ class Panels:
             return spill[shared]
 
         if schedule.shares:
-            X[shared] += sum(map_threads(sweep, schedule.shares))
+            X[shared] += sum(map_threads(sweep, schedule.shares, uses_blas=X.shape[1] > 1))
         solves.forward(fronts, schedule.top_alone, mine, self._C, X, X, self._room(X))
         return X
 
@@ -69,7 +69,7 @@ class Panels:
 
         sweep(schedule.top_alone)
         if schedule.shares:
-            map_threads(sweep, schedule.shares)
+            map_threads(sweep, schedule.shares, uses_blas=X.shape[1] > 1)
         return X
 
     def multiply(self, X: Floats) -> Floats:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.jit import lean_kernel
+from ..support.jit import lean_kernel, strict_kernel
 from ..support.types import Floats
 
 
@@ -25,6 +25,12 @@ class Pivots(NamedTuple):
         """Room for n pivots."""
         floor = np.empty(0) if floor is None else floor
         return cls(np.empty(n), np.zeros(len(floor)), floor, lift)
+
+
+@strict_kernel
+def reciprocal(x: float) -> float:
+    """1/x, which can be ready before its factor is. Else the compiler divides that by x."""
+    return 1.0 / x
 
 
 @lean_kernel

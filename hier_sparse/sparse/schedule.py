@@ -5,7 +5,6 @@ left is the *top* of the tree, whose large fronts get BLAS's own threads. Those 
 afterwards and hinder the shares, so a short top goes without them.
 """
 
-import mmap
 from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
@@ -13,15 +12,16 @@ import numpy as np
 
 from ..support.jit import lean_kernel
 from ..support.threads import single_threaded_blas
-from ..support.types import Bools, Floats, Ints
+from ..support.types import Floats, Ints
 from ..symbolic.supernodes import Supernodes
+from .front import update_sizes
 
 TOP = -1
 
 _MOST_SPLITS = 40  # for each thread
 _SMALLEST_SUBTREE = 0.004  # of a thread's work: its update waits for the top, so few may
 _BLAS_GAIN, _LARGE_FRONT = 0.4, 200  # what each further thread of BLAS's adds, and from which order
-_LARGE_WORKSPACE = 2**23  # entries
+_GAP = 512  # entries between two threads' stacks, lest they contend for a line of the cache
 _SPIN = 6e7  # nanoseconds
 
 
@@ -32,20 +32,11 @@ class Schedule(NamedTuple):
     shares: list[Ints]
     top: Ints  #: with the roots of the shares' subtrees, whose updates it takes in
     top_alone: Ints  #: without them
-    is_in_a_share: Bools  #: for each column
+    is_in_a_share: Ints  #: 1 or 0, for each column
     top_columns: Ints  #: the others, if there are shares
     update_start: Ints  #: where each b×b update lies in the workspace
     workspace: int  #: its size
     is_top_short: bool
-
-    def new_workspace(self) -> Floats:
-        """Room for the updates. Only their lower triangles are written, so a large one is mapped
-        in small pages, of which the rest take no memory. NumPy would ask for huge ones.
-        """
-        size = self.workspace + 1
-        if size < _LARGE_WORKSPACE:
-            return np.empty(size)
-        return np.frombuffer(mmap.mmap(-1, 8 * size, access=mmap.ACCESS_COPY))
 
     def blas_for_top(self) -> AbstractContextManager[None]:
         """The context in which to work on the top."""
@@ -66,19 +57,19 @@ def make_schedule(nodes: Supernodes, threads: int) -> Schedule:
                 owner[first[root] : root + 1] = share
     shares = [np.flatnonzero(owner == share) for share in range(len(roots))]
     top_alone = top = np.flatnonzero(owner == TOP)
-    is_in_a_share, top_columns = np.repeat(owner != TOP, nodes.widths), top[:0]
+    is_in_a_share, top_columns = np.repeat((owner != TOP).astype(np.int8), nodes.widths), top[:0]
     if shares:
         top = np.flatnonzero(np.append(owner, TOP)[nodes.parent] == TOP)
-        top_columns = np.flatnonzero(~is_in_a_share)
+        top_columns = np.flatnonzero(is_in_a_share == 0)
 
     # The shares' stacks lie side by side. The top's follow, since their roots' updates remain.
     start, size = np.full(len(owner), -1), 0
-    side, sizes = np.zeros(len(owner), np.int64), nodes.below**2
+    side, sizes = np.zeros(len(owner), np.int64), update_sizes(nodes.below)
     for share, own in [*enumerate(shares), (TOP, top_alone)]:
         height, most = np.zeros((2, 2), np.int64)
         _stack(nodes.parent, sizes, owner, share, own, side, start, height, most)
         start[own] += size + side[own] * most[0]
-        size += int(most.sum())
+        size += int(most.sum()) + _GAP
     is_top_short = own_work[top_alone].sum() < _SPIN
     return Schedule(
         owner, shares, top, top_alone, is_in_a_share, top_columns, start, size, is_top_short

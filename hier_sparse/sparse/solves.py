@@ -7,8 +7,9 @@ import numpy as np
 
 from ..support.blas import AS_IS, LOWER, NOT_UNIT, RIGHT, TRANSPOSED, dgemm, dtrsm, onward
 from ..support.jit import lean_kernel
-from ..support.types import Bools, Floats, Ints
+from ..support.types import Floats, Ints
 from .analysis import Fronts
+from .pivots import reciprocal
 
 _MOST_PLAIN = 400  # multiply-adds of a front, for several right-hand sides
 
@@ -34,11 +35,11 @@ def _take_rows(X: Floats, rows: Ints, taken: Floats) -> None:
 
 @lean_kernel
 def forward(
-    fronts: Fronts, nodes: Ints, mine: Bools, C: Floats, X: Floats, spill: Floats, W: Floats
+    fronts: Fronts, nodes: Ints, mine: Ints, C: Floats, X: Floats, spill: Floats, W: Floats
 ) -> None:
     """X ← C⁻¹X. What is due to a row that is not `mine` goes to `spill`, as threads share those."""
     _, first, row_start, panel_start, all_rows, _, _, _ = fronts
-    r, w = X.shape[1], onward(W, 0)
+    r, w, is_mine = X.shape[1], onward(W, 0), onward(mine, 0)
     for t in range(len(nodes)):
         s = nodes[t]
         k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
@@ -48,16 +49,14 @@ def forward(
             dtrsm(RIGHT, LOWER, TRANSPOSED, NOT_UNIT, r, k, 1.0, panel, m, x, r)
             dgemm(AS_IS, TRANSPOSED, r, b, k, -1.0, x, r, onward(panel, k), m, 0.0, w, r)
             for i in range(b):
-                target = onward(X if mine[rows[i]] else spill, rows[i] * r)
+                target = onward(X if is_mine[rows[i]] else spill, rows[i] * r)
                 for c in range(r):
                     target[c] += w[i * r + c]
             continue
         for c in range(r):
             own, shared = onward(X, c), onward(spill, c)
-            if k == 1:  # most fronts
-                x[c] = a = x[c] * (1.0 / panel[0])
-                for i in range(b):
-                    (own if mine[rows[i]] else shared)[rows[i] * r] -= a * panel[i + 1]
+            if k <= 4:
+                _forward_narrow(panel, m, k, onward(x, c), r, rows, is_mine, own, shared)
                 continue
             for i in range(m):
                 w[i] = x[i * r + c] if i < k else 0.0
@@ -65,7 +64,7 @@ def forward(
             for i in range(k):
                 x[i * r + c] = w[i]
             for i in range(b):
-                (own if mine[rows[i]] else shared)[rows[i] * r] += w[k + i]
+                (own if is_mine[rows[i]] else shared)[rows[i] * r] += w[k + i]
 
 
 @lean_kernel
@@ -86,11 +85,8 @@ def backward(fronts: Fronts, nodes: Ints, C: Floats, X: Floats, W: Floats) -> No
             dtrsm(RIGHT, LOWER, AS_IS, NOT_UNIT, r, k, 1.0, panel, m, x, r)
             continue
         for c in range(r):
-            if k == 1:
-                a = x[c]
-                for i in range(b):
-                    a -= panel[i + 1] * flat[rows[i] * r + c]
-                x[c] = a * (1.0 / panel[0])
+            if k <= 4:
+                _backward_narrow(panel, m, k, onward(x, c), r, rows, onward(flat, c))
                 continue
             for i in range(m):
                 w[i] = x[i * r + c] if i < k else flat[rows[i - k] * r + c]
@@ -115,19 +111,58 @@ def multiply(fronts: Fronts, C: Floats, X: Floats, product: Floats) -> None:
 
 
 @lean_kernel
+def _forward_narrow(
+    p: Floats, m: int, k: int, x: Floats, r: int, rows: Ints, mine: Ints, own: Floats,
+    shared: Floats,
+) -> None:  # fmt: skip
+    """Up to four columns, straight into the rows. The last stands in for any that are lacking."""
+    q, u, v = onward(p, min(k - 1, 1) * m), onward(p, min(k - 1, 2) * m), onward(p, (k - 1) * m)
+    b = c = d = 0.0
+    x[0] = a = x[0] * reciprocal(p[0])
+    if k > 1:
+        x[r] = b = (x[r] - a * p[1]) * reciprocal(q[1])
+    if k > 2:
+        x[2 * r] = c = (x[2 * r] - a * p[2] - b * q[2]) * reciprocal(u[2])
+    if k > 3:
+        x[3 * r] = d = (x[3 * r] - a * p[3] - b * q[3] - c * u[3]) * reciprocal(v[3])
+    for i in range(k, m):
+        row = rows[i - k]
+        (own if mine[row] else shared)[row * r] -= a * p[i] + b * q[i] + c * u[i] + d * v[i]
+
+
+@lean_kernel
+def _backward_narrow(p: Floats, m: int, k: int, x: Floats, r: int, rows: Ints, X: Floats) -> None:
+    q, u, v = onward(p, min(k - 1, 1) * m), onward(p, min(k - 1, 2) * m), onward(p, (k - 1) * m)
+    a = b = c = d = 0.0
+    for i in range(k, m):
+        known = X[rows[i - k] * r]
+        a, b, c, d = a + p[i] * known, b + q[i] * known, c + u[i] * known, d + v[i] * known
+    if k > 3:
+        x[3 * r] = d = (x[3 * r] - d) * reciprocal(v[3])
+        a, b, c = a + p[3] * d, b + q[3] * d, c + u[3] * d
+    if k > 2:
+        x[2 * r] = c = (x[2 * r] - c) * reciprocal(u[2])
+        a, b = a + p[2] * c, b + q[2] * c
+    if k > 1:
+        x[r] = b = (x[r] - b) * reciprocal(q[1])
+        a += p[1] * b
+    x[0] = (x[0] - a) * reciprocal(p[0])
+
+
+@lean_kernel
 def _forward_vector(panel: Floats, m: int, k: int, w: Floats) -> None:
     for j in range(0, k - 3, 4):
         p, x = onward(panel, j * (m + 1)), onward(w, j)
         q, r, s = onward(p, m), onward(p, 2 * m), onward(p, 3 * m)
-        x[0] = a = x[0] * (1.0 / p[0])
-        x[1] = b = (x[1] - a * p[1]) * (1.0 / q[1])
-        x[2] = c = (x[2] - a * p[2] - b * q[2]) * (1.0 / r[2])
-        x[3] = d = (x[3] - a * p[3] - b * q[3] - c * r[3]) * (1.0 / s[3])
+        x[0] = a = x[0] * reciprocal(p[0])
+        x[1] = b = (x[1] - a * p[1]) * reciprocal(q[1])
+        x[2] = c = (x[2] - a * p[2] - b * q[2]) * reciprocal(r[2])
+        x[3] = d = (x[3] - a * p[3] - b * q[3] - c * r[3]) * reciprocal(s[3])
         for i in range(4, m - j):
             x[i] -= a * p[i] + b * q[i] + c * r[i] + d * s[i]
     for j in range(k - k % 4, k):
         p, x = onward(panel, j * (m + 1)), onward(w, j)
-        x[0] = a = x[0] * (1.0 / p[0])
+        x[0] = a = x[0] * reciprocal(p[0])
         for i in range(1, m - j):
             x[i] -= a * p[i]
 
@@ -139,14 +174,14 @@ def _backward_vector(panel: Floats, m: int, k: int, w: Floats) -> None:
         a = x[0]
         for i in range(1, m - j):
             a -= p[i] * x[i]
-        x[0] = a * (1.0 / p[0])
+        x[0] = a * reciprocal(p[0])
     for j in range(k - k % 4 - 4, -1, -4):
         p, x = onward(panel, j * (m + 1)), onward(w, j)
         q, r, s = onward(p, m), onward(p, 2 * m), onward(p, 3 * m)
         a, b, c, d = x[0], x[1], x[2], x[3]
         for i in range(4, m - j):
             a, b, c, d = a - p[i] * x[i], b - q[i] * x[i], c - r[i] * x[i], d - s[i] * x[i]
-        x[3] = d = d * (1.0 / s[3])
-        x[2] = c = (c - r[3] * d) * (1.0 / r[2])
-        x[1] = b = (b - q[3] * d - q[2] * c) * (1.0 / q[1])
-        x[0] = (a - p[3] * d - p[2] * c - p[1] * b) * (1.0 / p[0])
+        x[3] = d = d * reciprocal(s[3])
+        x[2] = c = (c - r[3] * d) * reciprocal(r[2])
+        x[1] = b = (b - q[3] * d - q[2] * c) * reciprocal(q[1])
+        x[0] = (a - p[3] * d - p[2] * c - p[1] * b) * reciprocal(p[0])

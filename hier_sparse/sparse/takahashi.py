@@ -27,7 +27,7 @@ from ..support.jit import lean_kernel
 from ..support.threads import map_threads
 from ..support.types import Floats, Ints
 from .analysis import Analysis, Fronts
-from .front import MOST_PLAIN, from_diagonal
+from .front import MOST_PLAIN, SLAB, from_diagonal, update_column
 from .schedule import TOP
 
 
@@ -35,7 +35,7 @@ def selected_inverse(analysis: Analysis, C: Floats, d: Floats) -> Floats:
     """A⁻¹ at the entries of A's lower triangle, from the panels and the pivots."""
     fronts, schedule = analysis.fronts, analysis.schedule_for_fronts()
     analysis.check_fits(8.0 * (2 * len(C) + schedule.workspace))
-    Z, updates = np.empty(len(C)), schedule.new_workspace()
+    Z, updates = np.empty(len(C)), np.empty(schedule.workspace)
     entries = np.empty(len(fronts.local))
     arrays = fronts, schedule.owner, schedule.update_start, C, d, Z, updates, entries
 
@@ -63,7 +63,7 @@ def _sweep(
             k, above = first[p + 1] - first[p], onward(updates, update_start[p])
             m, panel = k + row_start[p + 1] - row_start[p], onward(Z, panel_start[p])
             for j in range(b):
-                target, rows = onward(known, j * (b + 1)), onward(relative, row_start[s] + j)
+                target, rows = update_column(known, b, j), onward(relative, row_start[s] + j)
                 column, top = from_diagonal(panel, above, m, k, wide(rows[0])), rows[0]
                 for i in range(b - j):
                     target[i] = column[rows[i] - top]
@@ -112,7 +112,19 @@ def _invert_by_blas(C: Floats, d: Floats, panel: Floats, known: Floats, m: int, 
         dpotri(LOWER, k, panel, m, 0)
         return
     C21, Z21 = onward(C, k), onward(panel, k)
-    dsymm(LEFT, LOWER, b, k, -1.0, known, max(b, 1), C21, m, 0.0, Z21, m)
+    for c in range(0, b, SLAB):  # Z₂₁ = -Z₂₂ C₂₁
+        height, width, kept = b - c, min(SLAB, b - c), 1.0 if c else 0.0
+        slab, x, z, rest = (
+            update_column(known, b, c),
+            onward(C21, c),
+            onward(Z21, c),
+            height - width,
+        )
+        dsymm(LEFT, LOWER, width, k, -1.0, slab, height, x, m, kept, z, m)
+        if rest:
+            below, x_below, z_below = onward(slab, width), onward(x, width), onward(z, width)
+            dgemm(AS_IS, AS_IS, rest, k, width, -1.0, below, height, x, m, kept, z_below, m)
+            dgemm(TRANSPOSED, AS_IS, width, k, rest, -1.0, below, height, x_below, m, 1.0, z, m)
     dgemm(TRANSPOSED, AS_IS, k, k, b, -1.0, C21, m, Z21, m, 0.0, panel, m)
     for j in range(k):
         panel[j * (m + 1)] += 1.0 if d[j] > 0 else -1.0

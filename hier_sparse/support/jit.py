@@ -45,6 +45,11 @@ def lean_kernel(function: Function) -> Function:
     return _compile(function, _OPTIONS | {"_nrt": False})
 
 
+def strict_kernel(function: Function) -> Function:
+    """A `lean_kernel` whose arithmetic stays as it is written, wherever it is inlined."""
+    return _compile(function, _OPTIONS | {"_nrt": False, "fastmath": False})
+
+
 def _compile(function: Function, options: dict[str, Any]) -> Function:
     compiled = numba.njit(**options)(function)
     if compiled is function:  # compiled arithmetic gives no warnings, so neither should this

@@ -10,7 +10,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache
 from typing import TypeVar
@@ -45,10 +45,13 @@ def single_threaded_blas(threads: int | None = None) -> Iterator[None]:
         _settled.reset(token)
 
 
-def map_threads(function: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
+def map_threads(
+    function: Callable[[Part], Result], parts: Sequence[Part], uses_blas: bool = True
+) -> list[Result]:
     """`function` of each part. The caller and its helpers take the parts in order, as they can.
 
     No part may wait for a later one: where no helper is free, the caller does them all.
+    Holding BLAS takes 0.1 ms and more, which a function that never `uses_blas` is spared.
     """
     if len(parts) < 2:
         return [function(part) for part in parts]
@@ -64,13 +67,13 @@ def map_threads(function: Callable[[Part], Result], parts: Sequence[Part]) -> li
         for part, outcome in take():
             if outcome.set_running_or_notify_cancel():
                 try:
-                    with Hold():  # MKL has a limit for each thread
+                    with Hold() if uses_blas else nullcontext():  # MKL has a limit for each thread
                         result = function(part)
                     outcome.set_result(result)
                 except BaseException as error:
                     outcome.set_exception(error)
 
-    with single_threaded_blas():
+    with single_threaded_blas() if uses_blas else nullcontext():
         try:
             with suppress(RuntimeError):  # no thread can start, as when the main script has ended
                 for _ in range(min(len(parts), _allowed()) - 1):

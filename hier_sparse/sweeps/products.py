@@ -30,7 +30,7 @@ def project(tree: FactorTree, loadings: Floats, weights: Floats, X: Floats, rows
             _project_runs(part, loadings, weights, X, rows, total, *workspace(tree, k))
         return total
 
-    total, *others = map_threads(project_part, tree.split(k))
+    total, *others = map_threads(project_part, tree.split(k), uses_blas=k > 1)
     for other in others:
         total += other
     return total
@@ -58,7 +58,7 @@ def expand(
         elif out.size:
             _expand_runs(part, loadings, Z, scale, weights, X, rows, out, *workspace(tree, k))
 
-    map_threads(expand_part, tree.split(k))
+    map_threads(expand_part, tree.split(k), uses_blas=k > 1)
     return out
 
 

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import cg
 
 import hier_sparse as hs
 from hier_sparse.sparse import analysis, columns, multifrontal, panels
+from hier_sparse.sparse.front import SLAB
 from hier_sparse.sparse.progress import watching
 from tests.sparse.matrices import (
     METHODS,
@@ -74,6 +75,21 @@ def test_any_number_of_threads_gives_the_same_answers(monkeypatch, threads, is_d
         monkeypatch.setattr(module, "thread_count", lambda work: threads)
     plan = hs.analyze(A, ordering="nested_dissection", definite=is_definite)
     assert threads / 2 < len(plan._analysis.schedule(threads).shares) <= threads
+    assert_answers(plan.factorize(A), A, 1e-9)
+
+
+@pytest.mark.parametrize("below", [SLAB - 1, SLAB, SLAB + 1, 2 * SLAB, 3 * SLAB + 5])
+@pytest.mark.parametrize("shift", [0, 1.0])
+def test_updates_of_several_slabs(below, shift):
+    """Three blocks of 1, 5 and 150 rows pass their updates to one clique."""
+    rng = np.random.default_rng(below)
+    pattern = sparse.block_diag([np.ones((k, k)) for k in (1, 5, 150, below + 200)]).toarray()
+    pattern[-below:] = pattern[:, -below:] = 1
+    X = rng.normal(size=pattern.shape) * pattern
+    signs = np.where(rng.random(len(X)) < shift / 2, -1, 1)
+    A = sparse.csc_array(X + X.T + np.diag(4 * len(X) ** 0.5 * signs))
+    plan = hs.analyze(A, ordering="natural", definite=not shift)
+    assert below in plan._analysis.supernodes.below
     assert_answers(plan.factorize(A), A, 1e-9)
 
 
