@@ -21,7 +21,7 @@ from hier_sparse.support.text import format_table
 
 from .timing import describe_machine, rest, verdict
 
-ACCURACY = 1e-7
+ACCURACY, ROUNDS = 1e-7, 5
 TARGETS = {"Clarabel": 5, "PIQP": 3}
 
 Run = tuple[np.ndarray, int, float]  # weights, steps, seconds
@@ -78,31 +78,39 @@ def error_of(problem: Problem, w: np.ndarray, best: float) -> float:
     return max(abs(problem.objective(w) / best - 1), sums, bounds)
 
 
-def measure(problem: Problem, solve: Callable[..., Run], best: float) -> tuple[float, int, float]:
-    """Seconds, steps and error at the loosest tolerance that is accurate enough."""
+def loosest(problem: Problem, solve: Callable[..., Run], best: float) -> Callable[[], Run]:
+    """The solver at the loosest tolerance that is accurate enough."""
     for tolerance in 10.0 ** -np.arange(3, 13):
-        w, steps, seconds = solve(problem, tolerance)
-        if (error := error_of(problem, w, best)) <= ACCURACY:
+        if error_of(problem, solve(problem, tolerance)[0], best) <= ACCURACY:
             break
-    rest()
-    return min(seconds, *(solve(problem, tolerance)[2] for _ in range(3))), steps, error
+    return partial(solve, problem, tolerance)
+
+
+def quickest(solvers: list[tuple[str, Callable[[], Run]]]) -> dict[str, Run]:
+    """Each one's quickest run. They take turns, so that a drift in speed meets them all."""
+    runs: dict[str, list[Run]] = {label: [] for label, _ in solvers}
+    for label, solve in solvers * ROUNDS:
+        rest()
+        runs[label] += [solve() for _ in range(3)]
+    return {label: min(own, key=lambda run: run[2]) for label, own in runs.items()}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workloads", nargs="*", default=["assets", "paper"])
-    solvers = {
-        "hier_sparse": [ours],
-        "Clarabel": [partial(by_clarabel, method=method) for method in ("qdldl", "faer")],
-        "PIQP": [by_piqp],
-    }
+    solvers = [
+        ("hier_sparse", ours),
+        *(("Clarabel", partial(by_clarabel, method=method)) for method in ("qdldl", "faer")),
+        ("PIQP", by_piqp),
+    ]
     rows = []
     for name in parser.parse_args().workloads:
         problem = problem_on(hs.workload(name).covariance)
         best = problem.objective(by_piqp(problem, 1e-11)[0])
-        results = {k: min(measure(problem, f, best) for f in ways) for k, ways in solvers.items()}
-        for label, (seconds, steps, error) in results.items():
-            ratio = verdict(seconds / results["hier_sparse"][0], at_least=TARGETS.get(label))
+        runs = quickest([(label, loosest(problem, solve, best)) for label, solve in solvers])
+        for label, (w, steps, seconds) in runs.items():
+            ratio = verdict(seconds / runs["hier_sparse"][2], at_least=TARGETS.get(label))
+            error = error_of(problem, w, best)
             rows.append([name, label, str(steps), f"{error:.0e}", f"{1e3 * seconds:.1f}", ratio])
     header = ["workload", "solver", "steps", "error", "ms", "ratio"]
     print(f"{describe_machine()}\n\n{format_table(header, rows, left=2)}")

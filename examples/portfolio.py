@@ -3,7 +3,8 @@
     minimize ½ wᵀΣw - μᵀw    subject to    1ᵀw = 1,    0 ≤ w ≤ cap,    Gw ≤ limits
 
 G adds up each sector. A step of Mehrotra's predictor-corrector method solves with Σ plus a diagonal
-from the bounds, bordered by the few other constraints. CVXPY gets Σ in factor form.
+from the bounds, bordered by the few other constraints. Each step measures its residual afresh, so
+the solves need no refinement. CVXPY gets Σ in factor form.
 """
 
 import argparse
@@ -41,13 +42,14 @@ def interior_point(problem: Problem, tolerance: float = 1e-8) -> tuple[np.ndarra
     """
     cov, returns, cap, G, limits = problem
     n, C = len(returns), np.vstack([np.ones(len(returns)), G])
+    plan = hs.analyze(cov.hierarchy, cov.ranks)
     lower, upper, sectors = slice(n), slice(n, 2 * n), slice(2 * n, None)
 
     def direction(pull):
         """Newton's step towards s z = s pull, and how far s and z can follow it."""
         top = pull[lower] - pull[upper] - gradient
         bottom = np.append(1 - w.sum(), s[sectors] - pull[sectors] / ratio[sectors])
-        solution = kkt.solve(np.append(top, bottom))
+        solution = kkt.solve(np.append(top, bottom), refine=False)
         dw = solution[:n]
         ds = np.concatenate([dw, -dw, -(G @ dw)])
         dz = pull - z - ratio * ds
@@ -56,20 +58,20 @@ def interior_point(problem: Problem, tolerance: float = 1e-8) -> tuple[np.ndarra
 
     w, y, size = np.full(n, 1 / n), 0.0, np.abs(returns).mean()
     s = np.concatenate([w, cap - w, limits - G @ w])
-    z = np.append(size / n / s[: 2 * n], np.full(len(G), size))
+    z = np.full(len(s), size / 3)
     for steps in range(100):
         risk, gap, ratio = cov @ w, (s * z).sum(), z / s
         gradient = risk - returns + np.append(y, z[sectors]) @ C
         residual = np.abs(gradient + z[upper] - z[lower]).mean() / size
         if max(gap / abs(w @ (risk / 2 - returns)), residual) < tolerance:
             return w, steps
-        f = hs.factorize(cov.add_diagonal(ratio[lower] + ratio[upper]))
+        f = plan.factorize(cov.add_diagonal(ratio[lower] + ratio[upper]))
         kkt = f.bordered(C, corner=np.append(0, 1 / ratio[sectors]))
         _, _, ds, dz, primal, dual = direction(np.zeros(len(s)))
         centring = (((s + primal * ds) * (z + dual * dz)).sum() / gap) ** 3
         dw, dy, ds, dz, primal, dual = direction((centring * gap / len(s) - ds * dz) / s)
-        w, s = w + 0.995 * primal * dw, s + 0.995 * primal * ds
-        y, z = y + 0.995 * dual * dy, z + 0.995 * dual * dz
+        w, s = w + 0.999 * primal * dw, s + 0.999 * primal * ds
+        y, z = y + 0.999 * dual * dy, z + 0.999 * dual * dz
     raise RuntimeError("no convergence")
 
 

@@ -85,9 +85,14 @@ class Factorization(Immutable, ABC):
         self._operand = operand
         self._seal()
 
-    def solve(self, b: Values) -> Aligned:
-        """Σ⁻¹b, for b of shape (n,) or (n, k). A Series or DataFrame is aligned by name."""
-        return self._operand.features.apply(self._solve, b, "b")
+    def solve(self, b: Values, *, refine: bool = True) -> Aligned:
+        """Σ⁻¹b, for b of shape (n,) or (n, k). A Series or DataFrame is aligned by name.
+
+        With `refine=False` the result may go unchecked, and so lose digits with no warning. That
+        is for an outer iteration that checks its own residual. It halves the time of a solve after
+        `updated` or `bordered`, and of one with `cov + S`.
+        """
+        return self._operand.features.apply(self._solve if refine else self._solve_roughly, b, "b")
 
     @abstractmethod
     def _solve(self, B: Floats) -> Floats:
@@ -169,8 +174,10 @@ class Factorization(Immutable, ABC):
 
     def _chain(self) -> Modified:
         matrix = self._operand
-        first = First(matrix.features.count, matrix.times, self._solve, self._solve_roughly)
-        return Modified(first, matrix.features, matrix.variances, self._least_norm())
+        first = First(
+            matrix.variances, matrix.times, self._solve, self._solve_roughly, self._least_norm
+        )
+        return Modified(first, matrix.features, matrix.variances)
 
     def _solve_roughly(self, B: Floats) -> Floats:
         """`_solve`, for a caller that refines the result itself."""
@@ -221,6 +228,9 @@ class ModifiedFactorization(Factorization):
 
     def _solve(self, B: Floats) -> Floats:
         return self._modified.solve(B)
+
+    def _solve_roughly(self, B: Floats) -> Floats:
+        return self._modified.solve_once(B)
 
     def logdet(self) -> float:
         return self._first.logdet() + self._modified.added_logdet()

@@ -1,5 +1,7 @@
 """What "ldl" and "smw" have in common: the up sweep over Σ's fronts."""
 
+from abc import abstractmethod
+
 import numpy as np
 
 from ..matrices import MLRCovariance, parts_of
@@ -10,6 +12,7 @@ from ..sweeps.products import expand, project
 from .condition import MOST_ENTRY_LOSS
 from .gradient import by_walks
 from .guard import Guard, breakdown, check_noise
+from .mlr import MLRFactorization
 
 
 class Fronts:
@@ -52,3 +55,31 @@ class Fronts:
         """The diagonal of Σ⁻¹, unchecked."""
         H = self.inverse_loadings() if H is None else H
         return self._parts.unsorted(self.weights - np.einsum("ic,ic->i", H, H))
+
+
+class SweptFactorization(MLRFactorization):
+    """A factorization that rests on `Fronts`, with a `Guard` over its results."""
+
+    def __init__(self, covariance: MLRCovariance, fronts: Fronts, guard: Guard) -> None:
+        super().__init__(covariance)
+        self._fronts, self._guard = fronts, guard
+
+    @abstractmethod
+    def _solve_once(self, B: Floats) -> tuple[Floats, Floats]:
+        """X = Σ⁻¹B, and FᵀX as it was found on the way."""
+
+    def _solve(self, B: Floats) -> Floats:
+        return self._guard.solve(self._solve_once, B)
+
+    def _solve_roughly(self, B: Floats) -> Floats:
+        return self._solve_once(B)[0]
+
+    def _least_norm(self) -> float:
+        return self._guard.norm
+
+    def logdet(self) -> float:
+        self._guard.check_pivots()
+        return self._fronts.logdet()
+
+    def _solved_loadings(self, scale: float) -> tuple[Floats, Floats]:
+        return self._fronts.solved_loadings(scale, self._guard)

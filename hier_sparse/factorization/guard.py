@@ -77,7 +77,7 @@ class Guard:
         """Σ⁻¹B, refined unless R ‖diag(I + A) z‖ / (‖F‖‖x‖), an estimate of its loss, is small."""
         X, Z = solve_once(B)
         always_checked = self._factor_stably and self._n <= _FEW_FEATURES
-        if not always_checked and _outweighs(self._parts.variances, X, self._term_weights, Z):
+        if not always_checked and self._has_small_terms(X, Z):
             return X
         with np.errstate(all="ignore"):
             X, error = refine(lambda R: solve_once(R)[0], self._residual, B, X)
@@ -115,6 +115,13 @@ class Guard:
         limit = max(MOST_SILENT_LOSS, MOST_LOSS_PER_FEATURE * self._n)
         self._check_loss("the pivots and log det Σ", self._pivot_losses.sum(), limit)
 
+    def _has_small_terms(self, X: Floats, Z: Floats) -> bool:
+        """The norm takes a pass over F, and 1 often does in its place."""
+        variances, weights = self._parts.variances, self._term_weights
+        if "norm" not in vars(self) and _outweighs(variances, X, weights, Z):
+            return True
+        return _outweighs(variances, X, weights / self.norm, Z)
+
     def _residual(self, B: Floats, X: Floats) -> tuple[Floats, float]:
         residual = B - self._parts.times(X)
         return residual, backward_errors(self._parts.variances, self.norm, B, X, residual).max()
@@ -144,7 +151,7 @@ class Guard:
     def _term_weights(self) -> Floats:
         allowed = max(_MOST_SOLVE_LOSS, 2 * self._n**0.5)
         with np.errstate(all="ignore"):
-            return (self._parts.structure.tree.width * self._precisions / allowed) ** 2 / self.norm
+            return (self._parts.structure.tree.width * self._precisions / allowed) ** 2
 
     def _entry_losses(self, diagonal: Floats) -> Floats:
         return 1 / np.fmax(diagonal * self._covariance.noise, EPSILON)

@@ -14,19 +14,15 @@ from ..matrices.sparse_forms import csc_from_entries, path_entries
 from ..support.types import Floats, Ints
 from ..sweeps import updown
 from ..sweeps.products import expand, project
-from .fronts import Fronts
+from .fronts import Fronts, SweptFactorization
 from .guard import Guard
-from .mlr import MLRFactorization, MLRPlan
+from .mlr import MLRPlan
 
 
-class LDLFactorization(MLRFactorization):
+class LDLFactorization(SweptFactorization):
     """E[perm][:, perm] = L diag(D) Lᵀ. The sparse L is assembled only when it is asked for."""
 
     method = "ldl"
-
-    def __init__(self, covariance: MLRCovariance, fronts: Fronts, guard: Guard) -> None:
-        super().__init__(covariance)
-        self._fronts, self._guard = fronts, guard
 
     def _solve_once(self, B: Floats) -> tuple[Floats, Floats]:
         tree, order = self._structure.tree, self._structure.layout.order
@@ -34,22 +30,6 @@ class LDLFactorization(MLRFactorization):
         factors = project(tree, F, weights, B, order)
         updown.solve(tree, self._fronts.triangle, self._fronts.pivots, factors)
         return expand(tree, F, -factors, weights, order, plus=(weights, B)), factors
-
-    def _solve(self, B: Floats) -> Floats:
-        return self._guard.solve(self._solve_once, B)
-
-    def _solve_roughly(self, B: Floats) -> Floats:
-        return self._solve_once(B)[0]
-
-    def _least_norm(self) -> float:
-        return self._guard.norm
-
-    def logdet(self) -> float:
-        self._guard.check_pivots()
-        return self._fronts.logdet()
-
-    def _solved_loadings(self, scale: float) -> tuple[Floats, Floats]:
-        return self._fronts.solved_loadings(scale, self._guard)
 
     def inverse_diagonal(self) -> Floats:
         return self._guard.inverse_diagonal(self._solve_once, self._fronts.inverse_diagonal())

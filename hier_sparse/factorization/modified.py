@@ -5,6 +5,7 @@ are refined against the whole modified matrix.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -30,17 +31,22 @@ _REMEDY = "Factor the changed matrix itself, if you can."
 class First(NamedTuple):
     """The matrix at the head of a chain."""
 
-    n: int
+    variances: Floats
     times: Operation
     solve: Operation
     solve_once: Operation  #: with no refinement of its own
+    least_norm: Callable[[], float]  #: a bound from below on the scaled matrix's
+
+    @property
+    def n(self) -> int:
+        """Its order."""
+        return len(self.variances)
 
 
 class Modified:
     """The `first` matrix after the `steps`.
 
-    `variances` is the squared scale of each row, on which errors are measured, and `norm` is a
-    bound from below on the scaled matrix's.
+    `variances` is the squared scale of each row, on which errors are measured.
     """
 
     def __init__(
@@ -48,11 +54,15 @@ class Modified:
         first: First,
         features: Features,
         variances: Floats,
-        norm: float,
         steps: tuple[Schur, ...] = (),
     ) -> None:
         self._first, self.features, self.variances, self.steps = first, features, variances, steps
-        self._refinement = Refinement(variances, _REMEDY, norm)
+
+    @cached_property
+    def _refinement(self) -> Refinement:
+        first = self._first
+        norm = first.least_norm() * (first.variances / self.variances[: first.n]).min()
+        return Refinement(self.variances, _REMEDY, norm)
 
     def updated(self, U: Floats, weights: Floats, is_definite: Callable[[], bool]) -> "Modified":
         """Plus U diag(weights) Uᵀ. A matrix that `is_definite` must stay so."""
@@ -93,9 +103,7 @@ class Modified:
         return self._then(step, features)
 
     def _then(self, step: Schur, features: Features) -> "Modified":
-        units, steps = step.units(self.variances), (*self.steps, step)
-        norm = self._refinement.least_norm * (self.variances / units[: len(step.U)]).min()
-        return Modified(self._first, features, units, norm, steps)
+        return Modified(self._first, features, step.units(self.variances), (*self.steps, step))
 
     def times(self, X: Floats) -> Floats:
         """The product with X."""
@@ -104,7 +112,8 @@ class Modified:
             product = step.times(product, X)
         return product
 
-    def _solve_once(self, B: Floats) -> Floats:
+    def solve_once(self, B: Floats) -> Floats:
+        """A solve with no refinement."""
         X = self._first.solve_once(B[: self._first.n])
         for step in self.steps:
             X = step.solve(X, B)
@@ -114,7 +123,7 @@ class Modified:
         """A refined solve, with a warning if that is not enough."""
         if not self.steps:
             return self._first.solve(B)
-        return self._refinement.solve(self._solve_once, self.times, B)
+        return self._refinement.solve(self.solve_once, self.times, B)
 
     def added_logdet(self) -> float:
         """What the steps add to log |det M|.
@@ -123,7 +132,7 @@ class Modified:
         """
         loss = max(step.loss for step in self.steps)
         if (passed := max(step.passed_loss for step in self.steps)) > max(loss, MOST_SILENT_LOSS):
-            inherent = largest_eigenvalue(self._solve_once, self.variances**0.5)
+            inherent = largest_eigenvalue(self.solve_once, self.variances**0.5)
             loss = passed if passed > 100 * inherent else loss
         warn_of_loss("the log determinant", loss, _REMEDY)
         return sum(step.logdet() for step in self.steps)

@@ -13,12 +13,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..support.blas import AS_IS, TRANSPOSED, gemm, onward
 from ..support.jit import kernel
 from ..support.types import Floats
 from .condition import EPSILON, MOST_SILENT_LOSS
 
 # Above this loss in K, its columns are made nearly orthogonal and it is formed once more.
 _MOST_FIRST_LOSS = 1e4
+_BLOCK = 128
 
 
 class Schur:
@@ -52,8 +54,10 @@ class Schur:
     def _diagonalize(self, solved: Floats, magnitudes: Floats, units: Floats) -> None:
         """Each row of K is scaled by the size of its terms, so that rounding is ε throughout."""
         T, self.solved = self.T, solved
-        K = self.basis.T @ solved + T.T @ self.corner @ T
-        size, lengths = _column_sums(magnitudes, solved, units)
+        K, (size, lengths, own) = _column_sums(self.basis, magnitudes, solved, units)
+        K += T.T @ self.corner @ T
+        if self.basis is self.U:
+            self._lengths = own
         size += (np.abs(T) * (np.abs(self.corner) @ np.abs(T))).sum(axis=0)
         size[size == 0] = 1.0
         scale = size[:, None] ** -0.5
@@ -94,7 +98,7 @@ class Schur:
             right -= self.T.T @ B[len(X) : len(X) + len(right)]
         right /= self.values[:, None]
         X = X - self.solved @ (self.turn @ right)
-        return np.vstack([X, self.T @ right]) if self.is_border else X
+        return np.concatenate([X, self.T @ right]) if self.is_border else X
 
     def times(self, product: Floats, X: Floats) -> Floats:
         """The product with the leading rows of X, from that of M."""
@@ -103,7 +107,7 @@ class Schur:
         if not self.is_border:
             return product + self.U @ (self.corner @ inner)
         y = X[n : n + k]
-        return np.vstack([product + self.U @ y, inner - self.corner @ y])
+        return np.concatenate([product + self.U @ y, inner - self.corner @ y])
 
     def inverse_diagonal(self, diagonal: Floats, terms: Floats) -> tuple[Floats, Floats]:
         """The inverse's diagonal, and the size of each entry's terms, from those for M."""
@@ -119,8 +123,7 @@ class Schur:
         """The squared scale of each row, from M's. A new row gets the length 1 on that scale."""
         if not self.is_border:
             return units + np.einsum("ik,ik->i", self.U, self.U)
-        own = _column_sums(self.U, self.U, 1 / units)[1] + np.abs(self.corner).max(axis=1)
-        return np.append(units, own)
+        return np.concatenate([units, self._lengths + np.abs(self.corner).max(axis=1)])
 
     def __repr__(self) -> str:
         k = len(self.values)
@@ -128,15 +131,34 @@ class Schur:
 
 
 @kernel
-def _column_sums(U: Floats, Z: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """For each column, the sums of |UZ| and of weights × Z²."""
-    products, squares = np.zeros(Z.shape[1]), np.zeros(Z.shape[1])
-    for start in range(0, len(Z), 256):
-        for k in range(Z.shape[1]):
-            product = square = 0.0
-            for i in range(np.uint64(start), np.uint64(min(start + 256, len(Z)))):
-                product += abs(U[i, k] * Z[i, k])
-                square += weights[i] * Z[i, k] ** 2
-            products[k] += product
-            squares[k] += square
-    return products, squares
+def _column_sums(U: Floats, magnitudes: Floats, Z: Floats, units: Floats) -> tuple[Floats, Floats]:
+    """UᵀZ and, for each column, the sums of |magnitudes × Z|, of units × Z² and of U² / units.
+
+    The rows go in blocks, which stay in the cache and are too small to wake BLAS's threads.
+    """
+    n, k = U.shape
+    product, part, sums = np.zeros((k, k)), np.empty((k, k)), np.zeros((3, k))
+    reciprocals = np.empty(_BLOCK)
+    for start in range(0, n, _BLOCK):
+        length = min(_BLOCK, n - start)
+        gemm(TRANSPOSED, AS_IS, k, k, length, U[start:], Z[start:], part)
+        unit = onward(units, start)
+        for i in range(length):
+            reciprocals[i] = 1.0 / unit[i]
+        for c in range(k):
+            for j in range(k):
+                product[c, j] += part[c, j]
+            u, z, size = (
+                onward(U, start * k + c),
+                onward(Z, start * k + c),
+                onward(magnitudes, start * k + c),
+            )
+            first = second = third = 0.0
+            for i in range(length):
+                first += abs(size[i * k] * z[i * k])
+                second += unit[i] * z[i * k] ** 2
+                third += reciprocals[i] * u[i * k] ** 2
+            sums[0, c] += first
+            sums[1, c] += second
+            sums[2, c] += third
+    return product, sums

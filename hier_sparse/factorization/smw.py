@@ -22,20 +22,20 @@ from ..matrices.sparse_forms import factor_matrix
 from ..support.types import Floats
 from ..sweeps import updown
 from ..sweeps.products import expand, project
-from .fronts import Fronts
+from .fronts import Fronts, SweptFactorization
 from .guard import Guard
-from .mlr import MLRFactorization, MLRPlan
+from .mlr import MLRPlan
 
 
-class SMWFactorization(MLRFactorization):
+class SMWFactorization(SweptFactorization):
     """Σ⁻¹ = D⁻¹ - Σ_l H_l H_lᵀ, in which each H_l has the pattern of F_l."""
 
     method = "smw"
 
     def __init__(self, covariance: MLRCovariance) -> None:
-        super().__init__(covariance)
-        self._fronts = fronts = Fronts(covariance, "smw")
-        self._guard = Guard("smw", covariance, fronts.pivots, fronts.precisions)
+        fronts = Fronts(covariance, "smw")
+        guard = Guard("smw", covariance, fronts.pivots, fronts.precisions)
+        super().__init__(covariance, fronts, guard)
         self._H = fronts.inverse_loadings()
 
     def _solve_once(self, B: Floats) -> tuple[Floats, Floats]:
@@ -46,16 +46,6 @@ class SMWFactorization(MLRFactorization):
         factors /= np.sqrt(self._fronts.pivots)[:, None]
         updown.solve_down(tree, self._fronts.triangle, factors)  # Z = G HᵀB
         return X, factors
-
-    def _solve(self, B: Floats) -> Floats:
-        return self._guard.solve(self._solve_once, B)
-
-    def logdet(self) -> float:
-        self._guard.check_pivots()
-        return self._fronts.logdet()
-
-    def _solved_loadings(self, scale: float) -> tuple[Floats, Floats]:
-        return self._fronts.solved_loadings(scale, self._guard)
 
     def inverse_diagonal(self) -> Floats:
         return self._guard.inverse_diagonal(

@@ -13,6 +13,8 @@ from .frames import is_labelled, to_pandas
 
 def as_floats(values: Any, what: str) -> Floats:
     """`values` as a C-contiguous, writable float64 array: the caller's own where it is one."""
+    if type(values) is np.ndarray and values.dtype == np.float64 and values.flags.carray:
+        return values
     values = to_pandas(values)
     if is_labelled(values) and values.isna().to_numpy().any():
         values = values.to_numpy(dtype=object, na_value=np.nan, copy=True)  # pandas 3 needs it

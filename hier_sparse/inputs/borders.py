@@ -72,7 +72,7 @@ def _one_each(values: Any, k: int, what: str, each: str) -> Floats:
         raise ValueError(
             f"{what} has shape {array.shape}, but must be a number, or one for each {each} ({k})"
         )
-    array = np.broadcast_to(array, k)
+    array = np.full(k, array)
     check_finite(array, what, lambda j: f"for {each.replace(' ', f' {j} ', 1)}")
     return array
 

@@ -160,7 +160,7 @@ class MLRMatrix(Immutable, NamedOperator):
     def add_diagonal(self, values: Values) -> "MLRMatrix":
         """This matrix plus diag(values), for a number or one per feature."""
         added = self._features.vector(values, "values")[self._parts.structure.layout.order]
-        return self._made_of(replace(self._parts, diagonal=self._parts.diagonal + added))
+        return self._made_of(self._parts.with_diagonal(self._parts.diagonal + added))
 
     def toarray(self) -> Floats:
         """The dense n×n array."""

@@ -1,6 +1,6 @@
 """The arrays of an MLR matrix, and the checks by which a caller's values become them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -69,7 +69,17 @@ class Parts:
 
     def whole_diagonal(self) -> Floats:
         """The diagonal of BCᵀ + diag(d)."""
-        return np.einsum("ic,ic->i", self.left, self.right) + self.diagonal
+        return self._low_rank_diagonal + self.diagonal
+
+    @cached_property
+    def _low_rank_diagonal(self) -> Floats:
+        return np.einsum("ic,ic->i", self.left, self.right)
+
+    def with_diagonal(self, diagonal: Floats) -> "Parts":
+        """Another d. A solver changes it at every step, so the rest is not summed again."""
+        parts = replace(self, diagonal=diagonal)
+        vars(parts)["_low_rank_diagonal"] = self._low_rank_diagonal
+        return parts
 
     @property
     def column_level(self) -> Ints:

@@ -7,6 +7,7 @@ They take Fortran's arguments, by value. Without the compiler, as in a debugger,
 
 import ctypes
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,6 +18,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import get_cython_function_address, lower_builtin, type_callable
 
 from .jit import lean_kernel
+from .strips import LANES, STRIP, add_multiple, load_strip, store_strip, zero_strip
 from .types import Floats
 
 Array = TypeVar("Array", bound=np.ndarray)
@@ -95,12 +97,41 @@ dgemm, dsymm, dsyrk, dtrsm = map(_routine, ("dgemm", "dsymm", "dsyrk", "dtrsm"))
 dpotri = _routine("dpotri", "lapack")
 
 
+def _most_tiled() -> int:
+    """With AVX-512, BLAS has kernels for small products. With AVX2 it first copies each operand."""
+    with suppress(RuntimeError):
+        features = binding.get_host_cpu_features()
+        return 96 if features.get("avx2") and not features.get("avx512f") else 0
+    return 0
+
+
+_MOST_TILED = _most_tiled()  # columns of a product
+
+
 @lean_kernel
 def gemm(ta: int, tb: int, m: int, n: int, k: int, a: Floats, b: Floats, c: Floats) -> None:
     """c[:m, :n] = A B, where A is m×k and B is k×n.
 
     A is the top left corner of `a`, transposed if `ta` is TRANSPOSED; B comes from `b` and `tb`
-    alike. The arrays are C-contiguous and have at least one column. BLAS stores by columns, so
-    it is asked for cᵀ = BᵀAᵀ.
+    alike. If `tb` is LOWER, B is as it is, and c may be left as it was above its diagonal. The
+    arrays are C-contiguous and have at least one column.
+
+    A narrow product is summed in registers, by tiles of 4×12. At its edges, rows and lanes repeat.
     """
-    dgemm(tb, ta, n, m, k, 1.0, b, b.shape[1], a, a.shape[1], 0.0, c, c.shape[1])
+    if tb == TRANSPOSED or not LANES <= n <= _MOST_TILED:  # BLAS stores by columns: cᵀ = BᵀAᵀ
+        tb = AS_IS if tb == LOWER else tb
+        dgemm(tb, ta, n, m, k, 1.0, b, b.shape[1], a, a.shape[1], 0.0, c, c.shape[1])
+        return
+    down, across = (1, a.shape[1]) if ta == TRANSPOSED else (a.shape[1], 1)
+    for i0 in range(0, m, 4):
+        i1, i2, i3 = min(i0 + 1, m - 1), min(i0 + 2, m - 1), min(i0 + 3, m - 1)
+        for j in range(0, min(n, i0 + 4) if tb == LOWER else n, STRIP):
+            p = q = r = s = zero_strip()
+            for t in range(k):
+                x, y = onward(a, t * across), load_strip(onward(b, t * b.shape[1]), j, n)
+                p, q = add_multiple(p, x[i0 * down], y), add_multiple(q, x[i1 * down], y)
+                r, s = add_multiple(r, x[i2 * down], y), add_multiple(s, x[i3 * down], y)
+            store_strip(onward(c, i0 * c.shape[1]), j, n, p)
+            store_strip(onward(c, i1 * c.shape[1]), j, n, q)
+            store_strip(onward(c, i2 * c.shape[1]), j, n, r)
+            store_strip(onward(c, i3 * c.shape[1]), j, n, s)

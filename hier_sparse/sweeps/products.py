@@ -6,7 +6,7 @@ row i of the loadings goes with their row `rows[i]`. Everything is C-contiguous 
 
 import numpy as np
 
-from ..support.blas import AS_IS, TRANSPOSED, gemm
+from ..support.blas import AS_IS, LOWER, TRANSPOSED, gemm
 from ..support.jit import lean_kernel
 from ..support.threads import map_threads
 from ..support.types import Floats, Ints
@@ -27,7 +27,8 @@ def project(tree: FactorTree, loadings: Floats, weights: Floats, X: Floats, rows
         if k == 1:
             project_vector(part, loadings, weights, X, rows, total)
         elif total.size:
-            _project_runs(part, loadings, weights, X, rows, total, *workspace(tree, k))
+            form = LOWER if X is loadings else AS_IS
+            _project_runs(part, loadings, weights, X, rows, form, total, *workspace(tree, k))
         return total
 
     total, *others = map_threads(project_part, tree.split(k), uses_blas=k > 1)
@@ -64,7 +65,7 @@ def expand(
 
 def workspace(tree: FactorTree, columns: int) -> tuple[Floats, Floats]:
     """One thread's room for a path's rows of some matrix, and for a run's."""
-    return np.empty((tree.width, columns)), np.empty((min(RUN_LENGTH, tree.run_start[-1]), columns))
+    return np.zeros((tree.width, columns)), np.empty((min(RUN_LENGTH, tree.run_start[-1]), columns))
 
 
 @lean_kernel
@@ -95,8 +96,8 @@ def add_to_path(tree: FactorTree, factor: int, block: Floats, total: Floats) -> 
 
 @lean_kernel
 def _project_runs(
-    tree: FactorTree, loadings: Floats, weights: Floats, X: Floats, rows: Ints, total: Floats,
-    path: Floats, block: Floats,
+    tree: FactorTree, loadings: Floats, weights: Floats, X: Floats, rows: Ints, form: int,
+    total: Floats, path: Floats, block: Floats,
 ) -> None:  # fmt: skip
     k = X.shape[1]
     for run in range(len(tree.run_factor)):
@@ -106,7 +107,7 @@ def _project_runs(
             row, weight = rows[start + i], weights[start + i]
             for c in range(k):
                 block[i, c] = weight * X[row, c]
-        gemm(TRANSPOSED, AS_IS, path_width(tree, factor), k, length, loadings[start:], block, path)
+        gemm(TRANSPOSED, form, path_width(tree, factor), k, length, loadings[start:], block, path)
         add_to_path(tree, factor, path, total)
 
 

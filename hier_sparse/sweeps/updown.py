@@ -12,23 +12,25 @@ a group's path, as the up sweep reaches that group, are the group's front. Kerne
 
 import numpy as np
 
-from ..support.jit import kernel
+from ..support.blas import onward
+from ..support.jit import kernel, lean_kernel
+from ..support.strips import STRIP, add_multiple, load_strip, store_strip, zero_strip
 from ..support.types import Floats
 from .factor_tree import FactorTree
 
 
-@kernel
+@lean_kernel
 def eliminate(tree: FactorTree, A: Floats) -> None:
     """The up sweep: turn the path matrix A into the triangle of I + A = Kᵀ Δ K."""
     for j in range(len(tree.parent) - 1, -1, -1):
-        A[j, tree.depth[j]] += 1.0
-        reciprocal = 1.0 / A[j, tree.depth[j]]
-        above = tree.parent[j]
+        row, above = onward(A, j * A.shape[1]), tree.parent[j]
+        row[tree.depth[j]] += 1.0
+        reciprocal = 1.0 / row[tree.depth[j]]
         for depth in range(tree.depth[j] - 1, -1, -1):
-            multiplier = A[j, depth] * reciprocal
+            multiplier, target = row[depth] * reciprocal, onward(A, above * A.shape[1])
             for c in range(depth + 1):
-                A[above, c] -= multiplier * A[j, c]
-            A[j, depth] = multiplier
+                target[c] -= multiplier * row[c]
+            row[depth] = multiplier
             above = tree.parent[above]
 
 
@@ -36,42 +38,50 @@ def eliminate(tree: FactorTree, A: Floats) -> None:
 def solve_up(tree: FactorTree, triangle: Floats, X: Floats) -> None:
     """X ← K⁻ᵀ X: each factor passes its row to its ancestors."""
     k = X.shape[1]
-    passed = np.zeros((tree.width, k))  # what the factors on the current path have been sent
+    room = 1 if k == 1 else k + -k % STRIP
+    passed = np.zeros((tree.width, room))  # what the factors on the current path have been sent
     for j in range(len(tree.parent) - 1, -1, -1):
         depth = tree.depth[j]
+        own = onward(passed, depth * room)
         for c in range(k):
-            X[j, c] -= passed[depth, c]
-            passed[depth, c] = 0.0
-        if k == 1:  # the same sum, with the longer loop innermost
-            x = X[j, 0]
+            X[j, c] = own[c] = X[j, c] - own[c]
+        if k == 1:
+            x, own[0] = own[0], 0.0
             for above in range(depth):
                 passed[above, 0] += triangle[j, above] * x
-        else:
+            continue
+        for c in range(0, room, STRIP):
+            strip = load_strip(own, c, room)
+            store_strip(own, c, room, zero_strip())
             for above in range(depth):
-                multiplier = triangle[j, above]
-                for c in range(k):
-                    passed[above, c] += multiplier * X[j, c]
+                row = onward(passed, above * room)
+                total = add_multiple(load_strip(row, c, room), triangle[j, above], strip)
+                store_strip(row, c, room, total)
 
 
 @kernel
 def solve_down(tree: FactorTree, triangle: Floats, X: Floats) -> None:
     """X ← K⁻¹ X: each factor collects its ancestors' rows."""
     k = X.shape[1]
-    path = np.empty((tree.width, k))  # the rows of the factors on the current path
+    room = 1 if k == 1 else k + -k % STRIP
+    path = np.empty((tree.width, room))  # the rows of the factors on the current path
     for j in range(len(tree.parent)):
         depth = tree.depth[j]
-        if k == 1:  # the same sum, with the longer loop innermost
-            x = X[j, 0]
+        own = onward(path, depth * room)
+        if k == 1:
+            x = 0.0
             for above in range(depth):
-                x -= triangle[j, above] * path[above, 0]
-            X[j, 0] = x
+                x += triangle[j, above] * path[above, 0]
+            own[0] = x
         else:
-            for above in range(depth):
-                multiplier = triangle[j, above]
-                for c in range(k):
-                    X[j, c] -= multiplier * path[above, c]
+            for c in range(0, room, STRIP):
+                total = zero_strip()
+                for above in range(depth):
+                    row = load_strip(onward(path, above * room), c, room)
+                    total = add_multiple(total, triangle[j, above], row)
+                store_strip(own, c, room, total)
         for c in range(k):
-            path[depth, c] = X[j, c]
+            X[j, c] = own[c] = X[j, c] - own[c]
 
 
 @kernel

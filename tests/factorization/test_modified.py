@@ -37,6 +37,7 @@ def assert_factors(f, M, tolerance=1e-10):
     inverse, values = np.linalg.inv(M), np.linalg.eigvalsh(M)
     assert isinstance(f, hs.Factorization)
     assert_close(f.solve(np.eye(len(M))), inverse, tolerance)
+    assert_close(f.solve(np.eye(len(M)), refine=False), inverse, 100 * tolerance)
     assert_close(f.as_operator() @ M[0], np.eye(len(M))[0], tolerance)
     assert_close(f.inverse_diagonal(), inverse.diagonal(), tolerance)
     assert f.logdet() == pytest.approx(np.linalg.slogdet(M)[1], abs=tolerance)
