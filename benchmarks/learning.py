@@ -66,11 +66,18 @@ def scaling() -> str:
 def returns(train: str, test: str) -> str:
     """Cross-validation within the training days chooses the setting, which alone sees the test."""
     model = hs.MultilevelFactorAnalysis(hierarchy="auto", shrinkage="auto", tol=1e-6)
-    grid = [{"ranks": [ranks], "n_groups": [n_groups]} for ranks, n_groups in SETTINGS]
+    # A mean of daily returns is mostly noise, so the model may do better without one.
+    grid = [
+        {"ranks": [ranks], "n_groups": [n_groups], "fit_intercept": [True, False]}
+        for ranks, n_groups in SETTINGS
+    ]
     search = GridSearchCV(model, grid, cv=KFold(3)).fit(pd.read_csv(train))
-    scores = search.cv_results_["mean_test_score"]
-    rows = [[*map(str, row), f"{score:.2f}"] for row, score in zip(SETTINGS, scores, strict=True)]
-    table = format_table(["ranks", "groups", "cross-validated"], rows)
+    scores = search.cv_results_["mean_test_score"].reshape(-1, 2)
+    rows = [
+        [*map(str, setting), *(f"{score:.2f}" for score in pair)]
+        for setting, pair in zip(SETTINGS, scores, strict=True)
+    ]
+    table = format_table(["ranks", "groups", "cross-validated with means", "without"], rows)
     return (
         f"{table}\n{search.best_params_} scores {search.score(pd.read_csv(test)):.2f} on the test"
     )
