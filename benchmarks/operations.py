@@ -1,7 +1,7 @@
 """Time and memory of the algebra and the Gaussian operations, at n and at ten times n.
 
 There are n/10,000 groups and n/100 subgroups, with ranks (4, 3, 2) and shuffled features. The whole
-run takes about three minutes.
+run takes about three minutes. The first line, one pass of NumPy's, shows what the caches alone do.
 """
 
 import argparse
@@ -32,7 +32,9 @@ def operations(n: int) -> dict[str, Callable[[], object]]:
     plan, fast, U = hs.analyze(total), hs.factorize(cov), g.sample(4, rng=1).T
     of_total, border = plan.factorize(total), fast.bordered(U.T)
     F, extended = cov.F, np.append(y, np.ones(4))
+    loadings = np.array(cov.loadings)
     return {
+        "NumPy: copy the loadings in tree order": lambda: loadings.take(order, axis=0),
         "auto": lambda: hs.factorize(cov),
         "cholesky": lambda: hs.factorize(cov, "cholesky"),
         "cholesky solve": lambda: f.solve(y),
@@ -74,20 +76,22 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-n", type=int, default=100_000, help="the smaller number of features")
     parser.add_argument("words", nargs="*", help="run only operations with one of these words")
+    parser.add_argument("--times", type=int, default=10, help="the larger one over the smaller")
     arguments = parser.parse_args()
-    sizes, rows = (arguments.n, 10 * arguments.n), []
+    sizes, rows = (arguments.n, arguments.times * arguments.n), []
+    most = 1.2 * arguments.times
     small, large = map(operations, sizes)
     for name in small:
         if not arguments.words or any(word in name for word in arguments.words):
             calls = small[name], large[name]
-            ms = [1e3 * best_time(call, seconds=0.1, least=1) for call in calls]
+            ms = [1e3 * best_time(call, seconds=0.2, least=2) for call in calls]
             mb = [peak_memory(call) / 1e6 for call in calls]
             rows.append([name])
             for first, second in (ms, mb):
-                rows[-1] += [f"{first:,.1f}", f"{second:,.1f}", verdict(second / first, at_most=12)]
+                rows[-1] += [f"{first:,.1f}", f"{second:,.1f}", verdict(second / first, most)]
     header = [f"{unit} at {n:,}" for unit in ("ms", "MB") for n in sizes]
     print(describe_machine(), end="\n\n")
-    print(format_table(["", *header[:2], "ratio ≤12", *header[2:], "ratio ≤12"], rows))
+    print(format_table(["", *header[:2], f"ratio ≤{most:g}", *header[2:], "ratio"], rows))
 
 
 if __name__ == "__main__":

@@ -21,7 +21,8 @@ from hier_sparse.support.text import format_table
 
 from .timing import describe_machine, rest, verdict
 
-ACCURACY, ROUNDS = 1e-7, 5
+ACCURACY = 1e-7
+ROUNDS, TURN = 5, 0.5  # seconds
 TARGETS = {"Clarabel": 5, "PIQP": 3}
 
 Run = tuple[np.ndarray, int, float]  # weights, steps, seconds
@@ -91,7 +92,9 @@ def quickest(solvers: list[tuple[str, Callable[[], Run]]]) -> dict[str, Run]:
     runs: dict[str, list[Run]] = {label: [] for label, _ in solvers}
     for label, solve in solvers * ROUNDS:
         rest()
-        runs[label] += [solve() for _ in range(3)]
+        start = time.perf_counter()
+        while time.perf_counter() - start < TURN:
+            runs[label].append(solve())
     return {label: min(own, key=lambda run: run[2]) for label, own in runs.items()}
 
 

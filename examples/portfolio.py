@@ -2,9 +2,9 @@
 
     minimize ½ wᵀΣw - μᵀw    subject to    1ᵀw = 1,    0 ≤ w ≤ cap,    Gw ≤ limits
 
-G adds up each sector. A step of Mehrotra's predictor-corrector method solves with Σ plus a diagonal
-from the bounds, bordered by the few other constraints. Each step measures its residual afresh, so
-the solves need no refinement. CVXPY gets Σ in factor form.
+G adds up each sector. A step of a predictor-corrector method solves with Σ plus a diagonal
+from the bounds, bordered by the few other constraints. The solves go unrefined, since the answer's
+residual is measured afresh. CVXPY gets Σ in factor form.
 """
 
 import argparse
@@ -41,37 +41,50 @@ def interior_point(problem: Problem, tolerance: float = 1e-8) -> tuple[np.ndarra
     The inequalities have the slacks s and the multipliers z, and the budget has the multiplier y.
     """
     cov, returns, cap, G, limits = problem
-    n, C = len(returns), np.vstack([np.ones(len(returns)), G])
-    plan = hs.analyze(cov.hierarchy, cov.ranks)
+    n, plan = len(returns), hs.analyze(cov.hierarchy, cov.ranks)
+    C = np.column_stack([np.ones(n), G.T]).T  # stored by columns, as a border is
     lower, upper, sectors = slice(n), slice(n, 2 * n), slice(2 * n, None)
 
-    def direction(pull):
-        """Newton's step towards s z = s pull, and how far s and z can follow it."""
-        top = pull[lower] - pull[upper] - gradient
-        bottom = np.append(1 - w.sum(), s[sectors] - pull[sectors] / ratio[sectors])
-        solution = kkt.solve(np.append(top, bottom), refine=False)
-        dw = solution[:n]
-        ds = np.concatenate([dw, -dw, -(G @ dw)])
-        dz = pull - z - ratio * ds
-        dz[sectors] = solution[n + 1 :]
-        return dw, solution[n], ds, dz, -1 / min(-1, (ds / s).min()), -1 / min(-1, (dz / z).min())
+    def gradient():
+        """Of the Lagrangian, but for the bounds' terms."""
+        return cov @ w - returns + np.append(y, z[sectors]) @ C
+
+    def direction(top, pull):
+        """Newton's step towards `pull` times s z, and how far s and z can follow it.
+
+        `step` is for w and C's multipliers. ds and dz are shares of s and z.
+        """
+        bottom = (1 - pull[sectors]) * s[sectors]
+        step = kkt.solve(np.concatenate([top, [1 - w.sum()], bottom]), refine=False)
+        ds = np.concatenate([step[:n], -step[:n], -(C @ step[:n])[1:]]) / s
+        dz = pull - 1 - ds
+        dz[sectors] = step[n + 1 :] / z[sectors]
+        return step, ds, dz, -1 / min(-1, ds.min()), -1 / min(-1, dz.min())
 
     w, y, size = np.full(n, 1 / n), 0.0, np.abs(returns).mean()
     s = np.concatenate([w, cap - w, limits - G @ w])
     z = np.full(len(s), size / 3)
+    slope = gradient()
     for steps in range(100):
-        risk, gap, ratio = cov @ w, (s * z).sum(), z / s
-        gradient = risk - returns + np.append(y, z[sectors]) @ C
-        residual = np.abs(gradient + z[upper] - z[lower]).mean() / size
-        if max(gap / abs(w @ (risk / 2 - returns)), residual) < tolerance:
-            return w, steps
-        f = plan.factorize(cov.add_diagonal(ratio[lower] + ratio[upper]))
+        products, ratio = s * z, z / s
+        if (gap := products.sum()) < tolerance * size:
+            slope = gradient()
+            if np.abs(slope + z[upper] - z[lower]).mean() < tolerance * size:
+                return w, steps
+        barrier = ratio[lower] + ratio[upper]
+        f = plan.factorize(cov.add_diagonal(barrier))
         kkt = f.bordered(C, corner=np.append(0, 1 / ratio[sectors]))
-        _, _, ds, dz, primal, dual = direction(np.zeros(len(s)))
-        centring = (((s + primal * ds) * (z + dual * dz)).sum() / gap) ** 3
-        dw, dy, ds, dz, primal, dual = direction((centring * gap / len(s) - ds * dz) / s)
-        w, s = w + 0.999 * primal * dw, s + 0.999 * primal * ds
-        y, z = y + 0.999 * dual * dy, z + 0.999 * dual * dz
+
+        _, ds, dz, primal, dual = direction(-slope, np.zeros(len(s)))
+        pull = ((1 - primal) * (1 - dual)) ** 2 * gap / len(s) / products - ds * dz
+        top = pull[lower] * z[lower] - pull[upper] * z[upper] - slope
+        step, ds, dz, primal, dual = direction(top, pull)
+
+        primal, dual = 0.999 * primal, 0.999 * dual
+        w, y = w + primal * step[:n], y + dual * step[n]
+        s, z = s * (1 + primal * ds), z * (1 + dual * dz)
+        # Newton's equation gives Σ times the step, which spares a product.
+        slope += primal * (top - barrier * step[:n]) + (dual - primal) * step[n:] @ C
     raise RuntimeError("no convergence")
 
 

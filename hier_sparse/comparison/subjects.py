@@ -90,7 +90,8 @@ class MLRSubject(Subject):
         return max(condition, division, 10)
 
     def excuse(self, factorization: Factorization, error: float) -> str:
-        signal = 1 + column_sums(parts_of(self.matrix))[0].max(initial=0.0)
+        parts = parts_of(self.matrix)
+        signal = 1 + column_sums(parts, parts.diagonal).max(initial=0.0)
         divides = factorization.method in ("smw", "ldl", *self.ordered)
         if divides and EPSILON * signal > error:
             return f"It divides by the noise, and {least_noisy(self.matrix)}."

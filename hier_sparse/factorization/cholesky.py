@@ -74,12 +74,12 @@ class CholeskyFactorization(MLRFactorization):
         skips = Skips.of(self._walk, self._parts.left, self._V, self._root)
         total = self.inverse_diagonal() @ other.unsorted(other.diagonal)
         layout = other.structure.layout
-        own_row = self._structure.layout.row[layout.order]
+        their_row = layout.row[self._structure.layout.order]
         for band in other.structure.bands():
-            sizes, rows = layout.size[band.groups], own_row[band.rows]
-            order = np.argsort(rows + len(own_row) * np.arange(len(sizes)).repeat(sizes))
-            X = np.ascontiguousarray(other.left[band.rows, band.columns][order])
-            total += whitened_squares(skips, np.append(0, sizes.cumsum()), rows[order], X)
+            block = np.full(len(their_row), -1)
+            block[band.rows] = np.arange(len(band.groups)).repeat(layout.size[band.groups])
+            X = np.ascontiguousarray(other.left[their_row, band.columns])
+            total += whitened_squares(skips, block[their_row], X)
         return float(total)
 
     @property

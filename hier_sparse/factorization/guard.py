@@ -17,6 +17,7 @@ import numpy as np
 
 from ..matrices import MLRCovariance, parts_of
 from ..matrices.parts import Parts
+from ..support.blas import onward
 from ..support.errors import AccuracyWarning, warn
 from ..support.jit import kernel, lean_kernel
 from ..support.types import Floats
@@ -131,12 +132,8 @@ class Guard:
         return self._factor_stably(self._covariance) if self._factor_stably else None
 
     @cached_property
-    def _column_sums(self) -> Floats:
-        return column_sums(self._parts)
-
-    @cached_property
     def _precisions(self) -> Floats:
-        return 1.0 + self._column_sums[0]
+        return 1.0 + column_sums(self._parts, self._parts.diagonal)
 
     @property
     def _pivot_losses(self) -> Floats:
@@ -145,7 +142,7 @@ class Guard:
     @cached_property
     def norm(self) -> float:
         """A lower bound on the norm of Σ scaled to a unit diagonal."""
-        return float(self._column_sums[1].max(initial=1.0))
+        return least_norm(self._parts, self._parts.variances)
 
     @cached_property
     def _term_weights(self) -> Floats:
@@ -182,13 +179,16 @@ def _message(method: str, covariance: MLRCovariance, what: str) -> str:
     )
 
 
-def column_sums(parts: Parts, variances: Floats | None = None) -> Floats:
-    """For each factor, its squared loadings summed over the noise and over the variances."""
-    tree, order = parts.structure.tree, parts.structure.layout.order
-    sums = np.zeros((2, tree.n_factors))
-    variances = parts.variances if variances is None else variances
-    _sum_squares(tree, parts.left, parts.diagonal, variances[order], sums)
+def column_sums(parts: Parts, divisors: Floats) -> Floats:
+    """For each factor j, Σ_i F_ij² / divisors_i. The divisors are in tree order."""
+    sums = np.zeros(parts.structure.tree.n_factors)
+    _sum_squares(parts.structure.tree, parts.left, 1 / divisors, sums)
     return sums
+
+
+def least_norm(parts: Parts, variances: Floats) -> float:
+    """A lower bound on the norm of FFᵀ + S scaled to a unit diagonal, from that of the sum."""
+    return float(column_sums(parts, variances[parts.structure.layout.order]).max(initial=1.0))
 
 
 def least_noisy(covariance: MLRCovariance) -> str:
@@ -218,20 +218,19 @@ def _outweighs(x_weights: Floats, X: Floats, z_weights: Floats, Z: Floats) -> bo
 
 
 @kernel
-def _sum_squares(tree: FactorTree, F: Floats, first: Floats, second: Floats, sums: Floats) -> None:
-    """sums[0, j] = Σ_i F_ij² / first_i, and sums[1] likewise with `second`."""
-    path = np.empty((2, tree.width))
+def _sum_squares(tree: FactorTree, F: Floats, weights: Floats, sums: Floats) -> None:
+    """sums[j] = Σ_i weights_i F_ij², two rows at a time."""
+    path = np.empty(tree.width)
     for run in range(len(tree.run_factor)):
-        factor = tree.run_factor[run]
+        factor, last = tree.run_factor[run], tree.run_start[run + 1] - 1
         width = path_width(tree, factor)
         for c in range(width):
-            path[0, c] = path[1, c] = 0.0
-        for i in range(tree.run_start[run], tree.run_start[run + 1]):
-            one, other = 1.0 / first[i], 1.0 / second[i]
+            path[c] = 0.0
+        for i in range(tree.run_start[run], last + 1, 2):
+            x, y = onward(F, i * F.shape[1]), onward(F, min(i + 1, last) * F.shape[1])
+            a, b = weights[i], weights[i + 1] if i < last else 0.0
             for c in range(width):
-                path[0, c] += one * F[i, c] ** 2
-                path[1, c] += other * F[i, c] ** 2
+                path[c] += a * x[c] ** 2 + b * y[c] ** 2
         while factor >= 0:
-            sums[0, factor] += path[0, tree.depth[factor]]
-            sums[1, factor] += path[1, tree.depth[factor]]
+            sums[factor] += path[tree.depth[factor]]
             factor = tree.parent[factor]

@@ -12,6 +12,7 @@ That is a *border*. An *update* is the same system with g = 0 and with y left ou
 from collections.abc import Callable
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ..support.blas import AS_IS, TRANSPOSED, gemm, onward
 from ..support.jit import kernel
@@ -45,35 +46,44 @@ class Schur:
         units: Floats,
     ) -> None:
         self.U, self.corner, self.is_border = U, corner, is_border
-        self.T, self.basis, self.log_scale = np.eye(len(corner)), U, 0.0
-        self._diagonalize(solve(U), U, units)
+        self.basis = U
+        self._sizes: list[Floats] = []
+        K, (size, lengths, self._own) = _column_sums(U, U, solved := solve(U), units)
+        self._diagonalize(K + corner, size + np.abs(corner.diagonal()), solved, lengths, units)
+        self.T = T = self.turn
         if self.loss > _MOST_FIRST_LOSS:
-            self.basis = U @ self.T
-            self._diagonalize(solve(self.basis), np.abs(U) @ np.abs(self.T), units)
+            self.basis, spread = U @ T, np.abs(T)
+            solved = solve(self.basis)
+            K, (size, lengths, _) = _column_sums(self.basis, np.abs(U) @ spread, solved, units)
+            size += (spread * (np.abs(corner) @ spread)).sum(axis=0)
+            self._diagonalize(K + T.T @ corner @ T, size, solved, lengths, units)
+            self.T = T @ self.turn
 
-    def _diagonalize(self, solved: Floats, magnitudes: Floats, units: Floats) -> None:
-        """Each row of K is scaled by the size of its terms, so that rounding is ε throughout."""
-        T, self.solved = self.T, solved
-        K, (size, lengths, own) = _column_sums(self.basis, magnitudes, solved, units)
-        K += T.T @ self.corner @ T
-        if self.basis is self.U:
-            self._lengths = own
-        size += (np.abs(T) * (np.abs(self.corner) @ np.abs(T))).sum(axis=0)
+    def _diagonalize(
+        self, K: Floats, size: Floats, solved: Floats, lengths: Floats, units: Floats
+    ) -> None:
+        """Each row of K is scaled by the `size` of its terms, so that rounding is ε throughout.
+
+        `lengths` are the squared ones of the `solved` columns, on the scale of M's rows.
+        """
         size[size == 0] = 1.0
+        self._sizes.append(size)
         scale = size[:, None] ** -0.5
-        self.values, vectors = np.linalg.eigh(scale * (K + K.T) / 2 * scale.T)
-        self.turn, self.log_scale = scale * vectors, self.log_scale + float(np.log(size).sum())
-        self.T, least = T @ self.turn, np.fmax(np.abs(self.values), EPSILON)
-        lengths = (np.sqrt(lengths) @ np.abs(self.turn)) ** 2  # a bound, which mostly suffices
-        if (lengths / least).max() > MOST_SILENT_LOSS:
-            lengths = units @ np.square(solved @ self.turn)
-        self.loss, self.passed_loss = 1 / least.min(), float((lengths / least).max())
-        self._weakest = int((np.fmax(lengths, 1.0) / least).argmax())
+        self.values, vectors, failed = lapack.dsyevd((K + K.T) * scale * (scale.T / 2))
+        if failed:
+            raise np.linalg.LinAlgError("the Schur complement overflows: rescale the columns")
+        self.solved, self.turn = solved, scale * vectors
+        least = np.fmax(np.abs(self.values), EPSILON)
+        passed = (np.sqrt(lengths) @ np.abs(self.turn)) ** 2 / least  # a bound that mostly suffices
+        if passed.max() > MOST_SILENT_LOSS:
+            passed = units @ np.square(solved @ self.turn) / least
+        self.loss, self.passed_loss = 1 / least.min(), float(passed.max())
+        self._weakness = np.fmax(passed, 1 / least)
 
     def weakest_columns(self) -> list[int]:
         """The columns of U in the combination that K maps nearest to zero."""
         lengths = np.abs(self.U).max(axis=0)
-        parts = np.abs(self.T[:, self._weakest])
+        parts = np.abs(self.T[:, self._weakness.argmax()])
         parts = parts * lengths if lengths.all() else parts * (lengths == 0)
         return np.flatnonzero(parts >= 1e-6 * parts.max()).tolist()
 
@@ -84,7 +94,7 @@ class Schur:
 
     def logdet(self) -> float:
         """What log |det M| gains."""
-        return float(np.log(np.abs(self.values)).sum()) + self.log_scale
+        return float(np.log(np.abs(self.values)).sum() + np.log(self._sizes).sum())
 
     def negatives(self) -> int:
         """What the number of negative eigenvalues gains."""
@@ -123,7 +133,7 @@ class Schur:
         """The squared scale of each row, from M's. A new row gets the length 1 on that scale."""
         if not self.is_border:
             return units + np.einsum("ik,ik->i", self.U, self.U)
-        return np.concatenate([units, self._lengths + np.abs(self.corner).max(axis=1)])
+        return np.concatenate([units, self._own + np.abs(self.corner).max(axis=1)])
 
     def __repr__(self) -> str:
         k = len(self.values)
@@ -131,34 +141,24 @@ class Schur:
 
 
 @kernel
-def _column_sums(U: Floats, magnitudes: Floats, Z: Floats, units: Floats) -> tuple[Floats, Floats]:
+def _column_sums(U: Floats, magnitudes: Floats, Z: Floats, units: Floats) -> tuple[Floats, tuple]:
     """UᵀZ and, for each column, the sums of |magnitudes × Z|, of units × Z² and of U² / units.
 
     The rows go in blocks, which stay in the cache and are too small to wake BLAS's threads.
     """
     n, k = U.shape
-    product, part, sums = np.zeros((k, k)), np.empty((k, k)), np.zeros((3, k))
-    reciprocals = np.empty(_BLOCK)
+    product, part = np.zeros((k, k)), np.empty((k, k))
+    first, second, third = np.zeros(k), np.zeros(k), np.zeros(k)
     for start in range(0, n, _BLOCK):
-        length = min(_BLOCK, n - start)
-        gemm(TRANSPOSED, AS_IS, k, k, length, U[start:], Z[start:], part)
-        unit = onward(units, start)
-        for i in range(length):
-            reciprocals[i] = 1.0 / unit[i]
-        for c in range(k):
-            for j in range(k):
-                product[c, j] += part[c, j]
-            u, z, size = (
-                onward(U, start * k + c),
-                onward(Z, start * k + c),
-                onward(magnitudes, start * k + c),
-            )
-            first = second = third = 0.0
-            for i in range(length):
-                first += abs(size[i * k] * z[i * k])
-                second += unit[i] * z[i * k] ** 2
-                third += reciprocals[i] * u[i * k] ** 2
-            sums[0, c] += first
-            sums[1, c] += second
-            sums[2, c] += third
-    return product, sums
+        stop = min(start + _BLOCK, n)
+        gemm(TRANSPOSED, AS_IS, k, k, stop - start, U[start:], Z[start:], part)
+        for c in range(k * k):
+            onward(product, 0)[c] += onward(part, 0)[c]
+        for i in range(start, stop):
+            u, size, z = onward(U, i * k), onward(magnitudes, i * k), onward(Z, i * k)
+            unit, reciprocal = units[i], 1.0 / units[i]
+            for c in range(k):
+                first[c] += abs(size[c] * z[c])
+                second[c] += unit * z[c] ** 2
+                third[c] += reciprocal * u[c] ** 2
+    return product, (first, second, third)

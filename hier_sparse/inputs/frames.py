@@ -10,7 +10,7 @@ import numpy as np
 def is_labelled(values: object) -> bool:
     """Whether `values` is a pandas Series or DataFrame, without importing pandas."""
     pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(values, pandas.Series | pandas.DataFrame)
+    return pandas is not None and isinstance(values, (pandas.Series, pandas.DataFrame))
 
 
 def library_of(values: object) -> str:

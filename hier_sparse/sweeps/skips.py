@@ -39,9 +39,7 @@ class Skips(NamedTuple):
             own = slice(count, 2 * count)
             first, second = (slice(2 * count + side, 4 * count, 2) for side in (0, 1))
             carry[own] = carry[first] @ carry[second]
-            squares[own] = squares[first] + carry[first] @ squares[second] @ carry[first].swapaxes(
-                1, 2
-            )
+            squares[own] = squares[first] + carry[first] @ squares[second] @ carry[first].mT
         return skips
 
 
@@ -103,17 +101,20 @@ def _skip(skips: Skips, i: int, stop: int, state: Floats, x: Floats, old: Floats
 
 
 @kernel
-def whitened_squares(skips: Skips, starts: Ints, rows: Ints, X: Floats) -> float:
-    """The sum over blocks of columns. Block b has X[starts[b]:starts[b + 1]] in ascending `rows`.
+def whitened_squares(skips: Skips, block: Ints, X: Floats) -> float:
+    """The sum over blocks of columns. Row i of X, which is overwritten, is in block[i], or -1.
 
-    X is overwritten.
+    The blocks advance side by side, so that the stretches that they skip are still in the cache.
     """
     n, R = skips.F.shape
-    state, x, old, total = np.empty((X.shape[1], R)), np.empty(X.shape[1]), np.empty(R), 0.0
-    for block in range(len(starts) - 1):
-        state[:] = 0.0
-        for entry in range(starts[block], starts[block + 1]):
-            stop = rows[entry + 1] if entry + 1 < starts[block + 1] else n
-            total += _step(skips, rows[entry], X[entry], state)
-            total += _skip(skips, rows[entry] + 1, stop, state, x, old)
+    count, x, old, total = block.max() + 1, np.empty(X.shape[1]), np.empty(R), 0.0
+    states, reached = np.zeros((count, X.shape[1], R)), np.full(count, n)
+    for i in range(n):
+        b = block[i]
+        if b >= 0:
+            total += _skip(skips, reached[b], i, states[b], x, old)
+            total += _step(skips, i, X[i], states[b])
+            reached[b] = i + 1
+    for k in range(count):
+        total += _skip(skips, reached[k], n, states[k], x, old)
     return total

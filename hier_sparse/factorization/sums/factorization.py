@@ -19,7 +19,7 @@ from ...support.errors import AccuracyWarning, warn
 from ...support.types import Floats, Ints
 from ..base import Factorization
 from ..condition import Refinement, warn_of_loss
-from ..guard import column_sums
+from ..guard import least_norm
 from ..symmetric.definite import NEARLY_SINGULAR, SINGULAR, least_eigenvalue
 from .system import FLOOR, System
 
@@ -94,7 +94,7 @@ class SumFactorization(_OfSum):
 
     @cached_property
     def _refinement(self) -> Refinement:
-        norm = column_sums(self._sum.parts, self._sum.variances)[1].max(initial=1.0)
+        norm = least_norm(self._sum.parts, self._sum.variances)
         return Refinement(self._sum.variances, _REMEDY, norm)
 
     def _least_norm(self) -> float:
