@@ -12,11 +12,12 @@ import numpy as np
 from scipy import sparse, stats
 
 import hier_sparse as hs
+from hier_sparse.comparison.memory import traced_peak
 from hier_sparse.matrices import parts_of
 from hier_sparse.matrices.workloads import random_covariance
 from hier_sparse.support.text import format_table
 
-from .timing import best_time, describe_machine, peak_memory, verdict
+from .timing import best_time, describe_machine, verdict
 
 
 def operations(n: int) -> dict[str, Callable[[], object]]:
@@ -85,7 +86,7 @@ def main() -> None:
         if not arguments.words or any(word in name for word in arguments.words):
             calls = small[name], large[name]
             ms = [1e3 * best_time(call, seconds=0.2, least=2) for call in calls]
-            mb = [peak_memory(call) / 1e6 for call in calls]
+            mb = [traced_peak(call) / 1e6 for call in calls]
             rows.append([name])
             for first, second in (ms, mb):
                 rows[-1] += [f"{first:,.1f}", f"{second:,.1f}", verdict(second / first, most)]

@@ -6,11 +6,12 @@ from functools import partial
 import numpy as np
 
 import hier_sparse as hs
+from hier_sparse.comparison.memory import traced_peak
 from hier_sparse.matrices.workloads import random_covariance
 from hier_sparse.support.text import format_table
 
 from .em_pass import pass_times
-from .timing import best_times, describe_machine, peak_memory, verdict
+from .timing import best_times, describe_machine, verdict
 
 RANKS = (10, 5, 4, 3, 2)
 BASE = {"n": 100_000, "leaves": 320, "N": 80}
@@ -39,10 +40,10 @@ def measure(problems: list, with_algebra: bool = True) -> list[dict[str, tuple[f
     for (i, name), seconds in best_times(
         dict(sorted(calls.items(), key=lambda x: x[0][1]))
     ).items():
-        results[i][name] = seconds, peak_memory(calls[i, name])
+        results[i][name] = seconds, traced_peak(calls[i, name])
     passes = [[min(pass_times(*given, 5)[1:]) for given in problems] for _ in range(2)]
     for result, given, seconds in zip(results, problems, np.min(passes, axis=0), strict=True):
-        result["EM pass"] = seconds, peak_memory(partial(pass_times, *given, 3))
+        result["EM pass"] = seconds, traced_peak(partial(pass_times, *given, 3))
     return results
 
 

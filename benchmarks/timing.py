@@ -1,9 +1,8 @@
-"""What every benchmark shares: timers, a memory meter, and a record of the machine."""
+"""What every benchmark shares: timers, and a record of the machine."""
 
 import os
 import platform
 import time
-import tracemalloc
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
@@ -37,16 +36,6 @@ def best_times(
 def rest() -> None:
     """Wait for BLAS's threads, which spin for a while after a product, to go to sleep."""
     time.sleep(0.1)
-
-
-def peak_memory(function: Callable[[], object]) -> int:
-    """The most bytes that NumPy, numba and Python hold during a call, beyond those before it."""
-    tracemalloc.start()
-    try:
-        function()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 def verdict(ratio: float, at_most: float | None = None, at_least: float | None = None) -> str:

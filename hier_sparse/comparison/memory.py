@@ -20,7 +20,8 @@ def peak_bytes(function: Callable[[], object], is_traced: bool = True) -> int | 
         Path("/proc/self/clear_refs").write_text("5")  # starts the peak afresh
         before = _status("VmRSS")
     except OSError:
-        return _traced(function) if is_traced else None
+        is_free = not tracemalloc.is_tracing()  # of somebody else's measurement
+        return traced_peak(function) if is_traced and is_free else None
     function()
     return max(_status("VmHWM") - before, 0)
 
@@ -29,9 +30,8 @@ def _status(key: str) -> int:
     return 1024 * int(re.findall(rf"{key}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
 
 
-def _traced(function: Callable[[], object]) -> int | None:
-    if tracemalloc.is_tracing():  # somebody else's measurement
-        return None
+def traced_peak(function: Callable[[], object]) -> int:
+    """The most bytes that NumPy, numba and Python hold during a call, beyond those before it."""
     tracemalloc.start()
     try:
         function()

@@ -26,7 +26,7 @@ class Fronts:
         self._parts = parts = parts_of(covariance)
         tree, F = parts.structure.tree, parts.left
         self.weights = 1.0 / parts.diagonal
-        self.triangle = project(tree, F, self.weights, F, parts.structure.in_place)
+        self.triangle = project(tree, F, self.weights, F, parts.structure.in_place, lower=True)
         self.precisions = 1.0 + updown.pivots(tree, self.triangle)
         updown.eliminate(tree, self.triangle)
         self.pivots = updown.pivots(tree, self.triangle)

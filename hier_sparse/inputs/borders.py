@@ -33,7 +33,7 @@ def as_border(features: Features, C: Any, corner: Any) -> tuple[Floats, Floats, 
     C, corner, labels, n = to_pandas(C), to_pandas(corner), None, features.count
     if is_labelled(C) and C.ndim == 2 and not are_positions(C.index):
         corner, labels = _in_order(corner, C.index, "corner"), C.index.tolist()
-    is_transposed = type(C) is np.ndarray and C.ndim == 2 and C.flags.f_contiguous
+    is_transposed = type(C) is np.ndarray and C.ndim == 2 and C.flags.f_contiguous  # no copy
     rows = as_floats(C.T, "C").T if is_transposed else np.atleast_2d(features.by_column(C, "C"))
     if rows.ndim != 2 or rows.shape[1] != n:
         raise ValueError(f"C has shape {np.shape(C)}, but needs a row of {n} for each constraint")

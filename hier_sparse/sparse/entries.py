@@ -99,9 +99,8 @@ class Entries:
             return _gather(A.data, self.source[part], self.mirror[part], A.rounding, values[part])
 
         cuts = [len(values) * share // count for share in range(count + 1)]
-        is_even = all(
-            map_threads(gather, [slice(*ends) for ends in pairwise(cuts)], uses_blas=False)
-        )
+        parts = [slice(*ends) for ends in pairwise(cuts)]
+        is_even = all(map_threads(gather, parts, uses_blas=False))
         matrix = SymmetricMatrix(analysis, values)
         if not is_even:
             self._check(A, matrix)

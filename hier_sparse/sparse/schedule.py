@@ -34,7 +34,7 @@ class Schedule(NamedTuple):
     top_alone: Ints  #: without them
     is_in_a_share: Ints  #: 1 or 0, for each column
     top_columns: Ints  #: the others, if there are shares
-    update_start: Ints  #: where each b×b update lies in the workspace
+    update_start: Ints  #: where each update lies in the workspace
     workspace: int  #: its size
     is_top_short: bool
 

@@ -114,13 +114,9 @@ def _invert_by_blas(C: Floats, d: Floats, panel: Floats, known: Floats, m: int, 
     C21, Z21 = onward(C, k), onward(panel, k)
     for c in range(0, b, SLAB):  # Z₂₁ = -Z₂₂ C₂₁
         height, width, kept = b - c, min(SLAB, b - c), 1.0 if c else 0.0
-        slab, x, z, rest = (
-            update_column(known, b, c),
-            onward(C21, c),
-            onward(Z21, c),
-            height - width,
-        )
+        slab, x, z = update_column(known, b, c), onward(C21, c), onward(Z21, c)
         dsymm(LEFT, LOWER, width, k, -1.0, slab, height, x, m, kept, z, m)
+        rest = height - width
         if rest:
             below, x_below, z_below = onward(slab, width), onward(x, width), onward(z, width)
             dgemm(AS_IS, AS_IS, rest, k, width, -1.0, below, height, x, m, kept, z_below, m)

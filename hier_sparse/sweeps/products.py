@@ -14,20 +14,22 @@ from .factor_tree import RUN_LENGTH, FactorTree
 from .vector_products import expand_vector, project_vector
 
 
-def project(tree: FactorTree, loadings: Floats, weights: Floats, X: Floats, rows: Ints) -> Floats:
+def project(
+    tree: FactorTree, loadings: Floats, weights: Floats, X: Floats, rows: Ints, lower: bool = False
+) -> Floats:
     """Fᵀ diag(weights) X: a row per factor.
 
     With the loadings as X, this is the path matrix of Fᵀ diag(weights) F. Entries to the right of
-    a factor's own column then mean nothing, and the sweeps do not read them.
+    a factor's own column then mean nothing, and the sweeps do not read them. If only the
+    `lower` ones are asked for, most of the others are not computed.
     """
-    k = X.shape[1]
+    k, form = X.shape[1], LOWER if lower else AS_IS
 
     def project_part(part: FactorTree) -> Floats:
         total = np.zeros((len(tree.parent), k))
         if k == 1:
             project_vector(part, loadings, weights, X, rows, total)
         elif total.size:
-            form = LOWER if X is loadings else AS_IS
             _project_runs(part, loadings, weights, X, rows, form, total, *workspace(tree, k))
         return total
 

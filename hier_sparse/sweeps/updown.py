@@ -7,7 +7,8 @@ it is a path matrix (see `FactorTree`), and eliminating from the leaves up keeps
     I + A = Kᵀ Δ K,    K unit lower triangular, Δ diagonal.
 
 A *triangle* is a path matrix that holds such a K with Δ in place of its unit diagonal. The rows of
-a group's path, as the up sweep reaches that group, are the group's front. Kernels work in place.
+a group's path, as the up sweep reaches that group, are the group's front. Kernels work in place,
+on C-contiguous arrays.
 """
 
 import numpy as np

@@ -72,7 +72,7 @@ class Shard(ABC):
     def measure(self, parameters: Parameters) -> tuple[Parameters, Message]:
         """The message of given parameters."""
         F, weights = parameters.loadings, 1 / parameters.noise
-        front = project(self.tree, F, weights, F, self.in_place)
+        front = project(self.tree, F, weights, F, self.in_place, lower=True)
         return parameters, Message.of(front, self.project(F, weights), parameters.noise)
 
 

@@ -7,7 +7,7 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 import hier_sparse as hs
-from benchmarks.timing import peak_memory
+from hier_sparse.comparison.memory import traced_peak
 from hier_sparse.matrices.workloads import random_covariance
 from hier_sparse.support import memory
 from tests.cases import assert_close
@@ -44,14 +44,14 @@ def test_a_narrow_or_mapped_table_is_streamed(wide, tmp_path, kind):
             kind
         ](Y)
     assert_same_fit(fit(cov, table), expected)
-    assert peak_memory(lambda: fit(cov, table)) < Y.nbytes / 2
+    assert traced_peak(lambda: fit(cov, table)) < Y.nbytes / 2
 
 
 @pytest.mark.parametrize("kind", [np.asarray, pd.DataFrame])
 def test_a_fit_in_memory_holds_one_copy_and_leaves_its_input_alone(wide, kind):
     cov, Y, _ = wide
     table = kind(Y.astype(np.float64))
-    assert peak_memory(lambda: fit(cov, table)) < 1.25 * 8 * Y.size
+    assert traced_peak(lambda: fit(cov, table)) < 1.25 * 8 * Y.size
     assert np.array_equal(table, Y)
 
 
@@ -79,7 +79,7 @@ def test_sparse_data_stays_sparse():
     cov = random_covariance(5000, (4,), (1, 1))
     Y = sparse.random_array((2000, 5000), density=0.01, format="csr", rng=0)
     fit(cov, Y)
-    assert peak_memory(lambda: fit(cov, Y)) < 8 * 2000 * 5000 / 8
+    assert traced_peak(lambda: fit(cov, Y)) < 8 * 2000 * 5000 / 8
 
 
 def test_a_tall_table_is_read_into_its_covariance_in_blocks():
@@ -87,7 +87,7 @@ def test_a_tall_table_is_read_into_its_covariance_in_blocks():
     Y = (cov.sample(20_000, rng=0) + 1000).astype(np.float32)
     model = fit(cov, Y)
     assert model.loglik_ == pytest.approx(model.score(Y) * len(Y), rel=1e-11)
-    assert peak_memory(lambda: fit(cov, Y)) < Y.nbytes / 2
+    assert traced_peak(lambda: fit(cov, Y)) < Y.nbytes / 2
 
 
 def test_a_fit_that_cannot_fit_is_refused_with_its_size(monkeypatch):
