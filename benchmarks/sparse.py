@@ -35,10 +35,10 @@ HOPELESS = 200  # flops for each entry of L: beyond, the simplicial factorizatio
 
 
 def quickest(call: Callable, least: int) -> float:
-    """The best of some calls in a row. The first may pay for memory that the system took back."""
+    """The best of some calls in a row. The first few may pay for memory that the system took back."""
     rest()
     times = []
-    while sum(times) < 0.15 or len(times) < least:
+    while sum(times) < 0.6 or len(times) < least:
         start = time.perf_counter()
         call()
         times.append(time.perf_counter() - start)
@@ -117,14 +117,17 @@ def speeds(names: list[str]) -> None:
 
 
 def memory(names: list[str]) -> None:
-    """Ordering, analysis and factorization. CHOLMOD chooses its own mode."""
+    """Ordering, analysis and factorization. CHOLMOD chooses its own mode.
+
+    Each side has its least of three, since a first call also pays for BLAS's buffers.
+    """
     rows = []
     hs.factorize(laplacian(30, 3))
     for name in names:
         A = WORKLOADS[name]()
         lower = sparse.tril(A, format="csc")
-        ours = peak_bytes(partial(hs.factorize, A))
-        theirs = peak_bytes(partial(cholmod.cholesky, lower))
+        ours = min(peak_bytes(partial(hs.factorize, A)) for _ in range(3))
+        theirs = min(peak_bytes(partial(cholmod.cholesky, lower)) for _ in range(3))
         rows.append([name, f"{ours / 1e6:.0f}", f"{theirs / 1e6:.0f}", verdict(ours / theirs, 1.5)])
     print(format_table(["peak MB", "hier_sparse", "CHOLMOD", "ratio ≤1.5"], rows))
 

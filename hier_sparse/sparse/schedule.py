@@ -66,10 +66,9 @@ def make_schedule(nodes: Supernodes, threads: int) -> Schedule:
     start, size = np.full(len(owner), -1), 0
     side, sizes = np.zeros(len(owner), np.int64), update_sizes(nodes.below)
     for share, own in [*enumerate(shares), (TOP, top_alone)]:
-        height, most = np.zeros((2, 2), np.int64)
-        _stack(nodes.parent, sizes, owner, share, own, side, start, height, most)
-        start[own] += size + side[own] * most[0]
-        size += int(most.sum()) + _GAP
+        most = _stack(nodes.parent, sizes, owner, share, own, side, start, np.zeros(2, np.int64))
+        start[own] = size + np.where(side[own], most - start[own] - sizes[own], start[own])
+        size += int(most) + _GAP
     is_top_short = own_work[top_alone].sum() < _SPIN
     return Schedule(
         owner, shares, top, top_alone, is_in_a_share, top_columns, start, size, is_top_short
@@ -118,12 +117,14 @@ def _sum_subtrees(parent: Ints, work: Floats, first: Ints) -> None:
 @lean_kernel
 def _stack(
     parent: Ints, size: Ints, owner: Ints, share: int, own: Ints, side: Ints, start: Ints,
-    height: Ints, most: Ints,
-) -> None:  # fmt: skip
+    height: Ints,
+) -> int:  # fmt: skip
     """Place the updates of one share on two stacks, each on the other `side` from its parent's.
 
     An update is needed from the end of its front's first child until the parent has taken it in.
+    The stacks will grow towards each other, so the result is their greatest height together.
     """
+    most = 0
     for t in range(len(own) - 1, -1, -1):
         s = own[t]
         side[s] = 1 - side[parent[s]] if parent[s] >= 0 else 0
@@ -134,6 +135,7 @@ def _stack(
             if start[front] < 0:
                 start[front] = height[side[front]]
                 height[side[front]] += size[front]
-                most[side[front]] = max(most[side[front]], height[side[front]])
+                most = max(most, height[0] + height[1])
         if goes_on:
             height[side[s]] -= size[s]
+    return most
