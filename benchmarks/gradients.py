@@ -15,7 +15,8 @@ def main() -> None:
             "log det": lambda: hs.factorize(cov).logdet_gradient(),
             "log density of one sample": lambda: hs.Gaussian(0, cov).gradient(y),
         },
-        seconds=0.6,
+        seconds=3,
+        rounds=5,
     )
     rows = [[k, f"{1e3 * t:.1f}", verdict(t / times["ldl"], at_most=6)] for k, t in times.items()]
     print(f"{describe_machine()}\n\n{format_table(['', 'ms', 'ratio ≤6'], rows)}")

@@ -35,7 +35,7 @@ HOPELESS = 200  # flops for each entry of L: beyond, the simplicial factorizatio
 
 
 def quickest(call: Callable, least: int) -> float:
-    """The best of some calls in a row. The first few may pay for memory that the system took back."""
+    """The best of some calls in a row. The first ones may pay for pages that the system took."""
     rest()
     times = []
     while sum(times) < 0.6 or len(times) < least:

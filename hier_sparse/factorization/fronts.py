@@ -83,3 +83,8 @@ class SweptFactorization(MLRFactorization):
 
     def _solved_loadings(self, scale: float) -> tuple[Floats, Floats]:
         return self._fronts.solved_loadings(scale, self._guard)
+
+    def _solved_rows(self, B: Floats) -> tuple[Floats, Floats]:
+        X, Z = self._solve_once(B)
+        is_accurate = self._guard.loses_at_most(MOST_ENTRY_LOSS, X, Z)
+        return (X, Z) if is_accurate else super()._solved_rows(B)

@@ -20,6 +20,7 @@ from ..matrices.parts import Parts
 from ..support.blas import onward
 from ..support.errors import AccuracyWarning, warn
 from ..support.jit import kernel, lean_kernel
+from ..support.threads import map_threads
 from ..support.types import Floats
 from ..sweeps.factor_tree import FactorTree
 from ..sweeps.products import path_width
@@ -75,10 +76,11 @@ class Guard:
         return small and self._pivot_losses.sum() <= MOST_LOSS_PER_FEATURE * self._n
 
     def solve(self, solve_once: Solver, B: Floats) -> Floats:
-        """Σ⁻¹B, refined unless R ‖diag(I + A) z‖ / (‖F‖‖x‖), an estimate of its loss, is small."""
+        """Σ⁻¹B, refined unless its loss is small."""
         X, Z = solve_once(B)
+        allowed = max(_MOST_SOLVE_LOSS, 2 * self._n**0.5)
         always_checked = self._factor_stably and self._n <= _FEW_FEATURES
-        if not always_checked and self._has_small_terms(X, Z):
+        if not always_checked and self.loses_at_most(allowed, X, Z):
             return X
         with np.errstate(all="ignore"):
             X, error = refine(lambda R: solve_once(R)[0], self._residual, B, X)
@@ -88,6 +90,14 @@ class Guard:
             return solve_checked(self._stable, B)
         self._warn(f"refinement left this solve with a backward error of {error:.0e}")
         return X
+
+    def loses_at_most(self, loss: float, X: Floats, Z: Floats) -> bool:
+        """Whether R ‖diag(I + A) z‖ / (‖F‖‖x‖), an estimate of a solve's loss, is within `loss`."""
+        variances, weights = self._parts.variances, self._term_weights / loss**2
+        # The norm takes a pass over F, and 1 often does in its place.
+        if "norm" not in vars(self) and _outweighs(variances, X, weights, Z):
+            return True
+        return _outweighs(variances, X, weights / self.norm, Z)
 
     def inverse_diagonal(self, solve_once: Solver, diagonal: Floats) -> Floats:
         """The diagonal of Σ⁻¹, from the one that the method found."""
@@ -116,13 +126,6 @@ class Guard:
         limit = max(MOST_SILENT_LOSS, MOST_LOSS_PER_FEATURE * self._n)
         self._check_loss("the pivots and log det Σ", self._pivot_losses.sum(), limit)
 
-    def _has_small_terms(self, X: Floats, Z: Floats) -> bool:
-        """The norm takes a pass over F, and 1 often does in its place."""
-        variances, weights = self._parts.variances, self._term_weights
-        if "norm" not in vars(self) and _outweighs(variances, X, weights, Z):
-            return True
-        return _outweighs(variances, X, weights / self.norm, Z)
-
     def _residual(self, B: Floats, X: Floats) -> tuple[Floats, float]:
         residual = B - self._parts.times(X)
         return residual, backward_errors(self._parts.variances, self.norm, B, X, residual).max()
@@ -146,9 +149,8 @@ class Guard:
 
     @cached_property
     def _term_weights(self) -> Floats:
-        allowed = max(_MOST_SOLVE_LOSS, 2 * self._n**0.5)
         with np.errstate(all="ignore"):
-            return (self._parts.structure.tree.width * self._precisions / allowed) ** 2
+            return (self._parts.structure.tree.width * self._precisions) ** 2
 
     def _entry_losses(self, diagonal: Floats) -> Floats:
         return 1 / np.fmax(diagonal * self._covariance.noise, EPSILON)
@@ -181,9 +183,14 @@ def _message(method: str, covariance: MLRCovariance, what: str) -> str:
 
 def column_sums(parts: Parts, divisors: Floats) -> Floats:
     """For each factor j, Σ_i F_ij² / divisors_i. The divisors are in tree order."""
-    sums = np.zeros(parts.structure.tree.n_factors)
-    _sum_squares(parts.structure.tree, parts.left, 1 / divisors, sums)
-    return sums
+    tree, weights = parts.structure.tree, 1 / divisors
+
+    def sum_part(part: FactorTree) -> Floats:
+        sums = np.zeros(tree.n_factors)
+        _sum_squares(part, parts.left, weights, sums)
+        return sums
+
+    return np.sum(map_threads(sum_part, tree.split(1), uses_blas=False), axis=0)
 
 
 def least_norm(parts: Parts, variances: Floats) -> float:

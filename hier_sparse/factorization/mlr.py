@@ -3,10 +3,13 @@
 from abc import abstractmethod
 from typing import Any
 
+import numpy as np
+
 from ..hierarchy import Hierarchy, Ranks, skeleton_of
 from ..hierarchy.ranks import describe_ranks
 from ..matrices import MLRCovariance, MLRPlusSparse, parts_of
 from ..support.types import Floats
+from ..sweeps.products import project
 from .base import Factorization, Matrix, Plan
 from .gradient import Gradient, by_level, by_walks
 
@@ -83,6 +86,11 @@ class MLRFactorization(Factorization):
         """scale Σ⁻¹F on the pattern of F, packed, and the diagonal of Σ⁻¹."""
         return by_walks(self._parts, scale)
 
+    def _solved_rows(self, B: Floats) -> tuple[Floats, Floats]:
+        """X = Σ⁻¹B and FᵀX, as accurate as `_solved_loadings`."""
+        X, tree, order = self._solve(B), self._structure.tree, self._structure.layout.order
+        return X, project(tree, self._parts.left, np.ones(len(B)), X, order)
+
     def __repr__(self) -> str:
         return f"Factorization({self.method!r} of {self.covariance!r})"
 
@@ -90,6 +98,11 @@ class MLRFactorization(Factorization):
 def solved_loadings_of(factorization: Any, scale: float) -> tuple[Floats, Floats]:
     """scale Σ⁻¹F, packed, and the diagonal of Σ⁻¹, from any `MLRFactorization`."""
     return factorization._solved_loadings(scale)  # noqa: SLF001
+
+
+def solved_rows_of(factorization: Any, B: Floats) -> tuple[Floats, Floats]:
+    """X = Σ⁻¹B and FᵀX for a gradient, from any `MLRFactorization`."""
+    return factorization._solved_rows(B)  # noqa: SLF001
 
 
 def check_covariance(covariance: object) -> None:

@@ -11,7 +11,7 @@ from ..factorization import Factorization, factorize
 from ..factorization.base import solve_checked
 from ..factorization.cholesky import trace_of_ratio
 from ..factorization.gradient import Gradient, by_level
-from ..factorization.mlr import check_covariance, solved_loadings_of
+from ..factorization.mlr import check_covariance, solved_loadings_of, solved_rows_of
 from ..inputs.arrays import as_floats, check_finite
 from ..inputs.frames import is_labelled
 from ..inputs.names import Features
@@ -21,7 +21,6 @@ from ..matrices.covariance import marginal_of
 from ..support.immutable import Immutable, read_only
 from ..support.types import Floats, Ints, Seed
 from ..sweeps.gradients import add_on_pattern
-from ..sweeps.products import project
 from .posterior import conditional_covariance
 
 _LOG_2PI = float(np.log(2 * np.pi))
@@ -87,11 +86,10 @@ class Gaussian(Immutable):
         """The log density at the mean."""
         return -(len(self._mean) * _LOG_2PI + self._factorization.logdet()) / 2
 
-    def _solved(self, rows: Floats) -> Iterator[tuple[Floats, Floats]]:
-        """y - μ and Σ⁻¹(y - μ), in a column for each row y, a batch at a time."""
+    def _centred(self, rows: Floats) -> Iterator[Floats]:
+        """y - μ, in a column for each row y, a batch at a time."""
         for start in range(0, len(rows), _BATCH):
-            B = np.subtract(rows[start : start + _BATCH].T, self._mean[:, None], order="C")
-            yield B, solve_checked(self._factorization, B)
+            yield np.subtract(rows[start : start + _BATCH].T, self._mean[:, None], order="C")
 
     def _samples(self, Y: Values) -> Floats:
         """One checked sample, or rows of them."""
@@ -109,7 +107,10 @@ class Gaussian(Immutable):
     def logpdf(self, Y: Values) -> float | Floats:
         """The log density of one sample, of shape (n,), or of each row of an N×n table."""
         array = self._samples(Y)
-        distances = [np.einsum("ik,ik->k", *pair) for pair in self._solved(np.atleast_2d(array))]
+        distances = [
+            np.einsum("ik,ik->k", B, solve_checked(self._factorization, B))
+            for B in self._centred(np.atleast_2d(array))
+        ]
         densities = self._log_peak - np.concatenate([[], *distances]) / 2
         return densities if array.ndim == 2 else float(densities[0])
 
@@ -128,11 +129,12 @@ class Gaussian(Immutable):
         rows, parts = np.atleast_2d(self._samples(Y)), parts_of(self._covariance)
         tree, order = parts.structure.tree, parts.structure.layout.order
         loadings, diagonal = solved_loadings_of(self._factorization, -float(len(rows)))
-        mean, noise, ones = np.zeros(len(order)), -len(rows) / 2 * diagonal, np.ones(len(order))
-        for _, X in self._solved(rows):
+        mean, noise = np.zeros(len(order)), -len(rows) / 2 * diagonal
+        for B in self._centred(rows):
+            X, Z = solved_rows_of(self._factorization, B)
             mean += X.sum(axis=1)
             noise += np.einsum("ik,ik->i", X, X) / 2
-            add_on_pattern(tree, X, project(tree, parts.left, ones, X, order), order, loadings)
+            add_on_pattern(tree, X, Z, order, loadings)
         return GaussianGradient(by_level(parts.structure, loadings), noise, mean)
 
     def entropy(self) -> float:

@@ -27,6 +27,7 @@ Array = TypeVar("Array", bound=np.ndarray)
 AS_IS: Any = np.uint8(ord("N"))
 TRANSPOSED: Any = np.uint8(ord("T"))
 LOWER: Any = np.uint8(ord("L"))
+UPPER: Any = np.uint8(ord("U"))
 RIGHT: Any = np.uint8(ord("R"))
 LEFT, NOT_UNIT = LOWER, AS_IS
 
@@ -93,7 +94,7 @@ def _routine(name: str, library: str = "blas") -> Callable[..., None]:
     return routine
 
 
-dgemm, dsymm, dsyrk, dtrsm = map(_routine, ("dgemm", "dsymm", "dsyrk", "dtrsm"))
+dgemm, dsymm, dsyrk, dtrmm, dtrsm = map(_routine, ("dgemm", "dsymm", "dsyrk", "dtrmm", "dtrsm"))
 dpotri = _routine("dpotri", "lapack")
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..support.blas import AS_IS, TRANSPOSED, gemm
+from ..support.blas import AS_IS, LEFT, NOT_UNIT, TRANSPOSED, UPPER, dtrmm, gemm, onward
 from ..support.jit import lean_kernel
 from ..support.threads import map_threads
 from ..support.types import Floats, Ints
@@ -21,7 +21,7 @@ def solved_loadings(
     out, diagonal = np.empty(F.shape), np.empty(len(F))
 
     def solve_part(part: FactorTree) -> None:
-        room = *workspace(tree, tree.width), workspace(tree, tree.width)[1]
+        room = workspace(tree, tree.width)
         _solve_runs(part, F, weights, G, scale, rows, out, diagonal, *room)
 
     map_threads(solve_part, tree.split(tree.width))
@@ -36,29 +36,34 @@ def add_on_pattern(tree: FactorTree, X: Floats, Z: Floats, rows: Ints, out: Floa
         _add_runs(part, X, Z, rows, out, *room)
 
     if out.size and X.size:
-        map_threads(add_part, tree.split(X.shape[1]))
+        map_threads(add_part, tree.split(X.shape[1]), uses_blas=X.shape[1] > 1)
 
 
 @lean_kernel
 def _solve_runs(
     tree: FactorTree, F: Floats, weights: Floats, G: Floats, scale: float, rows: Ints,
-    out: Floats, diagonal: Floats, path: Floats, half: Floats, block: Floats,
+    out: Floats, diagonal: Floats, path: Floats, block: Floats,
 ) -> None:  # fmt: skip
+    """G is triangular on each path. BLAS sees the transposes, and works in place."""
+    R, stride = tree.width, max(tree.width, 1)
     for run in range(len(tree.run_factor)):
         start, factor = tree.run_start[run], tree.run_factor[run]
         length, width = tree.run_start[run + 1] - start, path_width(tree, factor)
-        if width:
-            read_path(tree, factor, G, path)
-            gemm(AS_IS, AS_IS, length, width, width, F[start:], path, half)
-            gemm(AS_IS, TRANSPOSED, length, width, width, half, path, block)
+        source, flat = onward(F, start * R), onward(block, 0)
+        for t in range(length * R):
+            flat[t] = source[t]
+        read_path(tree, factor, G, path)
+        dtrmm(LEFT, UPPER, AS_IS, NOT_UNIT, width, length, 1.0, path, stride, block, stride)
         for i in range(length):
-            row, weight, explained = rows[start + i], weights[start + i], 0.0
+            weight, explained = weights[start + i], 0.0
             for c in range(width):
-                explained += half[i, c] * half[i, c]
-                out[row, c] = scale * weight * block[i, c]
-            for c in range(width, tree.width):
-                out[row, c] = 0.0
-            diagonal[row] = weight * (1.0 - weight * explained)
+                explained += block[i, c] * block[i, c]
+            diagonal[rows[start + i]] = weight * (1.0 - weight * explained)
+        dtrmm(LEFT, UPPER, TRANSPOSED, NOT_UNIT, width, length, 1.0, path, stride, block, stride)
+        for i in range(length):
+            row, multiple = rows[start + i], scale * weights[start + i]
+            for c in range(R):
+                out[row, c] = multiple * block[i, c]
 
 
 @lean_kernel

@@ -68,6 +68,21 @@ def test_tiny_noise_costs_no_digits_in_any_units(noise):
         assert_close(gradient.noise * units**2, as_array(inverse).diagonal())
 
 
+@pytest.mark.parametrize("noise", [1e-2, 1e-3, 1e-4, 1e-5, 1e-7, 0])
+def test_tiny_noise_costs_the_gradient_of_a_density_no_digits(noise):
+    cov = with_noise(random_case(7, n=18, ranks=(3, 1, 1)).cov, [0, 2, 5], noise)
+    y = cov.sample(1, rng=0)[0]
+    with mpmath.workdps(40):
+        inverse = exact_matrix(cov) ** -1
+        x = inverse * mpmath.matrix(y.tolist())
+        twice = x * x.T - inverse
+        expected = on_pattern(cov, as_array(twice * mpmath.matrix(cov.F.toarray())))
+    gradient = hs.Gaussian(0, cov).gradient(y)
+    assert_close(gradient.loadings, expected)
+    assert_close(gradient.noise, as_array(twice).diagonal() / 2)
+    assert_close(gradient.mean, as_array(x)[:, 0])
+
+
 def test_samples_are_aligned_by_name_and_checked():
     h = hs.Hierarchy.from_labels({"x": "a", "y": "b", "z": "a"})
     g = hs.Gaussian(0, hs.MLRCovariance(h, (1, 1), [[1, 2], [3, 4], [5, 6]], [1, 2, 3]))
