@@ -29,11 +29,11 @@ class Compressed(NamedTuple):
         n = len(self.indptr) - 1
         A = sparse.csc_array((self.data, self.indices, self.indptr), shape=(n, n))
         A.check_format(full_check=True)
-        if not A.has_canonical_format:
+        if is_copied := not A.has_canonical_format:
             A = A.copy()
             A.sum_duplicates()
         index = np.int32 if 2 * A.nnz + n < 2**31 else np.int64
-        indptr, indices = A.indptr.astype(index), A.indices.astype(index)
+        indptr, indices = A.indptr.astype(index), A.indices.astype(index, copy=not is_copied)
         return self._replace(indptr=indptr, indices=indices, data=_floats(A.data))
 
 

@@ -62,13 +62,14 @@ def make_schedule(nodes: Supernodes, threads: int) -> Schedule:
         top = np.flatnonzero(np.append(owner, TOP)[nodes.parent] == TOP)
         top_columns = np.flatnonzero(is_in_a_share == 0)
 
-    # The shares' stacks lie side by side. The top's follow, since their roots' updates remain.
-    start, size = np.full(len(owner), -1), 0
+    # The shares' stacks lie side by side. The top's begin where the last share's roots end.
+    start, size, kept = np.full(len(owner), -1), 0, 0
     side, sizes = np.zeros(len(owner), np.int64), update_sizes(nodes.below)
     for share, own in [*enumerate(shares), (TOP, top_alone)]:
-        most = _stack(nodes.parent, sizes, owner, share, own, side, start, np.zeros(2, np.int64))
-        start[own] = size + np.where(side[own], most - start[own] - sizes[own], start[own])
-        size += int(most) + _GAP
+        base, height = kept if share == TOP else size, np.zeros(2, np.int64)
+        most = _stack(nodes.parent, sizes, owner, share, own, side, start, height)
+        start[own] = base + np.where(side[own], most - start[own] - sizes[own], start[own])
+        size, kept = max(size, base + int(most) + _GAP), base + int(height[0])
     is_top_short = own_work[top_alone].sum() < _SPIN
     return Schedule(
         owner, shares, top, top_alone, is_in_a_share, top_columns, start, size, is_top_short
@@ -123,11 +124,12 @@ def _stack(
 
     An update is needed from the end of its front's first child until the parent has taken it in.
     The stacks will grow towards each other, so the result is their greatest height together.
+    The updates of the share's roots are left on the first.
     """
     most = 0
     for t in range(len(own) - 1, -1, -1):
         s = own[t]
-        side[s] = 1 - side[parent[s]] if parent[s] >= 0 else 0
+        side[s] = 1 - side[parent[s]] if parent[s] >= 0 and owner[parent[s]] == share else 0
     for t in range(len(own)):
         s = own[t]
         goes_on = parent[s] >= 0 and owner[parent[s]] == share
