@@ -93,9 +93,10 @@ class Guard:
 
     def loses_at_most(self, loss: float, X: Floats, Z: Floats) -> bool:
         """Whether R ‖diag(I + A) z‖ / (‖F‖‖x‖), an estimate of a solve's loss, is within `loss`."""
+        is_first = "_term_weights" not in vars(self)
         variances, weights = self._parts.variances, self._term_weights / loss**2
-        # The norm takes a pass over F, and 1 often does in its place.
-        if "norm" not in vars(self) and _outweighs(variances, X, weights, Z):
+        # The norm takes a pass over F. For a single narrow solve it is quicker to try 1 instead.
+        if is_first and X.size < self._parts.left.size and _outweighs(variances, X, weights, Z):
             return True
         return _outweighs(variances, X, weights / self.norm, Z)
 
