@@ -82,7 +82,8 @@ def interior_point(problem: Problem, tolerance: float = 1e-8) -> tuple[np.ndarra
 
         primal, dual = 0.999 * primal, 0.999 * dual
         w, y = w + primal * step[:n], y + dual * step[n]
-        s, z = s * (1 + primal * ds), z * (1 + dual * dz)
+        s *= 1 + primal * ds
+        z *= 1 + dual * dz
         # Newton's equation gives Σ times the step, which spares a product.
         slope += primal * (top - barrier * step[:n]) + (dual - primal) * step[n:] @ C
     raise RuntimeError("no convergence")

@@ -10,6 +10,7 @@ from ...sparse.matrix import SymmetricMatrix
 from ...sparse.methods import METHODS, Method
 from ...sparse.pivots import Pivots
 from ...support.immutable import read_only
+from ...support.memory import release_freed
 from ...support.types import Ints
 from ...symbolic import SymbolicFactor
 from ...symbolic.orderings.choice import Ordering
@@ -22,6 +23,8 @@ from .indefinite import Indefinite
 from .reader import Reader
 
 SPARSE_METHODS = (*METHODS, "dense")
+
+_MANY_ENTRIES = 100_000
 
 
 class SparsePlan(Plan):
@@ -59,6 +62,8 @@ class SparsePlan(Plan):
         self._reader = Reader(A, ordering, definite, triangle)
         self.ordering, self._analysis = self._reader.ordering, self._reader.analysis
         self._methods = {} if method == "dense" else {definite: self._method_for(definite)}
+        if self._analysis.pattern.nnz > _MANY_ENTRIES:
+            release_freed()  # the factor is too large for the gaps that the analysis has left
         self._seal()
 
     def _method_for(self, definite: bool) -> Method:
