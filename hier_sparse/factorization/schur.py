@@ -48,12 +48,13 @@ class Schur:
         self.U, self.corner, self.is_border = U, corner, is_border
         self.basis = U
         self._sizes: list[Floats] = []
-        K, (size, lengths, self._own) = _column_sums(U, U, solved := solve(U), units)
+        solved = np.ascontiguousarray(solve(U))
+        K, (size, lengths, self._own) = _column_sums(U, U, solved, units)
         self._diagonalize(K + corner, size + np.abs(corner.diagonal()), solved, lengths, units)
         self.T = T = self.turn
         if self.loss > _MOST_FIRST_LOSS:
             self.basis, spread = U @ T, np.abs(T)
-            solved = solve(self.basis)
+            solved = np.ascontiguousarray(solve(self.basis))
             K, (size, lengths, _) = _column_sums(self.basis, np.abs(U) @ spread, solved, units)
             size += (spread * (np.abs(corner) @ spread)).sum(axis=0)
             self._diagonalize(K + T.T @ corner @ T, size, solved, lengths, units)
@@ -145,6 +146,7 @@ def _column_sums(U: Floats, magnitudes: Floats, Z: Floats, units: Floats) -> tup
     """UᵀZ and, for each column, the sums of |magnitudes × Z|, of units × Z² and of U² / units.
 
     The rows go in blocks, which stay in the cache and are too small to wake BLAS's threads.
+    The arrays are C-contiguous.
     """
     n, k = U.shape
     product, part = np.zeros((k, k)), np.empty((k, k))

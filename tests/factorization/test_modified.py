@@ -44,6 +44,14 @@ def assert_factors(f, M, tolerance=1e-10):
     assert f.inertia == ((values > 0).sum(), (values < 0).sum())
 
 
+def test_a_method_may_store_its_solutions_by_columns():
+    (_, cov, S), U = uneven_case(0, n=24), np.random.default_rng(0).normal(size=(24, 5))
+    f, M = hs.factorize(cov + band(24), "dense"), S + band(24).toarray()
+    U[:, 1] = U[:, 0] + 1e-3 * U[:, 1]  # which takes a second basis
+    assert_factors(f.updated(U), M + U @ U.T)
+    assert_factors(f.bordered(U.T), with_border(M, U.T), 1e-7)
+
+
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("kind", KINDS)
 def test_chains_match_dense_algebra(kind, seed):
