@@ -6,7 +6,7 @@ import threading
 
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.linalg import cg
 
 import hier_sparse as hs
@@ -83,7 +83,7 @@ def test_any_number_of_threads_gives_the_same_answers(monkeypatch, threads, is_d
 def test_updates_of_several_slabs(below, shift):
     """Three blocks of 1, 5 and 150 rows pass their updates to one clique."""
     rng = np.random.default_rng(below)
-    pattern = sparse.block_diag([np.ones((k, k)) for k in (1, 5, 150, below + 200)]).toarray()
+    pattern = linalg.block_diag(*(np.ones((k, k)) for k in (1, 5, 150, below + 200)))
     pattern[-below:] = pattern[:, -below:] = 1
     X = rng.normal(size=pattern.shape) * pattern
     signs = np.where(rng.random(len(X)) < shift / 2, -1, 1)
