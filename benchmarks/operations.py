@@ -32,6 +32,9 @@ def operations(n: int) -> dict[str, Callable[[], object]]:
     total = cov + (links + links.T + sparse.eye_array(n))
     plan, fast, U = hs.analyze(total), hs.factorize(cov), g.sample(4, rng=1).T
     of_total, border = plan.factorize(total), fast.bordered(U.T)
+    noise = np.array(cov.noise)
+    noise[order[::100]] = 0  # one feature in each finest group
+    bare = hs.MLRCovariance(cov.hierarchy, cov.ranks, cov.loadings, noise)
     F, extended = cov.F, np.append(y, np.ones(4))
     loadings = np.array(cov.loadings)
     return {
@@ -56,6 +59,8 @@ def operations(n: int) -> dict[str, Callable[[], object]]:
         "expected log-likelihood": lambda: g.expected_loglik(other),
         "KL divergence": lambda: g.kl_divergence(other),
         "KL, two hierarchies": lambda: g.kl_divergence(elsewhere),
+        "KL, no noise": lambda: g.kl_divergence(bare),
+        "KL, no noise, two hierarchies": lambda: hs.Gaussian(0, elsewhere).kl_divergence(bare),
         "scipy.stats logpdf": lambda: stats.multivariate_normal.logpdf(
             y, cov=hs.scipy_covariance(cov)
         ),

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..factorization.base import Factorization, Matrix, Operand, Plan
 from ..factorization.condition import EPSILON, MOST_SILENT_LOSS, backward_errors, largest_eigenvalue
-from ..factorization.guard import column_sums, least_noisy
+from ..factorization.guard import least_noisy, signals
 from ..factorization.mlr import check_covariance
 from ..factorization.registry import Kind, method_names, plan_for, registered_names
 from ..factorization.sums.factorization import Sum
@@ -91,7 +91,7 @@ class MLRSubject(Subject):
 
     def excuse(self, factorization: Factorization, error: float) -> str:
         parts = parts_of(self.matrix)
-        signal = 1 + column_sums(parts, parts.diagonal).max(initial=0.0)
+        signal = 1 + signals(parts).max(initial=0.0)
         divides = factorization.method in ("smw", "ldl", *self.ordered)
         if divides and EPSILON * signal > error:
             return f"It divides by the noise, and {least_noisy(self.matrix)}."

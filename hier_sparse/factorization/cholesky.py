@@ -71,6 +71,7 @@ class CholeskyFactorization(MLRFactorization):
         return self._parts.unsorted(diagonal)
 
     def _trace_with(self, other: Parts) -> float:
+        """The factors of A are whitened group by group, so that nothing cancels."""
         skips = Skips.of(self._walk, self._parts.left, self._V, self._root)
         total = self.inverse_diagonal() @ other.unsorted(other.diagonal)
         layout = other.structure.layout
@@ -108,8 +109,3 @@ class CholeskyPlan(MLRPlan):
 def by_cholesky(covariance: MLRCovariance) -> CholeskyFactorization:
     """`factorize(covariance, "cholesky")`, for the library's own callers."""
     return CholeskyFactorization(covariance, Walk.of(parts_of(covariance).structure.tree))
-
-
-def trace_of_ratio(covariance: MLRCovariance, other: Parts) -> float:
-    """tr(Σ⁻¹A), for a covariance A on any hierarchy. Its factors are whitened group by group."""
-    return by_cholesky(covariance)._trace_with(other)  # noqa: SLF001

@@ -27,9 +27,9 @@ from ..sweeps.products import expand
 from ..symbolic import symbolic_factor
 from ..symbolic.orderings.choice import Ordering
 from .condition import MOST_ENTRY_LOSS
-from .guard import Guard, breakdown, check_noise
+from .guard import Guard, GuardedFactorization, breakdown, check_noise
 from .ldl import entries_in_tree_order
-from .mlr import MLRFactorization, MLRPlan
+from .mlr import MLRPlan
 
 _COLUMNS = 32  # solved for at a time
 
@@ -113,7 +113,7 @@ class MultifrontalPlan(CholmodPlan):
     method = "multifrontal"
 
 
-class ExpandedFactorization(MLRFactorization):
+class ExpandedFactorization(GuardedFactorization):
     """E[perm][:, perm] = L diag(D) Lᵀ."""
 
     def __init__(self, covariance: MLRCovariance, E: _Expanded) -> None:
@@ -140,9 +140,6 @@ class ExpandedFactorization(MLRFactorization):
         extended[self._E.features] = B
         solution = self._factor.solve(extended)
         return np.ascontiguousarray(solution[self._E.features]), solution[self._E.factors]
-
-    def _solve(self, B: Floats) -> Floats:
-        return self._guard.solve(self._solve_once, B)
 
     def logdet(self) -> float:
         self._guard.check_pivots()

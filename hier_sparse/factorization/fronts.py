@@ -1,18 +1,22 @@
 """What "ldl" and "smw" have in common: the up sweep over Σ's fronts."""
 
-from abc import abstractmethod
-
 import numpy as np
 
 from ..matrices import MLRCovariance, parts_of
+from ..matrices.parts import Parts
 from ..support.types import Floats
 from ..sweeps import updown
 from ..sweeps.gradients import solved_loadings
-from ..sweeps.products import expand, project
+from ..sweeps.overlaps import overlap_squares
+from ..sweeps.products import expand, project, project_squares
+from .cholesky import by_cholesky
 from .condition import MOST_ENTRY_LOSS
 from .gradient import by_walks
-from .guard import Guard, breakdown, check_noise
-from .mlr import MLRFactorization
+from .guard import Guard, GuardedFactorization, breakdown, check_noise
+from .mlr import trace_of_ratio
+
+# A divergence is a small difference of traces, so a trace has few digits to spare.
+_MOST_TRACE_LOSS = 1e3
 
 
 class Fronts:
@@ -57,25 +61,12 @@ class Fronts:
         return self._parts.unsorted(self.weights - np.einsum("ic,ic->i", H, H))
 
 
-class SweptFactorization(MLRFactorization):
-    """A factorization that rests on `Fronts`, with a `Guard` over its results."""
+class SweptFactorization(GuardedFactorization):
+    """A factorization that rests on `Fronts`."""
 
     def __init__(self, covariance: MLRCovariance, fronts: Fronts, guard: Guard) -> None:
         super().__init__(covariance)
         self._fronts, self._guard = fronts, guard
-
-    @abstractmethod
-    def _solve_once(self, B: Floats) -> tuple[Floats, Floats]:
-        """X = Σ⁻¹B, and FᵀX as it was found on the way."""
-
-    def _solve(self, B: Floats) -> Floats:
-        return self._guard.solve(self._solve_once, B)
-
-    def _solve_roughly(self, B: Floats) -> Floats:
-        return self._solve_once(B)[0]
-
-    def _least_norm(self) -> float:
-        return self._guard.norm
 
     def logdet(self) -> float:
         self._guard.check_pivots()
@@ -88,3 +79,15 @@ class SweptFactorization(MLRFactorization):
         X, Z = self._solve_once(B)
         is_accurate = self._guard.loses_at_most(MOST_ENTRY_LOSS, X, Z)
         return (X, Z) if is_accurate else super()._solved_rows(B)
+
+    def _trace_with(self, other: Parts) -> float:
+        """With A = XXᵀ + diag(a), it is tr(D⁻¹A) less the squares of HᵀX and of Hᵀ√a."""
+        tree, theirs = self._structure.tree, other.structure.tree
+        rows = other.structure.layout.row[self._structure.layout.order]
+        H, X = self._fronts.inverse_loadings(), other.left.take(rows, axis=0)
+        squares = overlap_squares(tree, H, theirs, X, theirs.last_factor()[rows])
+        squares += project_squares(tree, H, other.diagonal[rows])
+        trace = float((other.whole_diagonal()[rows] * self._fronts.weights).sum() - squares.sum())
+        if self._guard.sum_loss(squares) <= _MOST_TRACE_LOSS * trace:
+            return trace
+        return trace_of_ratio(by_cholesky(self.covariance), other)

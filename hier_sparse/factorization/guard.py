@@ -10,6 +10,7 @@ result shows in its own way what cancellation has cost it, so the tests are near
 A *loss* is the ratio of such terms to their remainder: the error in units of machine epsilon.
 """
 
+from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
 
@@ -17,13 +18,10 @@ import numpy as np
 
 from ..matrices import MLRCovariance, parts_of
 from ..matrices.parts import Parts
-from ..support.blas import onward
 from ..support.errors import AccuracyWarning, warn
-from ..support.jit import kernel, lean_kernel
-from ..support.threads import map_threads
+from ..support.jit import lean_kernel
 from ..support.types import Floats
-from ..sweeps.factor_tree import FactorTree
-from ..sweeps.products import path_width
+from ..sweeps.products import project_squares
 from .base import Factorization, solve_checked
 from .condition import (
     EPSILON,
@@ -34,6 +32,7 @@ from .condition import (
     backward_errors,
     refine,
 )
+from .mlr import MLRFactorization
 
 #: The loss per feature that the pivots of a large matrix may have between them.
 MOST_LOSS_PER_FEATURE = 50
@@ -67,6 +66,7 @@ class Guard:
     ) -> None:
         self._method, self._covariance, self._parts = method, covariance, parts_of(covariance)
         self._pivots, self._factor_stably, self._n = pivots, stable, covariance.shape[0]
+        self._has_solved = False
         if precisions is not None:
             self._precisions = precisions
 
@@ -93,7 +93,7 @@ class Guard:
 
     def loses_at_most(self, loss: float, X: Floats, Z: Floats) -> bool:
         """Whether R ‖diag(I + A) z‖ / (‖F‖‖x‖), an estimate of a solve's loss, is within `loss`."""
-        is_first = "_term_weights" not in vars(self)
+        is_first, self._has_solved = not self._has_solved, True
         variances, weights = self._parts.variances, self._term_weights / loss**2
         # The norm takes a pass over F. For a single narrow solve it is quicker to try 1 instead.
         if is_first and X.size < self._parts.left.size and _outweighs(variances, X, weights, Z):
@@ -122,6 +122,10 @@ class Guard:
         """The loss in an inverse that has this diagonal."""
         return float(self._pivot_losses.max(initial=self._entry_losses(diagonal).max()))
 
+    def sum_loss(self, squares: Floats) -> float:
+        """The error, in units of ε, in a sum of `squares` that are each divided by a pivot."""
+        return float((squares * self._pivot_losses).sum())
+
     def check_pivots(self) -> None:
         """Warn if the pivots, and so the log determinant, have lost digits."""
         limit = max(MOST_SILENT_LOSS, MOST_LOSS_PER_FEATURE * self._n)
@@ -137,7 +141,7 @@ class Guard:
 
     @cached_property
     def _precisions(self) -> Floats:
-        return 1.0 + column_sums(self._parts, self._parts.diagonal)
+        return 1.0 + signals(self._parts)
 
     @property
     def _pivot_losses(self) -> Floats:
@@ -164,6 +168,25 @@ class Guard:
         warn(_message(self._method, self._covariance, what), AccuracyWarning)
 
 
+class GuardedFactorization(MLRFactorization):
+    """A factorization that divides by the noise, with a `Guard` over its solves."""
+
+    _guard: Guard
+
+    @abstractmethod
+    def _solve_once(self, B: Floats) -> tuple[Floats, Floats]:
+        """X = Σ⁻¹B, and FᵀX as it was found on the way."""
+
+    def _solve(self, B: Floats) -> Floats:
+        return self._guard.solve(self._solve_once, B)
+
+    def _solve_roughly(self, B: Floats) -> Floats:
+        return self._solve_once(B)[0]
+
+    def _least_norm(self) -> float:
+        return self._guard.norm
+
+
 def check_noise(method: str, covariance: MLRCovariance) -> None:
     """Raise LinAlgError if there is a noise that cannot be divided by."""
     if parts_of(covariance).diagonal.min() < np.finfo(float).tiny:
@@ -182,21 +205,15 @@ def _message(method: str, covariance: MLRCovariance, what: str) -> str:
     )
 
 
-def column_sums(parts: Parts, divisors: Floats) -> Floats:
-    """For each factor j, Σ_i F_ij² / divisors_i. The divisors are in tree order."""
-    tree, weights = parts.structure.tree, 1 / divisors
-
-    def sum_part(part: FactorTree) -> Floats:
-        sums = np.zeros(tree.n_factors)
-        _sum_squares(part, parts.left, weights, sums)
-        return sums
-
-    return np.sum(map_threads(sum_part, tree.split(1), uses_blas=False), axis=0)
+def signals(parts: Parts) -> Floats:
+    """The diagonal of A."""
+    return project_squares(parts.structure.tree, parts.left, 1 / parts.diagonal)
 
 
 def least_norm(parts: Parts, variances: Floats) -> float:
     """A lower bound on the norm of FFᵀ + S scaled to a unit diagonal, from that of the sum."""
-    return float(column_sums(parts, variances[parts.structure.layout.order]).max(initial=1.0))
+    weights = 1 / variances[parts.structure.layout.order]
+    return float(project_squares(parts.structure.tree, parts.left, weights).max(initial=1.0))
 
 
 def least_noisy(covariance: MLRCovariance) -> str:
@@ -223,22 +240,3 @@ def _outweighs(x_weights: Floats, X: Floats, z_weights: Floats, Z: Floats) -> bo
         if not lacking < 0:
             return False
     return True
-
-
-@kernel
-def _sum_squares(tree: FactorTree, F: Floats, weights: Floats, sums: Floats) -> None:
-    """sums[j] = Σ_i weights_i F_ij², two rows at a time."""
-    path = np.empty(tree.width)
-    for run in range(len(tree.run_factor)):
-        factor, last = tree.run_factor[run], tree.run_start[run + 1] - 1
-        width = path_width(tree, factor)
-        for c in range(width):
-            path[c] = 0.0
-        for i in range(tree.run_start[run], last + 1, 2):
-            x, y = onward(F, i * F.shape[1]), onward(F, min(i + 1, last) * F.shape[1])
-            a, b = weights[i], weights[i + 1] if i < last else 0.0
-            for c in range(width):
-                path[c] += a * x[c] ** 2 + b * y[c] ** 2
-        while factor >= 0:
-            sums[factor] += path[tree.depth[factor]]
-            factor = tree.parent[factor]

@@ -8,6 +8,7 @@ import numpy as np
 from ..hierarchy import Hierarchy, Ranks, skeleton_of
 from ..hierarchy.ranks import describe_ranks
 from ..matrices import MLRCovariance, MLRPlusSparse, parts_of
+from ..matrices.parts import Parts
 from ..support.types import Floats
 from ..sweeps.products import project
 from .base import Factorization, Matrix, Plan
@@ -103,6 +104,11 @@ def solved_loadings_of(factorization: Any, scale: float) -> tuple[Floats, Floats
 def solved_rows_of(factorization: Any, B: Floats) -> tuple[Floats, Floats]:
     """X = Σ⁻¹B and FᵀX for a gradient, from any `MLRFactorization`."""
     return factorization._solved_rows(B)  # noqa: SLF001
+
+
+def trace_of_ratio(factorization: Any, other: Parts) -> float:
+    """tr(Σ⁻¹A) for a covariance A on any hierarchy, from what "auto" has made of Σ."""
+    return factorization._trace_with(other)  # noqa: SLF001
 
 
 def check_covariance(covariance: object) -> None:

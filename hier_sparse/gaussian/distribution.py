@@ -9,9 +9,8 @@ import numpy as np
 
 from ..factorization import Factorization, factorize
 from ..factorization.base import solve_checked
-from ..factorization.cholesky import trace_of_ratio
 from ..factorization.gradient import Gradient, by_level
-from ..factorization.mlr import check_covariance, solved_loadings_of, solved_rows_of
+from ..factorization.mlr import check_covariance, solved_loadings_of, solved_rows_of, trace_of_ratio
 from ..inputs.arrays import as_floats, check_finite
 from ..inputs.frames import is_labelled
 from ..inputs.names import Features
@@ -206,7 +205,7 @@ class Gaussian(Immutable):
         mean, parts = truth.mean, parts_of(truth.covariance)
         if (order := self._features.positions_in(parts.features)) is not None:
             mean, parts = mean[order], parts.take(order)
-        return float(self.logpdf(mean)) - trace_of_ratio(self._covariance, parts) / 2
+        return float(self.logpdf(mean)) - trace_of_ratio(self._factorization, parts) / 2
 
     def kl_divergence(self, other: "Gaussian | MLRCovariance") -> float:
         """KL(self ‖ other) in nats: the log-likelihood that `other` loses on samples from this."""

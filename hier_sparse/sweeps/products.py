@@ -4,6 +4,8 @@ Loadings, weights and scales are in tree order. The operand X and the result may
 row i of the loadings goes with their row `rows[i]`. Everything is C-contiguous float64.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..support.blas import AS_IS, LOWER, TRANSPOSED, gemm
@@ -11,7 +13,7 @@ from ..support.jit import lean_kernel
 from ..support.threads import map_threads
 from ..support.types import Floats, Ints
 from .factor_tree import RUN_LENGTH, FactorTree
-from .vector_products import expand_vector, project_vector
+from .vector_products import add_squares, expand_vector, project_vector
 
 
 def project(
@@ -25,15 +27,32 @@ def project(
     """
     k, form = X.shape[1], LOWER if lower else AS_IS
 
-    def project_part(part: FactorTree) -> Floats:
-        total = np.zeros((len(tree.parent), k))
+    def project_part(part: FactorTree, total: Floats) -> None:
         if k == 1:
             project_vector(part, loadings, weights, X, rows, total)
         elif total.size:
             _project_runs(part, loadings, weights, X, rows, form, total, *workspace(tree, k))
+
+    return _sum_over_rows(project_part, tree, k)
+
+
+def project_squares(tree: FactorTree, loadings: Floats, weights: Floats) -> Floats:
+    """The diagonal of Fᵀ diag(weights) F."""
+    return _sum_over_rows(lambda part, total: add_squares(part, loadings, weights, total), tree)[
+        :, 0
+    ]
+
+
+def _sum_over_rows(
+    add: Callable[[FactorTree, Floats], None], tree: FactorTree, k: int = 1
+) -> Floats:
+    """The s×k total to which `add` adds the share of some rows. Each thread has one of its own."""
+
+    def sum_part(part: FactorTree) -> Floats:
+        add(part, total := np.zeros((tree.n_factors, k)))
         return total
 
-    total, *others = map_threads(project_part, tree.split(k), uses_blas=k > 1)
+    total, *others = map_threads(sum_part, tree.split(k), uses_blas=k > 1)
     for other in others:
         total += other
     return total

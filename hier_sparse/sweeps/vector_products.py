@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..support.blas import onward
 from ..support.jit import kernel
 from ..support.types import Floats, Ints
 from .factor_tree import FactorTree
@@ -77,3 +78,22 @@ def expand_vector(
     for i in range(_index(first), _index(end)):
         place = _index(rows[i])
         out[place, 0] = scale[i] * v[i] + (weights[i] * x[place, 0] if len(weights) else 0.0)
+
+
+@kernel
+def add_squares(tree: FactorTree, F: Floats, weights: Floats, total: Floats) -> None:
+    """total[j] += Σ_i weights_i F_ij², two rows at a time."""
+    path = np.empty(tree.width)
+    for run in range(len(tree.run_factor)):
+        factor, last = tree.run_factor[run], tree.run_start[run + 1] - 1
+        width = tree.depth[factor] + 1 if factor >= 0 else 0
+        for c in range(width):
+            path[c] = 0.0
+        for i in range(tree.run_start[run], last + 1, 2):
+            x, y = onward(F, i * F.shape[1]), onward(F, min(i + 1, last) * F.shape[1])
+            a, b = weights[i], weights[i + 1] if i < last else 0.0
+            for c in range(width):
+                path[c] += a * x[c] ** 2 + b * y[c] ** 2
+        while factor >= 0:
+            total[factor, 0] += path[tree.depth[factor]]
+            factor = tree.parent[factor]
