@@ -20,10 +20,12 @@ from hier_sparse.support.text import format_table
 from .timing import best_time, describe_machine, verdict
 
 
-def operations(n: int) -> dict[str, Callable[[], object]]:
+def operations(n: int, shuffled: bool = False) -> dict[str, Callable[[], object]]:
     """Each operation on n features, ready to be called."""
     groups = (max(n // 10_000, 1), max(n // 100, 1))
     cov, elsewhere = (random_covariance(n, groups, (4, 3, 2), seed) for seed in (0, 1))
+    if not shuffled:
+        cov = cov.marginal(parts_of(cov).structure.layout.order)
     f, g, other = hs.factorize(cov, "cholesky"), hs.Gaussian(0, cov), cov.add_diagonal(1)
     y, half = g.sample(1, rng=0)[0], np.arange(0, n, 2)
     # A band among the features in tree order. Between shuffled ones it would join all groups.
@@ -83,10 +85,11 @@ def main() -> None:
     parser.add_argument("-n", type=int, default=100_000, help="the smaller number of features")
     parser.add_argument("words", nargs="*", help="run only operations with one of these words")
     parser.add_argument("--times", type=int, default=10, help="the larger one over the smaller")
+    parser.add_argument("--shuffled", action="store_true", help="mix the features of all groups")
     arguments = parser.parse_args()
     sizes, rows = (arguments.n, arguments.times * arguments.n), []
     most = 1.2 * arguments.times
-    small, large = map(operations, sizes)
+    small, large = (operations(n, arguments.shuffled) for n in sizes)
     for name in small:
         if not arguments.words or any(word in name for word in arguments.words):
             calls = small[name], large[name]

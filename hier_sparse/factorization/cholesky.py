@@ -11,7 +11,7 @@ from ..support.immutable import read_only
 from ..support.threads import map_threads, thread_count
 from ..support.types import Floats, Ints
 from ..sweeps import walks
-from ..sweeps.skips import Skips, whitened_squares
+from ..sweeps.skips import whitened_squares
 from ..sweeps.walks import Walk
 from .definiteness import check_definite
 from .mlr import MLRFactorization, MLRPlan
@@ -72,16 +72,13 @@ class CholeskyFactorization(MLRFactorization):
 
     def _trace_with(self, other: Parts) -> float:
         """The factors of A are whitened group by group, so that nothing cancels."""
-        skips = Skips.of(self._walk, self._parts.left, self._V, self._root)
-        total = self.inverse_diagonal() @ other.unsorted(other.diagonal)
-        layout = other.structure.layout
-        their_row = layout.row[self._structure.layout.order]
-        for band in other.structure.bands():
-            block = np.full(len(their_row), -1)
-            block[band.rows] = np.arange(len(band.groups)).repeat(layout.size[band.groups])
-            X = np.ascontiguousarray(other.left[their_row, band.columns])
-            total += whitened_squares(skips, block[their_row], X)
-        return float(total)
+        if not self._V.size:
+            return float(self.inverse_diagonal() @ other.variances)
+        theirs, rows = other.structure, other.structure.layout.row[self.perm]
+        X, last_factor = other.left.take(rows, axis=0), theirs.tree.last_factor()[rows]
+        root = self._walk, self._parts.left, self._V, self._root
+        squares = whitened_squares(*root, theirs.tree, X, last_factor, theirs.place)
+        return squares + float(self.inverse_diagonal() @ other.unsorted(other.diagonal))
 
     @property
     def perm(self) -> Ints:

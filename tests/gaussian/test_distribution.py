@@ -124,6 +124,32 @@ def test_divergence_with_no_noise_at_all(n):
         assert hs.Gaussian(0, elsewhere).kl_divergence(scaled) == pytest.approx(expected, rel=1e-10)
 
 
+@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("noise", [1, 1e-7, 0])
+def test_divergence_over_gaps_of_any_length(seed, noise):
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(100, 700))
+    cov = uneven_case(seed, n=n).cov
+    cov += hs.MLRCovariance(
+        cov.hierarchy, (1, *[0] * len(cov.ranks[1:])), rng.standard_normal((n, 1)), 0
+    )
+    cov = with_noise(cov, [rng.integers(n)], noise)
+    rows = np.argsort(hs.factorize(cov, "cholesky").perm)
+    near = np.argsort(np.argsort(rows + rng.normal(0, seed**2, n)))
+    labels = np.column_stack([near // 90, near // 30, near // 3])
+    loadings = rng.standard_normal((n, 7))
+    other = hs.MLRCovariance(hs.Hierarchy.from_labels(labels), (1, 3, 1, 2), loadings, 0.5)
+    expected = dense_kl(np.zeros(n), other.toarray(), 0, cov.toarray())
+    assert hs.Gaussian(0, other).kl_divergence(cov) == pytest.approx(expected, rel=1e-11)
+
+
+@pytest.mark.parametrize("noise", [1e-2, 1e-3, 1e-4, 1e-6, 1e-8])
+def test_divergence_where_the_factors_explain_nearly_everything(noise):
+    cov = with_noise(random_case(3, n=400, ranks=(3, 1, 2)).cov, slice(None), noise)
+    divergence = hs.Gaussian(0, 2 * cov).kl_divergence(cov)
+    assert divergence == pytest.approx(200 * (1 - np.log(2)), rel=1e-16 / noise + 1e-11)
+
+
 def test_everything_is_aligned_by_name(named):
     assert named.mean.tolist() == [0, 1, 2, 3]
     table = pd.DataFrame(named.sample(3, rng=0), columns=list("wxyz"))
