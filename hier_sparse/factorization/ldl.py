@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..hierarchy import Structure
 from ..matrices import MLRCovariance
-from ..matrices.sparse_forms import csc_from_entries, path_entries
+from ..matrices.sparse_forms import csc_from_entries, path_rows
 from ..support.types import Floats, Ints
 from ..sweeps import updown
 from ..sweeps.products import expand, project
@@ -52,16 +52,16 @@ class LDLFactorization(SweptFactorization):
         tree, fronts, n = self._structure.tree, self._fronts, self.covariance.shape[0]
         size = n + tree.n_factors
         # A column holds a feature's f/d or a factor's row of K, along the path above it.
-        values, columns, factors = path_entries(
-            tree,
-            np.concatenate([tree.last_factor(), tree.parent[::-1]]),
+        columns = path_rows(
+            tree.with_rows(np.concatenate([tree.last_factor(), tree.parent[::-1]])),
             np.vstack([self._parts.left * fronts.weights[:, None], fronts.triangle[::-1]]),
-        )
+            np.arange(tree.n_factors),
+        ).tocoo()
         diagonal = np.arange(size)
         return csc_from_entries(
-            np.concatenate([np.ones(size), values]),
-            np.concatenate([diagonal, size - 1 - factors]),
-            np.concatenate([diagonal, columns]),
+            np.concatenate([np.ones(size), columns.data]),
+            np.concatenate([diagonal, size - 1 - columns.col]),
+            np.concatenate([diagonal, columns.row]),
             (size, size),
         )
 

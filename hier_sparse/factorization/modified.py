@@ -69,7 +69,8 @@ class Modified:
         used = np.flatnonzero(weights)
         if not len(used):
             return self
-        U = np.multiply(U[:, used], np.sqrt(np.abs(weights[used])), order="C")
+        U = U if len(used) == len(weights) else U[:, used]
+        U = np.multiply(U, np.sqrt(np.abs(weights[used])), order="C")
         step = Schur(U, np.diag(np.sign(weights[used])), False, self.solve, self.variances)
         if step.is_singular or step.negatives():
             if not is_definite():

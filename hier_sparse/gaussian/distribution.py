@@ -205,7 +205,8 @@ class Gaussian(Immutable):
         mean, parts = truth.mean, parts_of(truth.covariance)
         if (order := self._features.positions_in(parts.features)) is not None:
             mean, parts = mean[order], parts.take(order)
-        return float(self.logpdf(mean)) - trace_of_ratio(self._factorization, parts) / 2
+        at_mean = self._log_peak if np.array_equal(mean, self._mean) else self.logpdf(mean)
+        return float(at_mean) - trace_of_ratio(self._factorization, parts) / 2
 
     def kl_divergence(self, other: "Gaussian | MLRCovariance") -> float:
         """KL(self ‖ other) in nats: the log-likelihood that `other` loses on samples from this."""

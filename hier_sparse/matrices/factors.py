@@ -28,7 +28,7 @@ def tree_of_factors(given: Any, factor_covariance: Any) -> tuple[Hierarchy, Stru
         root = _root(_aligned(factor_covariance, names), np.diff(F.indptr), names)
         F, support = sparse.csc_array(F @ root), _joint_support(support, _pattern(root))
     used = np.flatnonzero(np.diff(support.indptr))
-    parent, owner, group = nest(support[:, used])
+    parent, owner, group = nest(support if len(used) == F.shape[1] else support[:, used])
 
     # A group is named after its first factor.
     paths: list[tuple[Hashable, ...]] = [()]
@@ -40,19 +40,18 @@ def tree_of_factors(given: Any, factor_covariance: Any) -> tuple[Hierarchy, Stru
         tree.add_edge(paths[above], paths[-1])
     skeleton = Skeleton(tree, owner, features.names)
 
-    layout, entries = skeleton.layout, F[:, used].tocoo()
-    group = np.argsort(layout.source)[group]
+    group = np.argsort(skeleton.layout.source)[group]
     rank = np.bincount(group, minlength=len(parent))
     structure = skeleton.structure_by_group(rank)
-    column = np.empty_like(group)
-    column[np.argsort(group, kind="stable")] = structure.tree.depth
-    loadings = np.zeros((features.count, structure.tree.width))
-    loadings[layout.row[entries.row], column[entries.col]] = entries.data
-    return Hierarchy(skeleton), structure, loadings
+    column, row = np.zeros(F.shape[1], F.indices.dtype), skeleton.layout.row.astype(F.indices.dtype)
+    column[used[np.argsort(group, kind="stable")]] = structure.tree.depth
+    places = row[F.indices], column.repeat(np.diff(F.indptr))
+    loadings = sparse.coo_array((F.data, places), shape=(features.count, structure.tree.width))
+    return Hierarchy(skeleton), structure, loadings.toarray()
 
 
 def _exposures(given: Any) -> tuple[sparse.csc_array, Features, Sequence[Hashable]]:
-    """A checked copy of F, its features, and the names of its columns."""
+    """F checked, its features, and the names of its columns. It may share the caller's arrays."""
     given, rows, columns = to_pandas(given), None, None
     if is_labelled(given):
         given = given.to_frame() if given.ndim == 1 else given
@@ -65,7 +64,8 @@ def _exposures(given: Any) -> tuple[sparse.csc_array, Features, Sequence[Hashabl
     values = given if sparse.issparse(given) else as_floats(given, "F")
     if values.ndim != 2 or not values.shape[0]:
         raise ValueError(f"F has shape {values.shape}, but needs a row per feature, and columns")
-    F, features = sparse.csc_array(values, copy=True), Features(values.shape[0], rows)
+    F, features = sparse.csc_array(values), Features(values.shape[0], rows)
+    F = F if F.has_canonical_format else F.copy()
     F.data = as_floats(F.data, "F")
     F.sum_duplicates()
     if getattr(values, "format", None) == "bsr":  # a block's padding is no entry
@@ -80,7 +80,7 @@ def _exposures(given: Any) -> tuple[sparse.csc_array, Features, Sequence[Hashabl
 
 
 def _pattern(A: sparse.csc_array) -> sparse.csc_array:
-    return sparse.csc_array((np.ones(A.nnz), A.indices, A.indptr), shape=A.shape)
+    return sparse.csc_array((np.ones(A.nnz, bool), A.indices, A.indptr), shape=A.shape)
 
 
 def _aligned(given: Any, names: Sequence[Hashable]) -> sparse.csr_array:

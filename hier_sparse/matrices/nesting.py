@@ -5,6 +5,8 @@ a tree. Of those that do, the ones that cross fewest are kept, and each of the o
 kept sets that it crosses. That is repeated until none cross.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import sparse
 
@@ -37,7 +39,7 @@ def nest(pattern: sparse.csc_array) -> tuple[Ints, Ints, Ints]:
 
 
 def _members(sets: sparse.csc_array) -> list[Ints]:
-    return np.split(sets.indices, sets.indptr[1:])[:-1]
+    return [sets.indices[start:stop] for start, stop in pairwise(sets.indptr.tolist())]
 
 
 def _distinct(sets: sparse.csc_array, whole: Bools | None = None) -> tuple[sparse.csc_array, Ints]:

@@ -1,5 +1,7 @@
 """F and E as CSC arrays. Their patterns come from the structure: zero loadings are stored."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -8,33 +10,35 @@ from ..support.types import Floats, Ints
 from ..sweeps.factor_tree import FactorTree
 
 
-def path_entries(tree: FactorTree, last_factor: Ints, values: Floats) -> tuple[Floats, Ints, Ints]:
-    """(value, row, factor) of each entry of `values` that lies on its row's path, row by row."""
-    distinct, which = np.unique(last_factor, return_inverse=True)
-    factors = tree.paths(distinct)[which]
-    on_path = factors >= 0
-    return values[on_path], np.arange(len(values)).repeat(on_path.sum(axis=1)), factors[on_path]
+def _index_type(*sizes: int) -> Any:
+    """32 bits where they suffice, as most solvers want."""
+    return np.int32 if max(sizes) < 2**31 else np.int64
 
 
-def _entries(structure: Structure, loadings: Floats) -> tuple[Floats, Ints, Ints]:
-    """(value, feature, factor) of each entry of F, from loadings in tree order."""
-    row, tree = structure.layout.row, structure.tree
-    return path_entries(tree, tree.last_factor()[row], loadings[row])
+def path_rows(tree: FactorTree, values: np.ndarray, column: Ints) -> sparse.csr_array:
+    """The `values` that lie on their rows' paths, with factor j in column[j]. It may share them."""
+    index, lengths = _index_type(*values.shape, values.size, len(column)), np.diff(tree.run_start)
+    paths = np.append(column, -1).astype(index)[tree.paths(tree.run_factor)]
+    indptr = np.zeros(len(values) + 1, index)
+    np.cumsum((paths >= 0).sum(axis=1, dtype=index).repeat(lengths), out=indptr[1:])
+    entries, indices = values.ravel(), paths.repeat(lengths, axis=0).ravel()
+    if indptr[-1] < len(indices):
+        entries, indices = entries[indices >= 0], indices[indices >= 0]
+    return sparse.csr_array((entries, indices, indptr), shape=(len(values), len(column)))
 
 
 def csc_from_entries(
     values: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]
 ) -> sparse.csc_array:
-    """A canonical CSC array with 32-bit indices where they suffice, as most solvers want."""
-    index = np.int32 if max(*shape, len(values)) < 2**31 else np.int64
+    """A canonical CSC array."""
+    index = _index_type(*shape, len(values))
     return sparse.csc_array((values, (rows.astype(index), columns.astype(index))), shape=shape)
 
 
 def factor_matrix(structure: Structure, loadings: Floats) -> sparse.csc_array:
     """F = [F_1 ... F_{L-1}], from loadings in tree order."""
-    values, features, factors = _entries(structure, loadings)
-    column = np.argsort(structure.f_order)
-    return csc_from_entries(values, features, column[factors], (len(loadings), len(column)))
+    rows = path_rows(structure.tree, loadings, np.argsort(structure.f_order))
+    return rows[structure.layout.row].tocsc()
 
 
 def expanded_matrix(
@@ -44,16 +48,18 @@ def expanded_matrix(
 
     The loadings and the noise are in tree order, and any S in the caller's.
     """
-    values, features, factors = _entries(structure, loadings)
-    factors = structure.e_index[factors]
-    pivots = np.concatenate([noise[structure.layout.row], np.full(structure.tree.n_factors, -1.0)])
-    diagonal, more = np.arange(len(pivots)), sparse.coo_array((1, 1) if S is None else S)
-    return csc_from_entries(
-        np.concatenate([values, pivots, values, more.data]),
-        np.concatenate([features, diagonal, factors, more.row]),
-        np.concatenate([factors, diagonal, features, more.col]),
-        (len(pivots), len(pivots)),
-    )
+    row = structure.layout.row
+    D = csc_from_entries(noise[row], structure.in_place, structure.in_place, (len(row),) * 2)
+    F = path_rows(structure.tree, loadings, structure.e_index - len(row))[row].tocsc()
+    return arrow(D if S is None else stored_sum(D, S), F, -1)
+
+
+def arrow(A: sparse.csc_array, F: sparse.csc_array, corner: int) -> sparse.csc_array:
+    """[[A, F], [Fᵀ, corner I]] from canonical blocks, with no sorting."""
+    s = F.shape[1]
+    diagonal = np.arange(s + 1, dtype=F.indptr.dtype)
+    last = sparse.csc_array((np.full(s, corner, F.dtype), diagonal[:-1], diagonal), shape=(s, s))
+    return sparse.block_array([[A, F], [F.T.tocsc(), last]], format="csc")
 
 
 def stored_sum(A: sparse.csc_array, B: sparse.csc_array) -> sparse.csc_array:

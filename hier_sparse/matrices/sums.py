@@ -102,6 +102,11 @@ class MLRPlusSparse(Immutable, NamedOperator):
         return f"{self.covariance!r} + a sparse matrix of {self._S.nnz:,} entries"
 
 
+def sparse_term(total: MLRPlusSparse) -> sparse.csc_array:
+    """`total.S` with no copy, for code that does not change it."""
+    return total._S  # noqa: SLF001
+
+
 def plus_sparse(term: Any, S: sparse.csc_array) -> Any:
     """`term` + S, for an operator or a dense table."""
     if not isinstance(term, LinearOperator):

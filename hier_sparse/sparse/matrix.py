@@ -73,11 +73,7 @@ class SymmetricMatrix:
 
     def whole(self, values: Floats, kept: np.ndarray | slice = slice(None)) -> sparse.csc_array:
         """Other values at the `kept` entries, as a symmetric matrix in the caller's order."""
-        a = self.analysis
-        rows, columns, values = a.order[a.indices[kept]], a.order[a.columns()[kept]], values[kept]
-        off = rows != columns
-        places = np.append(rows, columns[off]), np.append(columns, rows[off])
-        return sparse.csc_array((np.append(values, values[off]), places), shape=(a.n, a.n))
+        return self.analysis.whole(values, self.analysis.order, kept)
 
     def __repr__(self) -> str:
         n = self.analysis.n

@@ -83,11 +83,13 @@ class SumFactorization(_OfSum):
 
     def __init__(self, method: str, total: Sum, system: System) -> None:
         super().__init__(method, total)
-        self._system: System = system
-        self._factor = self._factor_in(system)
-        while later := self._system.delayed(self._weak()):
-            self._system, self._factor = later, self._factor_in(later)
-        shares = self._shares(self._system, self._factor)
+        later: System | None = system
+        while later:
+            self._system: System = later
+            self._factor = self._factor_in(later)
+            shares = self._shares()
+            later = later.delayed(self._weak(shares))
+        self._has_weak_pivots = not shares.min() > _WEAK
         total.check_pivots(shares, self._solve_once)
         if not (self._factor.pivots.values[self._system.factors] < 0).all():
             raise total.not_definite(int(shares.argmin()))
@@ -103,13 +105,13 @@ class SumFactorization(_OfSum):
     def _factor_in(self, system: System) -> Factor:
         return system.factor(self._sum.parts, self._sum.S, self._sum.variances)
 
-    def _shares(self, system: System, factor: Factor) -> Floats:
+    def _shares(self) -> Floats:
         """Each feature's pivot as a share of its variance; 0 for one that was replaced."""
-        values, shift = (x[system.features] for x in factor.pivots[:2])
-        return np.where(shift == 0, values / self._sum.variances, 0.0)
+        values, shift = self._factor.pivots[:2]
+        return np.where(shift == 0, values, 0.0)[self._system.features] / self._sum.variances
 
-    def _weak(self) -> Ints:
-        shares, s = self._shares(self._system, self._factor), len(self._system.factors)
+    def _weak(self, shares: Floats) -> Ints:
+        s = len(self._system.factors)
         if shares.min() > _WEAK:
             return np.arange(0)
         own = np.partition(np.append(shares, 1.0), min(s, len(shares)))[min(s, len(shares))]
@@ -131,7 +133,7 @@ class SumFactorization(_OfSum):
     def _loss(self) -> float:
         """The most that a factor's pivot has lost to the weak features before it."""
         system, parts, d = self._system, self._sum.parts, self._factor.pivots.values
-        if self._shares(system, self._factor).min() > _WEAK:
+        if not self._has_weak_pivots:
             return 1.0
         F = factor_matrix(parts.structure, parts.left).tocoo()
         rows, columns = system.features[F.row], system.factors[parts.structure.f_order[F.col]]
@@ -146,11 +148,10 @@ class SumFactorization(_OfSum):
         warn_of_loss("the inverse", self._loss, _REMEDY)
         system, factor = self._system, self._factor
         while True:
-            analysis, rows = system.analysis, system.features
-            diagonal = as_panels(analysis, factor).inverse()[analysis.indptr[rows]]
-            kept = diagonal * factor.pivots.values[rows]
-            if not (later := system.delayed(np.flatnonzero(~(kept > 1 / _MOST_INVERSE_LOSS)))):
-                return diagonal
+            diagonal = as_panels(system.analysis, factor).inverse()[system.analysis.indptr[:-1]]
+            is_lost = ~(diagonal * factor.pivots.values > 1 / _MOST_INVERSE_LOSS)
+            if not (later := system.delayed(np.flatnonzero(is_lost[system.features]))):
+                return diagonal[system.features]
             system, factor = later, self._factor_in(later)
 
     @property

@@ -13,19 +13,22 @@ from ...support.types import Ints
 from ...symbolic.counts import flops_of, tree_and_counts
 from ...symbolic.orderings.choice import Ordering, choose_permutation, ordering_name
 from ...symbolic.orderings.dissection import least_work
+from ...symbolic.pattern import inverse_permutation, permuted
 
 # If L has at most this many times the entries of the matrix's triangle, no other order is tried.
 _LITTLE_FILL = 2
 
 
-def analyse(
-    structure: Structure, S: sparse.csc_array, E: sparse.csc_array, ordering: Ordering
-) -> tuple[str, Analysis]:
-    """The ordering's name and the analysis, from the patterns of S and of the expanded matrix."""
+def analyse(structure: Structure, E: sparse.csc_array, ordering: Ordering) -> tuple[str, Analysis]:
+    """The ordering's name and the analysis, from E's pattern with the features in tree order."""
     name = "tree" if isinstance(ordering, str) and ordering == "tree" else ordering_name(ordering)
     if name not in ("auto", "tree"):
-        return name, Analysis(E, choose_permutation(E, range(E.shape[0]), ordering, None, 0))
-    perm = _tree_order(structure, S)
+        perm = choose_permutation(
+            callers_pattern(structure, E), range(E.shape[0]), ordering, None, 0
+        )
+        return name, Analysis(E, inverse_permutation(callers_rows(structure))[perm])
+    n = len(structure.in_place)
+    perm = _tree_order(structure, E[:n, :n])
     tried = [("tree", perm, *tree_and_counts(E, perm))]
     if name == "auto" and tried[0][3].sum() > _LITTLE_FILL * (E.nnz + len(perm)) / 2:
         tried.append(least_work(E))
@@ -33,16 +36,25 @@ def analyse(
     return name, Analysis(E, perm, (parent, counts))
 
 
+def callers_rows(structure: Structure) -> Ints:
+    """Where `expanded` has each row of a matrix whose features are in tree order."""
+    n = len(structure.in_place)
+    return np.append(structure.layout.order, np.arange(n, n + structure.tree.n_factors))
+
+
+def callers_pattern(structure: Structure, E: sparse.csc_array) -> sparse.csc_array:
+    """The pattern of `expanded`, from that with the features in tree order."""
+    return permuted(E, inverse_permutation(callers_rows(structure))).sorted_indices()
+
+
 def _tree_order(structure: Structure, S: sparse.csc_array) -> Ints:
     """Within a group, the features keep the order that would suit S alone."""
     layout, entries = structure.layout, S.tocoo()
-    crossing = layout.owner[entries.row] < layout.owner[entries.col]
-    later, common = entries.col[crossing], layout.owner[entries.row[crossing]]
-    apart = layout.end[common] <= layout.owner[later]
-    later, common = later[apart], common[apart]
-    while (apart := layout.end[common] <= layout.owner[later]).any():
+    home = np.repeat(np.arange(len(layout.parent)), np.diff(layout.start))
+    apart = layout.end[home][entries.row] <= home[entries.col]
+    later, common = entries.col[apart], home[entries.row[apart]]
+    while (apart := layout.end[common] <= home[later]).any():
         common[apart] = layout.parent[common[apart]]
-    home = layout.owner.copy()
     np.minimum.at(home, later, common)
     features = least_work(S)[1]
     rows = np.append(features, structure.e_index[::-1])

@@ -5,17 +5,19 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ...matrices import MLRCovariance, MLRPlusSparse
+from ...matrices import MLRCovariance, MLRPlusSparse, parts_of
+from ...matrices.sums import sparse_term
 from ...support.immutable import read_only
 from ...support.types import Ints
 from ...symbolic import SymbolicFactor
 from ...symbolic.orderings.choice import Ordering
+from ...symbolic.pattern import from_columns
 from ..base import Factorization, Matrix
 from ..dense import MAX_FEATURES, check_dense_size
 from ..mlr import MLRPlan
 from ..symmetric.reader import Reader
 from .factorization import DenseSumFactorization, Sum, SumFactorization
-from .ordering import analyse
+from .ordering import analyse, callers_pattern, callers_rows
 from .system import System, numbered
 
 
@@ -31,7 +33,8 @@ class SumPlan(MLRPlan):
         max_features: int = MAX_FEATURES,
     ) -> None:
         self.method = "multifrontal" if method == "auto" else method
-        self._reader = Reader(matrix.S, "natural", True, None)
+        order = parts_of(matrix.covariance).structure.layout.order
+        self._reader = Reader(sparse_term(matrix), order, True, None)
         self._ordering, self._max_features = ordering, max_features
         super().__init__(matrix.covariance.hierarchy, matrix.covariance.ranks)
 
@@ -39,27 +42,30 @@ class SumPlan(MLRPlan):
         if self.method == "dense":
             return check_dense_size(self.hierarchy.n_features, self._max_features)
         E = numbered(self._structure, self._reader.analysis)
-        pattern = sparse.csc_array((np.ones(E.nnz, bool), E.indices, E.indptr), shape=E.shape)
-        S = self._reader.analysis.pattern
-        self.ordering, analysis = analyse(self._structure, S, pattern, self._ordering)
-        self._system = System(self.method, self._structure, E, analysis)
+        pattern = sparse.csc_array(
+            (np.broadcast_to(True, E.nnz), E.indices, E.indptr), shape=E.shape
+        )
+        self.ordering, analysis = analyse(self._structure, pattern, self._ordering)
+        self._system = System(self.method, self._structure, E.data, analysis)
 
     @property
     def perm(self) -> Ints:
         """The rows of the expanded matrix in their order of elimination, before any is delayed."""
-        return read_only(self._system.analysis.perm)
+        return read_only(callers_rows(self._structure)[self._system.analysis.perm])
 
     @cached_property
     def symbolic(self) -> SymbolicFactor:
         """The elimination tree and the pattern of L, in the order `perm`."""
-        return self._system.analysis.symbolic(self._system.analysis.perm, self.ordering)
+        pattern = callers_pattern(self._structure, self._system.analysis.pattern)
+        pattern = from_columns(pattern.indptr, pattern.indices)
+        return SymbolicFactor(pattern, self.perm.copy(), range(pattern.shape[0]), self.ordering)
 
     def factorize(self, covariance: Matrix) -> Factorization:
         """The numeric phase, for a sum or a covariance alone. Earlier results stay valid."""
         if not isinstance(covariance, MLRPlusSparse):
             return super().factorize(covariance)
         self._checked(covariance.covariance)
-        total = Sum(covariance, self._reader.read(covariance.S)[0])
+        total = Sum(covariance, self._reader.read(sparse_term(covariance))[0])
         if self.method == "dense":
             return DenseSumFactorization(total)
         return SumFactorization(self.method, total, self._system)

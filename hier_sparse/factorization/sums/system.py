@@ -9,12 +9,13 @@ from scipy import sparse
 
 from ...hierarchy import Structure
 from ...matrices.parts import Parts
-from ...matrices.sparse_forms import expanded_matrix
+from ...matrices.sparse_forms import arrow, path_rows
 from ...sparse.analysis import Analysis
 from ...sparse.matrix import SymmetricMatrix
 from ...sparse.methods import METHODS, Factor
 from ...sparse.pivots import Pivots
 from ...support.types import Floats, Ints
+from ...symbolic.pattern import inverse_permutation
 
 #: A pivot below this share of its variance is replaced, so that later ones still mean something.
 FLOOR = 1e-14
@@ -22,37 +23,40 @@ _MOST_STEPS = 4  # a feature that has been delayed so often waits for all of its
 
 
 def numbered(structure: Structure, S: Analysis) -> sparse.csc_array:
-    """The expanded matrix, with each entry's place among: -1, the loadings, and S's triangle."""
-    n, width = S.n, structure.tree.width
-    loadings = 1 + np.arange(n * width, dtype=np.float64).reshape(n, width)
-    places = (1 + loadings.size + np.arange(len(S.indices))).astype(np.float64)
-    E = expanded_matrix(structure, loadings, np.zeros(n), SymmetricMatrix(S, places).whole(places))
-    E.data.clip(min=0, out=E.data)
-    return E
+    """The expanded matrix, with k for the kth loading and ~k for the kth entry of S's triangle.
+
+    Its features are in tree order, in which neighbours are near each other in memory.
+    """
+    n, tree = S.n, structure.tree
+    index = np.int32 if max(n * tree.width, len(S.source)) < 2**31 else np.int64
+    loadings = np.arange(n * tree.width, dtype=index).reshape(n, tree.width)
+    F = path_rows(tree, loadings, structure.e_index - n).tocsc()
+    row = structure.layout.row[S.order].astype(S.order.dtype)
+    return arrow(S.whole(~np.arange(len(S.source), dtype=index), row), F, 0)
 
 
 class System:
     """An `analysis` of a `numbered` matrix, and where it puts the `features` and the `factors`."""
 
     def __init__(
-        self,
-        name: str,
-        structure: Structure,
-        E: sparse.csc_array,
-        analysis: Analysis,
-        step: int = 0,
+        self, name: str, structure: Structure, places: Ints, analysis: Analysis, step: int = 0
     ) -> None:
-        self._name, self._structure, self._E, self._step = name, structure, E, step
+        self._name, self._structure, self._places, self._step = name, structure, places, step
         self.analysis, self._method = analysis, METHODS[name](analysis, False)
-        self._places = E.data[analysis.source].astype(np.int64)
-        self.features = analysis.position[: len(structure.in_place)]
+        self._of_F = places[analysis.source].astype(np.int64)
+        self._in_S = np.flatnonzero(self._of_F < 0)
+        self._of_S = ~self._of_F[self._in_S]
+        self.features = analysis.position[structure.layout.row]
         self.factors = analysis.position[structure.e_index]
 
     def factor(self, parts: Parts, S: SymmetricMatrix, variances: Floats) -> Factor:
         """The numeric phase."""
-        values = np.concatenate([[-1.0], parts.left.ravel(), S.values]).take(self._places)
-        values[self.analysis.indptr[self.features]] += parts.unsorted(parts.diagonal)
-        floor = np.full(self.analysis.n, -FLOOR)
+        analysis, F = self.analysis, parts.left
+        values = F.take(self._of_F, mode="clip") if F.size else np.empty(len(self._of_F))
+        values[self._in_S] = S.values[self._of_S]
+        values[analysis.indptr[analysis.position[: len(F)]]] += parts.diagonal
+        values[analysis.indptr[self.factors]] = -1.0
+        floor = np.full(analysis.n, -FLOOR)
         floor[self.features] = FLOOR * variances
         return self._method(values, Pivots.new(len(floor), floor, 1 / FLOOR))
 
@@ -61,17 +65,20 @@ class System:
 
         None if they are there already.
         """
+        if not len(weak):
+            return None
         structure, tree = self._structure, self._structure.tree
-        turn = np.argsort(self.analysis.perm).astype(np.float64)  # of each row
+        weak = structure.layout.row[weak]
+        turn = inverse_permutation(self.analysis.perm).astype(np.float64)  # of each row
         factors = turn[structure.e_index]
         last = factors.max(initial=-1)
         if not len(weak := weak[turn[weak] < last]):
             return None
         group_end = np.full(len(structure.rank), -1.0)
         np.maximum.at(group_end, structure.group, factors)
-        paths = tree.paths(tree.last_factor()[structure.layout.row[weak]])
+        paths = tree.paths(tree.last_factor()[weak])
         ends = np.append(group_end[structure.group], -1)[paths]
         is_ahead = (ends > turn[weak, None]) & (self._step < _MOST_STEPS)
         turn[weak] = ends.min(axis=1, where=is_ahead, initial=last) + 0.5
         analysis = Analysis(self.analysis.pattern, np.argsort(turn, kind="stable"))
-        return System(self._name, structure, self._E, analysis, self._step + 1)
+        return System(self._name, structure, self._places, analysis, self._step + 1)
