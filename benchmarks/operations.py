@@ -1,12 +1,14 @@
 """Time and memory of the algebra and the Gaussian operations, at n and at ten times n.
 
-There are n/10,000 groups and n/100 subgroups, with ranks (4, 3, 2) and shuffled features. The whole
-run takes about three minutes. The first line, one pass of NumPy's, shows what the caches alone do.
+There are n/10,000 groups and n/100 subgroups, with ranks (4, 3, 2). A call at the larger size and
+ten at the smaller take turns. The first line, one pass of NumPy's, shows what the machine alone
+does. The whole run takes about eight minutes.
 """
 
 import argparse
 import pickle
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import sparse, stats
@@ -17,15 +19,19 @@ from hier_sparse.matrices import parts_of
 from hier_sparse.matrices.workloads import random_covariance
 from hier_sparse.support.text import format_table
 
-from .timing import best_time, describe_machine, verdict
+from .timing import best_times, describe_machine, verdict
 
 
-def operations(n: int, shuffled: bool = False) -> dict[str, Callable[[], object]]:
-    """Each operation on n features, ready to be called."""
+def operations(n: int, rough: bool = False) -> dict[str, Callable[[], object]]:
+    """Each operation on n features, ready to be called.
+
+    If `rough`, the features are shuffled, and the least noise falls as 1/n: the larger problem is
+    then also worse conditioned.
+    """
     groups = (max(n // 10_000, 1), max(n // 100, 1))
     cov, elsewhere = (random_covariance(n, groups, (4, 3, 2), seed) for seed in (0, 1))
-    if not shuffled:
-        cov = cov.marginal(parts_of(cov).structure.layout.order)
+    if not rough:
+        cov = cov.marginal(parts_of(cov).structure.layout.order).add_diagonal(0.1)
     f, g, other = hs.factorize(cov, "cholesky"), hs.Gaussian(0, cov), cov.add_diagonal(1)
     y, half = g.sample(1, rng=0)[0], np.arange(0, n, 2)
     # A band among the features in tree order. Between shuffled ones it would join all groups.
@@ -80,21 +86,27 @@ def operations(n: int, shuffled: bool = False) -> dict[str, Callable[[], object]
     }
 
 
+def repeat(call: Callable[[], object], times: int) -> None:
+    for _ in range(times):
+        call()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-n", type=int, default=100_000, help="the smaller number of features")
     parser.add_argument("words", nargs="*", help="run only operations with one of these words")
     parser.add_argument("--times", type=int, default=10, help="the larger one over the smaller")
-    parser.add_argument("--shuffled", action="store_true", help="mix the features of all groups")
+    parser.add_argument("--rough", action="store_true", help="shuffled features, noise from 0")
     arguments = parser.parse_args()
-    sizes, rows = (arguments.n, arguments.times * arguments.n), []
-    most = 1.2 * arguments.times
-    small, large = (operations(n, arguments.shuffled) for n in sizes)
+    times, most, rows = arguments.times, 1.2 * arguments.times, []
+    sizes = arguments.n, times * arguments.n
+    small, large = (operations(n, arguments.rough) for n in sizes)
     for name in small:
         if not arguments.words or any(word in name for word in arguments.words):
-            calls = small[name], large[name]
-            ms = [1e3 * best_time(call, seconds=0.2, least=2) for call in calls]
-            mb = [traced_peak(call) / 1e6 for call in calls]
+            loads = {"small": partial(repeat, small[name], times), "large": large[name]}
+            best = best_times(loads, seconds=2, rounds=6)
+            ms = 1e3 * best["small"] / times, 1e3 * best["large"]
+            mb = [traced_peak(calls[name]) / 1e6 for calls in (small, large)]
             rows.append([name])
             for first, second in (ms, mb):
                 rows[-1] += [f"{first:,.1f}", f"{second:,.1f}", verdict(second / first, most)]

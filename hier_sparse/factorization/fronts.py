@@ -85,7 +85,9 @@ class SweptFactorization(GuardedFactorization):
         tree, theirs = self._structure.tree, other.structure.tree
         rows = other.structure.layout.row[self._structure.layout.order]
         H, X = self._fronts.inverse_loadings(), other.left.take(rows, axis=0)
-        squares = overlap_squares(tree, H, theirs, X, theirs.last_factor()[rows])
+        squares = overlap_squares(
+            tree, H, theirs, X, theirs.last_factor()[rows], other.structure.place
+        )
         squares += project_squares(tree, H, other.diagonal[rows])
         trace = float((other.whole_diagonal()[rows] * self._fronts.weights).sum() - squares.sum())
         if self._guard.sum_loss(squares) <= _MOST_TRACE_LOSS * trace:

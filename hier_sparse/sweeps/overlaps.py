@@ -6,6 +6,7 @@ rows, each factor of X needs sums for just one path of H: that of the last row o
 
 import numpy as np
 
+from ..support.blas import onward
 from ..support.jit import kernel, lean_kernel
 from ..support.types import Floats, Ints
 from .factor_tree import FactorTree
@@ -14,14 +15,16 @@ from .products import path_width
 
 @kernel
 def overlap_squares(
-    tree: FactorTree, H: Floats, other: FactorTree, X: Floats, last_factor: Ints
+    tree: FactorTree, H: Floats, other: FactorTree, X: Floats, last_factor: Ints, place: Ints
 ) -> Floats:
     """The squared length of each row of HᵀX, in a time that is linear in n.
 
-    X has its rows in H's order. Row i loads on the path of `other` that ends at last_factor[i].
+    X has its rows in H's order. Row i loads on the path of `other` that ends at last_factor[i],
+    and `place` numbers the factors within their groups.
     """
-    squares, path = np.zeros(len(tree.parent)), np.empty(tree.width, np.int64)
-    sums, seen_at = np.zeros((len(other.parent), tree.width)), np.full(len(other.parent), -1)
+    s, R = len(place), tree.width
+    squares, path = np.zeros(len(tree.parent)), np.empty(R, np.int64)
+    sums, seen_at = np.zeros((s, R)), np.full(s, -1)
     for run in range(len(tree.run_factor)):
         factor = above = tree.run_factor[run]
         width = path_width(tree, factor)
@@ -29,27 +32,33 @@ def overlap_squares(
         while above >= 0:
             path[tree.depth[above]], above = above, tree.parent[above]
         for i in range(tree.run_start[run], tree.run_start[run + 1]):
-            j = last_factor[i]
+            j, h = last_factor[i], onward(H, i * R)
             while j >= 0:
+                first, count = j - place[j], place[j] + 1
                 if seen_at[j] != factor:
-                    _close(tree, seen_at[j], path, sums, j, squares)
+                    _close(tree, seen_at[j], path, sums, first, count, squares)
                     seen_at[j] = factor
-                x = X[i, other.depth[j]]
-                for c in range(width):
-                    sums[j, c] += x * H[i, c]
-                j = other.parent[j]
+                x = onward(X, i * X.shape[1] + other.depth[first])
+                for k in range(count):
+                    own, multiple = onward(sums, (first + k) * R), x[k]
+                    for c in range(width):
+                        own[c] += multiple * h[c]
+                j = other.parent[first]
     path[:] = -1
-    for k in range(len(sums)):
-        _close(tree, seen_at[k], path, sums, k, squares)
+    for j in range(s):
+        _close(tree, seen_at[j], path, sums, j - place[j], place[j] + 1, squares)
     return squares
 
 
 @lean_kernel
 def _close(
-    tree: FactorTree, factor: int, path: Ints, sums: Floats, j: int, squares: Floats
+    tree: FactorTree, factor: int, path: Ints, sums: Floats, first: int, count: int, squares: Floats
 ) -> None:
-    """The sums of `factor` and its ancestors are complete, as far as those are not on `path`."""
+    """Some rows' sums for `factor` and its ancestors are complete, unless those are on `path`."""
     while factor >= 0 and path[tree.depth[factor]] != factor:
-        c = tree.depth[factor]
-        squares[factor] += sums[j, c] ** 2
-        sums[j, c], factor = 0.0, tree.parent[factor]
+        column, total = onward(sums, first * tree.width + tree.depth[factor]), 0.0
+        for k in range(count):
+            total += column[k * tree.width] ** 2
+            column[k * tree.width] = 0.0
+        squares[factor] += total
+        factor = tree.parent[factor]

@@ -4,6 +4,8 @@ A feature that is eliminated before its factors has only D + S for its pivot. If
 or negative, the feature is *delayed*: it waits until a group's factors have added their share.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -28,7 +30,7 @@ def numbered(structure: Structure, S: Analysis) -> sparse.csc_array:
     Its features are in tree order, in which neighbours are near each other in memory.
     """
     n, tree = S.n, structure.tree
-    index = np.int32 if max(n * tree.width, len(S.source)) < 2**31 else np.int64
+    index: Any = np.int32 if max(n * tree.width, len(S.source)) < 2**31 else np.int64
     loadings = np.arange(n * tree.width, dtype=index).reshape(n, tree.width)
     F = path_rows(tree, loadings, structure.e_index - n).tocsc()
     row = structure.layout.row[S.order].astype(S.order.dtype)
