@@ -74,10 +74,8 @@ class CholeskyFactorization(MLRFactorization):
         """The factors of A are whitened group by group, so that nothing cancels."""
         if not self._V.size:
             return float(self.inverse_diagonal() @ other.variances)
-        theirs, rows = other.structure, other.structure.layout.row[self.perm]
-        X, last_factor = other.left.take(rows, axis=0), theirs.tree.last_factor()[rows]
-        root = self._walk, self._parts.left, self._V, self._root
-        squares = whitened_squares(*root, theirs.tree, X, last_factor, theirs.place)
+        X = other.scattered(other.structure.layout.row[self.perm])
+        squares = whitened_squares(self._walk, self._parts.left, self._V, self._root, X)
         return squares + float(self.inverse_diagonal() @ other.unsorted(other.diagonal))
 
     @property

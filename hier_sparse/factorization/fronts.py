@@ -82,12 +82,9 @@ class SweptFactorization(GuardedFactorization):
 
     def _trace_with(self, other: Parts) -> float:
         """With A = XXᵀ + diag(a), it is tr(D⁻¹A) less the squares of HᵀX and of Hᵀ√a."""
-        tree, theirs = self._structure.tree, other.structure.tree
+        tree, H = self._structure.tree, self._fronts.inverse_loadings()
         rows = other.structure.layout.row[self._structure.layout.order]
-        H, X = self._fronts.inverse_loadings(), other.left.take(rows, axis=0)
-        squares = overlap_squares(
-            tree, H, theirs, X, theirs.last_factor()[rows], other.structure.place
-        )
+        squares = overlap_squares(tree, H, other.scattered(rows))
         squares += project_squares(tree, H, other.diagonal[rows])
         trace = float((other.whole_diagonal()[rows] * self._fronts.weights).sum() - squares.sum())
         if self._guard.sum_loss(squares) <= _MOST_TRACE_LOSS * trace:

@@ -5,6 +5,7 @@ are refined against the whole modified matrix.
 """
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from ..inputs.names import Features
 from ..support.text import list_some
+from ..support.threads import single_threaded_blas
 from ..support.types import Floats
 from .condition import (
     EPSILON,
@@ -26,6 +28,7 @@ from .condition import (
 from .schur import Schur
 
 _REMEDY = "Factor the changed matrix itself, if you can."
+_MANY_ROWS = 200_000  # from about here, a sweep over one column has threads
 
 
 class First(NamedTuple):
@@ -124,7 +127,10 @@ class Modified:
         """A refined solve, with a warning if that is not enough."""
         if not self.steps:
             return self._first.solve(B)
-        return self._refinement.solve(self.solve_once, self.times, B)
+        # BLAS's threads gain little on one column, and then hinder those of the sweeps.
+        is_held = B.shape[1] == 1 and len(B) > _MANY_ROWS
+        with single_threaded_blas() if is_held else nullcontext():
+            return self._refinement.solve(self.solve_once, self.times, B)
 
     def added_logdet(self) -> float:
         """What the steps add to log |det M|.

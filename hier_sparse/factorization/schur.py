@@ -14,8 +14,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import lapack
 
-from ..support.blas import AS_IS, TRANSPOSED, gemm, onward
+from ..support.blas import AS_IS, TRANSPOSED, gemm
 from ..support.jit import kernel
+from ..support.pointers import onward
 from ..support.types import Floats
 from .condition import EPSILON, MOST_SILENT_LOSS
 

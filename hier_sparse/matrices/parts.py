@@ -12,6 +12,7 @@ from ..inputs.names import Features
 from ..support.errors import warn
 from ..support.types import Floats, Ints
 from ..sweeps.products import expand, project
+from ..sweeps.scattered import Scattered
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +61,10 @@ class Parts:
         left = taken(self.left)
         right = left if self.left is self.right else taken(self.right)
         return Parts(Hierarchy(skeleton), structure, left, right, self.diagonal[rows])
+
+    def scattered(self, rows: Ints) -> Scattered:
+        """B with its rows in another order."""
+        return Scattered.of(self.structure.tree, self.structure.place == 0, self.left, rows)
 
     def times(self, X: Floats) -> Floats:
         """The product with X, whose rows are in the caller's order."""

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..support.blas import onward, wide
 from ..support.jit import lean_kernel
 from ..support.memory import check_fits
+from ..support.pointers import onward, wide
 from ..support.threads import thread_count
 from ..support.types import Ints
 from ..symbolic import SymbolicFactor

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from ..inputs.sparse import Compressed, Triangle
-from ..support.blas import onward
 from ..support.jit import lean_kernel
+from ..support.pointers import onward
 from ..support.threads import map_threads, thread_count
 from ..support.types import Floats, Ints
 from .analysis import Analysis

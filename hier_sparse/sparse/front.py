@@ -12,18 +12,9 @@ one takes little more than half of b² entries, and BLAS can still work on it.
 
 import numpy as np
 
-from ..support.blas import (
-    AS_IS,
-    LOWER,
-    NOT_UNIT,
-    RIGHT,
-    TRANSPOSED,
-    dgemm,
-    dsyrk,
-    dtrsm,
-    onward,
-)
+from ..support.blas import AS_IS, LOWER, NOT_UNIT, RIGHT, TRANSPOSED, dgemm, dsyrk, dtrsm
 from ..support.jit import lean_kernel
+from ..support.pointers import onward
 from ..support.types import Floats, Ints
 from .pivots import Pivots, reciprocal, take_pivot
 

@@ -7,8 +7,8 @@ Then its pivots are eliminated, which leaves a panel of the factor and an update
 
 import numpy as np
 
-from ..support.blas import onward, wide
 from ..support.jit import lean_kernel
+from ..support.pointers import onward, wide
 from ..support.threads import map_threads
 from ..support.types import Floats, Ints
 from .analysis import Analysis, Fronts

@@ -5,8 +5,9 @@ One right-hand side takes plain loops, four columns at a time. More take BLAS on
 
 import numpy as np
 
-from ..support.blas import AS_IS, LOWER, NOT_UNIT, RIGHT, TRANSPOSED, dgemm, dtrsm, onward
+from ..support.blas import AS_IS, LOWER, NOT_UNIT, RIGHT, TRANSPOSED, dgemm, dtrsm
 from ..support.jit import lean_kernel
+from ..support.pointers import onward
 from ..support.types import Floats, Ints
 from .analysis import Fronts
 from .pivots import reciprocal

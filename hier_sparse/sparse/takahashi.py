@@ -20,10 +20,9 @@ from ..support.blas import (
     dpotri,
     dsymm,
     dtrsm,
-    onward,
-    wide,
 )
 from ..support.jit import lean_kernel
+from ..support.pointers import onward, wide
 from ..support.threads import map_threads
 from ..support.types import Floats, Ints
 from .analysis import Analysis, Fronts

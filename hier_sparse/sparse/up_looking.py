@@ -10,8 +10,8 @@ column counts.
 import numpy as np
 from scipy import sparse
 
-from ..support.blas import wide
 from ..support.jit import lean_kernel
+from ..support.pointers import wide
 from ..support.types import Floats, Ints
 from .analysis import Analysis
 from .columns import Columns, in_stints

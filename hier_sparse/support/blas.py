@@ -8,20 +8,19 @@ They take Fortran's arguments, by value. Without the compiler, as in a debugger,
 import ctypes
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import get_cython_function_address, lower_builtin, type_callable
+from numba.extending import get_cython_function_address, lower_builtin
 
 from .jit import lean_kernel
+from .pointers import first_address, onward
 from .strips import LANES, STRIP, add_multiple, load_strip, store_strip, zero_strip
 from .types import Floats
-
-Array = TypeVar("Array", bound=np.ndarray)
 
 # NumPy integers, since numba would compile a kernel anew for each plain constant.
 AS_IS: Any = np.uint8(ord("N"))
@@ -30,31 +29,6 @@ LOWER: Any = np.uint8(ord("L"))
 UPPER: Any = np.uint8(ord("U"))
 RIGHT: Any = np.uint8(ord("R"))
 LEFT, NOT_UNIT = LOWER, AS_IS
-
-#: An index as 64 bits, so that a kernel that is given it is compiled for one width alone.
-wide: Any = np.int64
-
-
-def onward(array: Array, start: Any) -> Array:
-    """array[start:], flat. Compiled, it is a bare pointer: no length, and no negative indices."""
-    return array.reshape(-1)[start:]  # type: ignore[return-value]
-
-
-@type_callable(onward)
-def _type_onward(context: Any) -> Any:
-    return lambda array, start: types.CPointer(array.dtype)
-
-
-@lower_builtin(onward, types.Any, types.Integer)
-def _compile_onward(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    start = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    return builder.gep(_first(context, builder, signature.args[0], arguments[0]), [start])
-
-
-def _first(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    """The address of an array's first entry."""
-    is_array = isinstance(kind, types.Array)
-    return context.make_array(kind)(context, builder, value).data if is_array else value
 
 
 def _routine(name: str, library: str = "blas") -> Callable[..., None]:
@@ -84,7 +58,7 @@ def _routine(name: str, library: str = "blas") -> Callable[..., None]:
                 value = context.cast(builder, value, kind, types.int32)
             if isinstance(kind, types.Number):
                 value = cgutils.alloca_once_value(builder, value)
-            value = _first(context, builder, kind, value)
+            value = first_address(context, builder, kind, value)
             addresses.append(builder.bitcast(value, cgutils.voidptr_t))
         shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(addresses))
         function = cgutils.get_or_insert_function(builder.module, shape, f"hier_sparse_{name}")

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ..support.blas import AS_IS, LEFT, NOT_UNIT, TRANSPOSED, UPPER, dtrmm, gemm, onward
+from ..support.blas import AS_IS, LEFT, NOT_UNIT, TRANSPOSED, UPPER, dtrmm, gemm
 from ..support.jit import lean_kernel
+from ..support.pointers import onward
 from ..support.threads import map_threads
 from ..support.types import Floats, Ints
 from .factor_tree import FactorTree
-from .products import path_width, read_path, workspace
+from .products import look_ahead, path_width, read_path, workspace
 
 
 def solved_loadings(
@@ -62,6 +63,7 @@ def _solve_runs(
         dtrmm(LEFT, UPPER, TRANSPOSED, NOT_UNIT, width, length, 1.0, path, stride, block, stride)
         for i in range(length):
             row, multiple = rows[start + i], scale * weights[start + i]
+            look_ahead(out, rows, start + i)
             for c in range(R):
                 out[row, c] = multiple * block[i, c]
 
@@ -81,6 +83,8 @@ def _add_runs(
                 block[0, c] = path[c, 0]
             for i in range(start, start + length):
                 row, x = rows[i], X[rows[i], 0]
+                look_ahead(out, rows, i)
+                look_ahead(X, rows, i)
                 for c in range(width):
                     out[row, c] += x * block[0, c]
             continue

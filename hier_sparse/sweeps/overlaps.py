@@ -6,25 +6,20 @@ rows, each factor of X needs sums for just one path of H: that of the last row o
 
 import numpy as np
 
-from ..support.blas import onward
 from ..support.jit import kernel, lean_kernel
+from ..support.pointers import onward
 from ..support.types import Floats, Ints
 from .factor_tree import FactorTree
 from .products import path_width
+from .scattered import Scattered
 
 
 @kernel
-def overlap_squares(
-    tree: FactorTree, H: Floats, other: FactorTree, X: Floats, last_factor: Ints, place: Ints
-) -> Floats:
-    """The squared length of each row of HᵀX, in a time that is linear in n.
-
-    X has its rows in H's order. Row i loads on the path of `other` that ends at last_factor[i],
-    and `place` numbers the factors within their groups.
-    """
-    s, R = len(place), tree.width
+def overlap_squares(tree: FactorTree, H: Floats, X: Scattered) -> Floats:
+    """The squared length of each row of HᵀX, in a time that is linear in n."""
+    R, groups = tree.width, X.groups
     squares, path = np.zeros(len(tree.parent)), np.empty(R, np.int64)
-    sums, seen_at = np.zeros((s, R)), np.full(s, -1)
+    sums, seen_at = np.zeros((X.n_factors, R)), np.full(len(groups), -1)
     for run in range(len(tree.run_factor)):
         factor = above = tree.run_factor[run]
         width = path_width(tree, factor)
@@ -32,32 +27,32 @@ def overlap_squares(
         while above >= 0:
             path[tree.depth[above]], above = above, tree.parent[above]
         for i in range(tree.run_start[run], tree.run_start[run + 1]):
-            j, h = last_factor[i], onward(H, i * R)
-            while j >= 0:
-                first, count = j - place[j], place[j] + 1
-                if seen_at[j] != factor:
-                    _close(tree, seen_at[j], path, sums, first, count, squares)
-                    seen_at[j] = factor
-                x = onward(X, i * X.shape[1] + other.depth[first])
-                for k in range(count):
+            g, h = X.group[i], onward(H, i * R)
+            while g >= 0:
+                first, rank = groups[g, 0], groups[g, 1]
+                if seen_at[g] != factor:
+                    _close(tree, seen_at[g], path, sums, first, rank, squares)
+                    seen_at[g] = factor
+                x = onward(X.loadings, i * X.loadings.shape[1] + groups[g, 2])
+                for k in range(rank):
                     own, multiple = onward(sums, (first + k) * R), x[k]
                     for c in range(width):
                         own[c] += multiple * h[c]
-                j = other.parent[first]
+                g = groups[g, 3]
     path[:] = -1
-    for j in range(s):
-        _close(tree, seen_at[j], path, sums, j - place[j], place[j] + 1, squares)
+    for g in range(len(groups)):
+        _close(tree, seen_at[g], path, sums, groups[g, 0], groups[g, 1], squares)
     return squares
 
 
 @lean_kernel
 def _close(
-    tree: FactorTree, factor: int, path: Ints, sums: Floats, first: int, count: int, squares: Floats
+    tree: FactorTree, factor: int, path: Ints, sums: Floats, first: int, rank: int, squares: Floats
 ) -> None:
-    """Some rows' sums for `factor` and its ancestors are complete, unless those are on `path`."""
+    """A group's sums for `factor` and its ancestors are complete, unless those are on `path`."""
     while factor >= 0 and path[tree.depth[factor]] != factor:
         column, total = onward(sums, first * tree.width + tree.depth[factor]), 0.0
-        for k in range(count):
+        for k in range(rank):
             total += column[k * tree.width] ** 2
             column[k * tree.width] = 0.0
         squares[factor] += total

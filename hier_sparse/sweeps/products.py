@@ -10,6 +10,7 @@ import numpy as np
 
 from ..support.blas import AS_IS, LOWER, TRANSPOSED, gemm
 from ..support.jit import lean_kernel
+from ..support.pointers import onward, prefetch
 from ..support.threads import map_threads
 from ..support.types import Floats, Ints
 from .factor_tree import RUN_LENGTH, FactorTree
@@ -90,6 +91,14 @@ def workspace(tree: FactorTree, columns: int) -> tuple[Floats, Floats]:
 
 
 @lean_kernel
+def look_ahead(X: Floats, rows: Ints, i: int) -> None:
+    """Ask for both ends of a row of X that comes soon. Shuffled rows are seldom in the cache."""
+    first = onward(rows, 0)[min(i + 24, len(rows) - 1)] * X.shape[1]
+    prefetch(X, first)
+    prefetch(X, first + X.shape[1] - 1)
+
+
+@lean_kernel
 def path_width(tree: FactorTree, factor: int) -> int:
     """The number of factors on the path that ends at `factor`."""
     return tree.depth[factor] + 1 if factor >= 0 else 0
@@ -126,6 +135,7 @@ def _project_runs(
         length = tree.run_start[run + 1] - start
         for i in range(length):
             row, weight = rows[start + i], weights[start + i]
+            look_ahead(X, rows, start + i)
             for c in range(k):
                 block[i, c] = weight * X[row, c]
         gemm(TRANSPOSED, form, path_width(tree, factor), k, length, loadings[start:], block, path)
@@ -146,6 +156,8 @@ def _expand_runs(
             gemm(AS_IS, AS_IS, length, k, path_width(tree, factor), loadings[start:], path, block)
         for i in range(length):
             row, multiple = rows[start + i], scale[start + i]
+            look_ahead(X, rows, start + i)
+            look_ahead(out, rows, start + i)
             weight = weights[start + i] if len(weights) else 0.0
             for c in range(k):
                 product = multiple * block[i, c] if factor >= 0 else 0.0

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.blas import AS_IS, TRANSPOSED, gemm, onward
+from ..support.blas import AS_IS, TRANSPOSED, gemm
 from ..support.jit import kernel, lean_kernel
+from ..support.pointers import onward
 from ..support.types import Floats, Ints
-from .factor_tree import FactorTree
+from .scattered import Scattered
 from .stretches import cross, join, keep_up, skip
 from .walks import Walk
 
@@ -24,22 +25,16 @@ class _Root(NamedTuple):
     length: int  #: the rows in a short stretch
 
 
-def whitened_squares(
-    walk: Walk, F: Floats, V: Floats, diagonal: Floats, other: FactorTree, X: Floats,
-    last_factor: Ints, place: Ints,
-) -> float:  # fmt: skip
-    """X has its rows in C's order. Row i loads on the path of `other` that ends at last_factor[i].
-
-    The factors of a group, in which `place` numbers them, skip together. F has some columns.
-    """
+def whitened_squares(walk: Walk, F: Floats, V: Floats, diagonal: Floats, X: Scattered) -> float:
+    """‖C⁻¹X‖², for a C that has this diagonal and at least one factor."""
     (n, R), length = F.shape, max(2 * F.shape[1], 16)
     kept = np.repeat(walk.width, np.diff(walk.start))
     kept[walk.start[1:] - 1] = walk.shared[1:]
     C = _Root(F, V, diagonal, kept, length)
     table, rest = np.empty((2, -(-n // length), R, 2 * R))
     _measure(C, table, rest)
-    levels = 1 + (int(_longest_gap(other.parent, place, last_factor)) // length).bit_length()
-    return _walk(C, table, np.empty((levels, R, 2 * R)), rest, other, X, last_factor, place)
+    levels = 1 + (int(_longest_gap(X)) // length).bit_length()
+    return _walk(C, table, np.empty((levels, R, 2 * R)), rest, X)
 
 
 @lean_kernel
@@ -81,44 +76,44 @@ def _measure(C: _Root, table: Floats, rest: Floats) -> None:
 
 
 @kernel
-def _longest_gap(parent: Ints, place: Ints, last_factor: Ints) -> int:
+def _longest_gap(X: Scattered) -> int:
     """The most rows between two that follow each other in a group."""
-    seen, longest = np.full(len(parent), len(last_factor)), 0
-    for i in range(len(last_factor)):
-        j = last_factor[i]
-        while j >= 0:
-            longest, seen[j] = max(longest, i - seen[j] - 1), i
-            j = parent[j - place[j]]
+    seen, longest = np.full(len(X.groups), len(X.group)), 0
+    for i in range(len(X.group)):
+        g = X.group[i]
+        while g >= 0:
+            longest, seen[g] = max(longest, i - seen[g] - 1), i
+            g = X.groups[g, 3]
     return longest
 
 
 @kernel
-def _walk(
-    C: _Root, table: Floats, recent: Floats, rest: Floats, other: FactorTree, X: Floats,
-    last_factor: Ints, place: Ints,
-) -> float:  # fmt: skip
-    """A factor's state has `reached` some stretch. While it is at work there, it has a `column`."""
-    (n, R), s = C.F.shape, len(place)
-    states, reached, column = np.zeros((s, R)), np.zeros(s, np.int64), np.empty(s, np.int64)
-    most, total = min(s, C.length * other.width), 0.0
-    block, at_work, factor = np.zeros((C.length, most)), np.empty((R, most)), np.empty_like(column)
-    product, room = np.empty((other.width, 2 * R)), np.empty((3, R, 2 * R))
+def _walk(C: _Root, table: Floats, recent: Floats, rest: Floats, X: Scattered) -> float:
+    """A group's states have `reached` some stretch. At work there, they have a `column` each."""
+    (n, R), groups, width = C.F.shape, X.groups, X.loadings.shape[1]
+    states, most, total = np.zeros((X.n_factors, R)), min(C.length * width, X.n_factors), 0.0
+    reached, column = np.zeros(len(groups), np.int64), np.empty(len(groups), np.int64)
+    block, at_work = np.zeros((C.length, most)), np.empty((R, most))
+    factor = np.empty(most, np.int64)  # in each column
+    product, room = np.empty((width, 2 * R)), np.empty((3, R, 2 * R))
     for t in range(len(table)):
         count, part = 0, 0.0
         for i in range(t * C.length, min((t + 1) * C.length, n)):
-            j = last_factor[i]
-            while j >= 0:
-                if reached[j] <= t:
-                    first = j - place[j]
-                    if 0 < reached[j] < t:
-                        part += skip(table, recent, reached[j], t, states[first : j + 1], product)
-                    for k in range(first, j + 1):
+            g = X.group[i]
+            while g >= 0:
+                first, rank = groups[g, 0], groups[g, 1]
+                if reached[g] <= t:
+                    if 0 < reached[g] < t:
+                        own = states[first : first + rank]
+                        part += skip(table, recent, reached[g], t, own, product)
+                    reached[g], column[g] = t + 1, count
+                    for j in range(first, first + rank):
                         for c in range(R):
-                            at_work[c, count] = states[k, c]
-                        reached[k], column[k], factor[count] = t + 1, count, k
-                        count += 1
-                block[i - t * C.length, column[j]] = X[i, other.depth[j]]
-                j = other.parent[j]
+                            at_work[c, count] = states[j, c]
+                        factor[count], count = j, count + 1
+                for k in range(rank):
+                    block[i - t * C.length, column[g] + k] = X.loadings[i, groups[g, 2] + k]
+                g = groups[g, 3]
         for i in range(_whiten(C, t, count, block, at_work)):
             for k in range(count):
                 part += block[i, k] ** 2
@@ -128,7 +123,7 @@ def _walk(
                 states[factor[k], c] = at_work[c, k]
         total += part
         keep_up(table, recent, t, room)
-    for k in range(s):
-        if reached[k] < len(table):
-            total += cross(rest[reached[k]], states[k : k + 1], product)
+    for g in range(len(groups)):
+        if reached[g] < len(table):
+            total += cross(rest[reached[g]], states[groups[g, 0] :][: groups[g, 1]], product)
     return total

@@ -8,8 +8,9 @@ number in it. `table[a]` reaches from a to that cut, and `recent[h]` from the la
 the present. Both are kept up as the walk goes on (a disjoint sparse table).
 """
 
-from ..support.blas import AS_IS, TRANSPOSED, gemm, onward
+from ..support.blas import AS_IS, TRANSPOSED, gemm
 from ..support.jit import lean_kernel
+from ..support.pointers import onward
 from ..support.types import Floats
 
 

@@ -13,8 +13,8 @@ on C-contiguous arrays.
 
 import numpy as np
 
-from ..support.blas import onward
 from ..support.jit import kernel, lean_kernel
+from ..support.pointers import onward
 from ..support.strips import STRIP, add_multiple, load_strip, store_strip, zero_strip
 from ..support.types import Floats
 from .factor_tree import FactorTree

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..support.blas import onward
 from ..support.jit import kernel
+from ..support.pointers import onward
 from ..support.types import Floats, Ints
 from .factor_tree import FactorTree
 

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...support.blas import onward, wide
 from ...support.jit import lean_kernel
+from ...support.pointers import onward, wide
 from ...support.types import Ints
 
 _NODE = np.dtype(
