@@ -33,6 +33,7 @@ def operations(n: int, rough: bool = False) -> dict[str, Callable[[], object]]:
     if not rough:
         cov = cov.marginal(parts_of(cov).structure.layout.order).add_diagonal(0.1)
     f, g, other = hs.factorize(cov, "cholesky"), hs.Gaussian(0, cov), cov.add_diagonal(1)
+    unrelated = hs.Gaussian(0, random_covariance(n, (10, 1_000), (4, 3, 2), 1))
     y, half = g.sample(1, rng=0)[0], np.arange(0, n, 2)
     # A band among the features in tree order. Between shuffled ones it would join all groups.
     order = parts_of(cov).structure.layout.order
@@ -66,9 +67,11 @@ def operations(n: int, rough: bool = False) -> dict[str, Callable[[], object]]:
         "conditional": lambda: g.conditional(half, y[half]),
         "expected log-likelihood": lambda: g.expected_loglik(other),
         "KL divergence": lambda: g.kl_divergence(other),
-        "KL, two hierarchies": lambda: g.kl_divergence(elsewhere),
+        "KL, 1,000 other groups": lambda: unrelated.kl_divergence(cov),
+        "KL, n/100 other groups": lambda: g.kl_divergence(elsewhere),
         "KL, no noise": lambda: g.kl_divergence(bare),
-        "KL, no noise, two hierarchies": lambda: hs.Gaussian(0, elsewhere).kl_divergence(bare),
+        "KL, no noise, 1,000 other groups": lambda: unrelated.kl_divergence(bare),
+        "KL, no noise, n/100 other groups": lambda: hs.Gaussian(0, elsewhere).kl_divergence(bare),
         "scipy.stats logpdf": lambda: stats.multivariate_normal.logpdf(
             y, cov=hs.scipy_covariance(cov)
         ),

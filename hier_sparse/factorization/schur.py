@@ -48,7 +48,7 @@ class Schur:
     ) -> None:
         self.U, self.corner, self.is_border = U, corner, is_border
         self.basis = U
-        self._sizes: list[Floats] = []
+        self._log_scale = 0.0
         solved = np.ascontiguousarray(solve(U))
         K, (size, lengths, self._own) = _column_sums(U, U, solved, units)
         self._diagonalize(K + corner, size + np.abs(corner.diagonal()), solved, lengths, units)
@@ -69,7 +69,7 @@ class Schur:
         `lengths` are the squared ones of the `solved` columns, on the scale of M's rows.
         """
         size[size == 0] = 1.0
-        self._sizes.append(size)
+        self._log_scale += np.log(size).sum()
         scale = size[:, None] ** -0.5
         self.values, vectors, failed = lapack.dsyevd((K + K.T) * scale * (scale.T / 2))
         if failed:
@@ -96,7 +96,7 @@ class Schur:
 
     def logdet(self) -> float:
         """What log |det M| gains."""
-        return float(np.log(np.abs(self.values)).sum() + np.log(self._sizes).sum())
+        return float(np.log(np.abs(self.values)).sum() + self._log_scale)
 
     def negatives(self) -> int:
         """What the number of negative eigenvalues gains."""

@@ -51,13 +51,14 @@ class Layout:
         source = np.flatnonzero(size)
         source = source[np.argsort(number[source])]
         owner = number[owner]
+        narrow = owner.astype(np.min_scalar_type(len(source)))  # 16 bits are sorted by counting
         return cls(
             parent=np.concatenate([[-1], number[parent[source[1:]]]]),
             level=level[source],
             end=np.arange(len(source)) + size[source],
             source=source,
             owner=owner,
-            order=np.argsort(owner, kind="stable"),
+            order=np.argsort(narrow, kind="stable"),
             start=np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=len(source)))]),
         )
 

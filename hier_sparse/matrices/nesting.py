@@ -22,7 +22,8 @@ def nest(pattern: sparse.csc_array) -> tuple[Ints, Ints, Ints]:
     """
     n = pattern.shape[0]
     sets, group = _distinct(pattern)
-    while (crossing := _crossings(sets)).nnz:
+    while (tree := _tree_of(sets)) is None:
+        crossing = _crossings(sets)
         kept = _choose(crossing, np.diff(sets.indptr))
         cover = sparse.diags_array(kept * 1.0) @ crossing + sparse.eye_array(len(kept))
         sizes = np.diff(sets.indptr) @ cover
@@ -31,15 +32,18 @@ def nest(pattern: sparse.csc_array) -> tuple[Ints, Ints, Ints]:
         # A group that only holds a crossed factor is worth a level if it halves the entries.
         sets, renumbered = _distinct(grown, ~kept & (2 * np.diff(grown.indptr) > n))
         group = np.append(0, renumbered)[group]
-
-    parent, owner = np.full(sets.shape[1] + 1, -1), np.zeros(n, dtype=np.int64)
-    for number, members in enumerate(_members(sets), start=1):
-        parent[number], owner[members] = owner[members[0]], number
-    return parent, owner, group
+    return *tree, group
 
 
-def _members(sets: sparse.csc_array) -> list[Ints]:
-    return [sets.indices[start:stop] for start, stop in pairwise(sets.indptr.tolist())]
+def _tree_of(sets: sparse.csc_array) -> tuple[Ints, Ints] | None:
+    """Each group's parent and each feature's group, for sets by falling size. None if any cross."""
+    parent, owner = np.full(sets.shape[1] + 1, -1), np.zeros(sets.shape[0], dtype=np.int64)
+    above = np.empty(sets.nnz, owner.dtype)
+    for number, (start, stop) in enumerate(pairwise(sets.indptr.tolist()), start=1):
+        members = sets.indices[start:stop].astype(np.intp)
+        above[start:stop], owner[members] = owner[members], number
+    parent[1:] = above[sets.indptr[:-1]]
+    return (parent, owner) if (above == parent[1:].repeat(np.diff(sets.indptr))).all() else None
 
 
 def _distinct(sets: sparse.csc_array, whole: Bools | None = None) -> tuple[sparse.csc_array, Ints]:
@@ -48,12 +52,13 @@ def _distinct(sets: sparse.csc_array, whole: Bools | None = None) -> tuple[spars
     A set of all features, or one that is to count as `whole`, is left out and has the number 0.
     """
     sets.sort_indices()
-    size, members = np.diff(sets.indptr), _members(sets)
+    size, starts = np.diff(sets.indptr), sets.indptr.tolist()
     partial = (size < sets.shape[0]) & (True if whole is None else ~whole)
     order, number = np.argsort(-size, kind="stable"), np.zeros(len(size), np.int64)
     seen: dict[bytes, tuple[int, int]] = {}  # each set's number and first column
     for j in order[partial[order]].tolist():
-        number[j] = seen.setdefault(members[j].tobytes(), (len(seen) + 1, j))[0]
+        members = sets.indices[starts[j] : starts[j + 1]]
+        number[j] = seen.setdefault(members.tobytes(), (len(seen) + 1, j))[0]
     distinct = sets[:, [j for _, j in seen.values()]]
     distinct.data = np.ones(distinct.nnz)
     return distinct, number

@@ -19,7 +19,7 @@ from ..support.types import Floats, Ints
 from .pivots import Pivots, reciprocal, take_pivot
 
 #: The pivots that are eliminated at a time, and among those the ones left to plain loops.
-BLOCK, STRIP = 192, 24
+BLOCK, _SLICE = 192, 24
 #: A front with up to so many multiply-adds is quicker without BLAS.
 MOST_PLAIN = 1500
 #: The columns in a slab.
@@ -78,10 +78,10 @@ def eliminate_block(
     panel: Floats, update: Floats, m: int, k: int, start: int, stop: int, pivots: Pivots,
     first: int, spare: Floats,
 ) -> None:  # fmt: skip
-    """Eliminate the pivots from `start` to `stop`, in strips, and update all that follows."""
+    """Eliminate the pivots from `start` to `stop`, in slices, and update all that follows."""
     d = onward(pivots.values, first)
-    for j in range(start, stop, STRIP):
-        end = min(j + STRIP, stop)
+    for j in range(start, stop, _SLICE):
+        end = min(j + _SLICE, stop)
         corner, width = onward(panel, j * (m + 1)), end - j
         eliminate_plainly(corner, update, m, width, width, pivots, first + j)
         if end < m:

@@ -47,6 +47,19 @@ def test_a_band_along_the_tree_makes_little_fill_and_a_shuffled_one_gets_another
     assert hs.analyze(cov + laplacian(2000)[shuffle][:, shuffle]).ordering != "tree"
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_plan_numbers_its_rows_as_the_expanded_matrix_does(seed):
+    total = uneven_case(seed, n=40).cov + laplacian(40)
+    E = total.expanded()
+    given = np.random.default_rng(seed).permutation(E.shape[0])
+    assert hs.analyze(total, ordering=given).perm.tolist() == given.tolist()
+    assert hs.analyze(total, ordering="natural").perm.tolist() == sorted(given)
+    for plan in (hs.analyze(total, ordering=x) for x in ("tree", "amd", given)):
+        expected = hs.symbolic_factor(E, plan.perm)
+        assert plan.symbolic.parent.tolist() == expected.parent.tolist()
+        assert plan.factorize(total).nnz == expected.nnz
+
+
 def test_one_plan_serves_many_sums():
     _, cov, dense = uneven_case(0, n=40)
     S = laplacian(40)

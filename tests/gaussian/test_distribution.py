@@ -130,9 +130,8 @@ def test_divergence_over_gaps_of_any_length(seed, noise):
     rng = np.random.default_rng(seed)
     n = int(rng.integers(100, 700))
     cov = uneven_case(seed, n=n).cov
-    cov += hs.MLRCovariance(
-        cov.hierarchy, (1, *[0] * len(cov.ranks[1:])), rng.standard_normal((n, 1)), 0
-    )
+    root_only = (1,) + (0,) * len(cov.ranks[1:])
+    cov += hs.MLRCovariance(cov.hierarchy, root_only, rng.standard_normal((n, 1)), 0)
     cov = with_noise(cov, [rng.integers(n)], noise)
     rows = np.argsort(hs.factorize(cov, "cholesky").perm)
     near = np.argsort(np.argsort(rows + rng.normal(0, seed**2, n)))

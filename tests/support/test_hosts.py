@@ -61,6 +61,8 @@ frame["y"] = Y[:, 0] + 3 * frame.a + 2 * frame.b
 print(*(hs.lmer(f"y ~ (1|a) + (1|{g})", frame).criterion for g in ("b", "a:b")))
 print(hs.symbolic_factor(np.abs(S) > 1, "mmd").pattern().nnz)
 print(hs.factorize(sparse.csc_array(S)).solve(np.ones(12)).sum())
+for noise in (1, np.arange(12) / 12):
+    print(hs.Gaussian(0, cov).kl_divergence(hs.MLRCovariance(h, (2, 1), cov.loadings[::-1], noise)))
 print(inspect.isfunction(eliminate))
 """
 
