@@ -22,7 +22,7 @@ from hier_sparse.support.text import format_table
 from .timing import describe_machine, rest, verdict
 
 ACCURACY = 1e-7
-ROUNDS, TURN = 5, 0.5  # seconds
+ROUNDS, TURN = 20, 0.3  # seconds
 TARGETS = {"Clarabel": 5, "PIQP": 3}
 
 Run = tuple[np.ndarray, int, float]  # weights, steps, seconds
