@@ -49,36 +49,34 @@ def interior_point(problem: Problem, tolerance: float = 1e-8) -> tuple[np.ndarra
         """Of the Lagrangian, but for the bounds' terms."""
         return cov @ w - returns + np.append(y, z[sectors]) @ C
 
-    def direction(top, pull):
-        """Newton's step towards `pull` times s z, and how far s and z can follow it.
+    def direction(top, aim):
+        """Newton's step that adds `aim` times s z to it, and how far s and z can follow that.
 
         `step` is for w and C's multipliers. ds and dz are shares of s and z.
         """
-        bottom = (1 - pull[sectors]) * s[sectors]
-        step = kkt.solve(np.concatenate([top, [1 - w.sum()], bottom]), refine=False)
-        ds = np.concatenate([step[:n], -step[:n], -(C @ step[:n])[1:]]) / s
-        dz = pull - 1 - ds
-        dz[sectors] = step[n + 1 :] / z[sectors]
+        bottom = aim[sectors] * s[sectors]
+        step = kkt.solve(np.concatenate([top, shortfall, -bottom]), refine=False)
+        ds = np.concatenate([step[:n], -step[:n], bottom - corner[1:] * step[n + 1 :]]) / s
+        dz = aim - ds
         return step, ds, dz, -1 / min(-1, ds.min()), -1 / min(-1, dz.min())
 
     w, y, size = np.full(n, 1 / n), 0.0, np.abs(returns).mean()
     s = np.concatenate([w, cap - w, limits - G @ w])
-    z = np.full(len(s), size / 3)
-    slope = gradient()
+    z, to_zero = np.full(len(s), size / 3), np.full(len(s), -1.0)
+    slope, corner = gradient(), np.zeros(len(C))
     for steps in range(100):
-        products, ratio = s * z, z / s
+        products, ratio, shortfall = s * z, z / s, [1 - w.sum()]
         if (gap := products.sum()) < tolerance * size:
-            slope = gradient()
-            if np.abs(slope + z[upper] - z[lower]).mean() < tolerance * size:
+            slope, excess = gradient(), (G @ w - limits).max()
+            if max(np.abs(slope + z[upper] - z[lower]).mean() / size, excess) < tolerance:
                 return w, steps
-        barrier = ratio[lower] + ratio[upper]
-        f = plan.factorize(cov.add_diagonal(barrier))
-        kkt = f.bordered(C, corner=np.append(0, 1 / ratio[sectors]))
+        barrier, corner[1:] = ratio[lower] + ratio[upper], 1 / ratio[sectors]
+        kkt = plan.factorize(cov.add_diagonal(barrier)).bordered(C, corner)
 
-        _, ds, dz, primal, dual = direction(-slope, np.zeros(len(s)))
+        _, ds, dz, primal, dual = direction(-slope, to_zero)
         pull = ((1 - primal) * (1 - dual)) ** 2 * gap / len(s) / products - ds * dz
         top = pull[lower] * z[lower] - pull[upper] * z[upper] - slope
-        step, ds, dz, primal, dual = direction(top, pull)
+        step, ds, dz, primal, dual = direction(top, pull - 1)
 
         primal, dual = 0.999 * primal, 0.999 * dual
         w, y = w + primal * step[:n], y + dual * step[n]

@@ -43,6 +43,7 @@ _MOST_SOLVE_LOSS = 64
 _MOST_SIGNAL = 1e9
 # Up to this many features a product takes next to no time, so "auto" checks every solve by one.
 _FEW_FEATURES = 4_000
+_LEAST_NOISE = np.finfo(float).tiny
 
 
 Solver = Callable[[Floats], tuple[Floats, Floats]]  # B to X = Σ⁻¹B, and to Z = FᵀX as it was found
@@ -189,7 +190,7 @@ class GuardedFactorization(MLRFactorization):
 
 def check_noise(method: str, covariance: MLRCovariance) -> None:
     """Raise LinAlgError if there is a noise that cannot be divided by."""
-    if parts_of(covariance).diagonal.min() < np.finfo(float).tiny:
+    if parts_of(covariance).diagonal.min() < _LEAST_NOISE:
         raise breakdown(method, covariance)
 
 

@@ -20,6 +20,8 @@ def library_of(values: object) -> str:
 
 def to_pandas(values: Any) -> Any:
     """A polars, Arrow or Dask frame, or an AnnData, as a pandas one; anything else as it is."""
+    if type(values) is np.ndarray:
+        return values
     library = library_of(values)
     if library in ("dask", "dask_expr"):
         return values.compute()

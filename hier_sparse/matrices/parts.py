@@ -1,6 +1,6 @@
 """The arrays of an MLR matrix, and the checks by which a caller's values become them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -82,7 +82,7 @@ class Parts:
 
     def with_diagonal(self, diagonal: Floats) -> "Parts":
         """Another d. A solver changes it at every step, so the rest is not summed again."""
-        parts = replace(self, diagonal=diagonal)
+        parts = Parts(self.hierarchy, self.structure, self.left, self.right, diagonal)
         vars(parts)["_low_rank_diagonal"] = self._low_rank_diagonal
         return parts
 
