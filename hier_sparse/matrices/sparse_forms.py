@@ -15,7 +15,7 @@ def _index_type(*sizes: int) -> Any:
     return np.int32 if max(sizes) < 2**31 else np.int64
 
 
-def path_rows(tree: FactorTree, values: np.ndarray, column: Ints) -> sparse.csr_array:
+def path_rows(tree: FactorTree, values: Floats, column: Ints) -> sparse.csr_array:
     """The `values` that lie on their rows' paths, with factor j in column[j]. It may share them."""
     index, lengths = _index_type(*values.shape, values.size, len(column)), np.diff(tree.run_start)
     paths = np.append(column, -1).astype(index)[tree.paths(tree.run_factor)]
@@ -48,18 +48,16 @@ def expanded_matrix(
 
     The loadings and the noise are in tree order, and any S in the caller's.
     """
-    row = structure.layout.row
-    D = csc_from_entries(noise[row], structure.in_place, structure.in_place, (len(row),) * 2)
+    row, s = structure.layout.row, structure.tree.n_factors
+    D, last = _diagonal(noise[row]), _diagonal(np.full(s, -1.0))
     F = path_rows(structure.tree, loadings, structure.e_index - len(row))[row].tocsc()
-    return arrow(D if S is None else stored_sum(D, S), F, -1)
+    blocks = [[D if S is None else stored_sum(D, S), F], [F.T.tocsc(), last]]
+    return sparse.block_array(blocks, format="csc")
 
 
-def arrow(A: sparse.csc_array, F: sparse.csc_array, corner: int) -> sparse.csc_array:
-    """[[A, F], [Fᵀ, corner I]] from canonical blocks, with no sorting."""
-    s = F.shape[1]
-    diagonal = np.arange(s + 1, dtype=F.indptr.dtype)
-    last = sparse.csc_array((np.full(s, corner, F.dtype), diagonal[:-1], diagonal), shape=(s, s))
-    return sparse.block_array([[A, F], [F.T.tocsc(), last]], format="csc")
+def _diagonal(values: Floats) -> sparse.csc_array:
+    places = np.arange(len(values))
+    return csc_from_entries(values, places, places, (len(values), len(values)))
 
 
 def stored_sum(A: sparse.csc_array, B: sparse.csc_array) -> sparse.csc_array:

@@ -92,7 +92,7 @@ def workspace(tree: FactorTree, columns: int) -> tuple[Floats, Floats]:
 
 @lean_kernel
 def look_ahead(X: Floats, rows: Ints, i: int) -> None:
-    """Ask for both ends of a row of X that comes soon. Shuffled rows are seldom in the cache."""
+    """Start to load both ends of a row of X that comes soon. It pays if the rows lie far apart."""
     first = onward(rows, 0)[min(i + 24, len(rows) - 1)] * X.shape[1]
     prefetch(X, first)
     prefetch(X, first + X.shape[1] - 1)
@@ -133,9 +133,11 @@ def _project_runs(
     for run in range(len(tree.run_factor)):
         start, factor = tree.run_start[run], tree.run_factor[run]
         length = tree.run_start[run + 1] - start
+        is_far = rows[start + length - 1] - rows[start] != length - 1
         for i in range(length):
             row, weight = rows[start + i], weights[start + i]
-            look_ahead(X, rows, start + i)
+            if is_far:
+                look_ahead(X, rows, start + i)
             for c in range(k):
                 block[i, c] = weight * X[row, c]
         gemm(TRANSPOSED, form, path_width(tree, factor), k, length, loadings[start:], block, path)
@@ -154,10 +156,12 @@ def _expand_runs(
         if factor >= 0:
             read_path(tree, factor, Z, path)
             gemm(AS_IS, AS_IS, length, k, path_width(tree, factor), loadings[start:], path, block)
+        is_far = rows[start + length - 1] - rows[start] != length - 1
         for i in range(length):
             row, multiple = rows[start + i], scale[start + i]
-            look_ahead(X, rows, start + i)
-            look_ahead(out, rows, start + i)
+            if is_far:
+                look_ahead(X, rows, start + i)
+                look_ahead(out, rows, start + i)
             weight = weights[start + i] if len(weights) else 0.0
             for c in range(k):
                 product = multiple * block[i, c] if factor >= 0 else 0.0

@@ -13,19 +13,19 @@ from ...support.types import Ints
 from ...symbolic.counts import flops_of, tree_and_counts
 from ...symbolic.orderings.choice import Ordering, choose_permutation, ordering_name
 from ...symbolic.orderings.dissection import least_work
-from ...symbolic.pattern import inverse_permutation, permuted
+from ...symbolic.pattern import inverse_permutation
+from .numbering import callers_pattern, callers_rows
 
 # If L has at most this many times the entries of the matrix's triangle, no other order is tried.
 _LITTLE_FILL = 2
 
 
 def analyse(structure: Structure, E: sparse.csc_array, ordering: Ordering) -> tuple[str, Analysis]:
-    """The ordering's name and the analysis, from E's pattern with the features in tree order."""
+    """The ordering's name and the analysis, from the pattern of a `numbered` matrix."""
     name = "tree" if isinstance(ordering, str) and ordering == "tree" else ordering_name(ordering)
     if name not in ("auto", "tree"):
-        perm = choose_permutation(
-            callers_pattern(structure, E), range(E.shape[0]), ordering, None, 0
-        )
+        theirs = callers_pattern(structure, E)
+        perm = choose_permutation(theirs, range(E.shape[0]), ordering, None, 0)
         return name, Analysis(E, inverse_permutation(callers_rows(structure))[perm])
     n = len(structure.in_place)
     perm = _tree_order(structure, E[:n, :n])
@@ -34,17 +34,6 @@ def analyse(structure: Structure, E: sparse.csc_array, ordering: Ordering) -> tu
         tried.append(least_work(E))
     name, perm, parent, counts = min(tried, key=lambda order: flops_of(order[3]))
     return name, Analysis(E, perm, (parent, counts))
-
-
-def callers_rows(structure: Structure) -> Ints:
-    """Where `expanded` has each row of a matrix whose features are in tree order."""
-    n = len(structure.in_place)
-    return np.append(structure.layout.order, np.arange(n, n + structure.tree.n_factors))
-
-
-def callers_pattern(structure: Structure, E: sparse.csc_array) -> sparse.csc_array:
-    """The pattern of `expanded`, from that with the features in tree order."""
-    return permuted(E, inverse_permutation(callers_rows(structure))).sorted_indices()
 
 
 def _tree_order(structure: Structure, S: sparse.csc_array) -> Ints:
@@ -57,5 +46,5 @@ def _tree_order(structure: Structure, S: sparse.csc_array) -> Ints:
         common[apart] = layout.parent[common[apart]]
     np.minimum.at(home, later, common)
     features = least_work(S)[1]
-    rows = np.append(features, structure.e_index[::-1])
+    rows = np.append(features, len(home) + np.arange(structure.tree.n_factors)[::-1])
     return rows[np.argsort(-np.append(home[features], structure.group[::-1]), kind="stable")]

@@ -17,8 +17,9 @@ from ..dense import MAX_FEATURES, check_dense_size
 from ..mlr import MLRPlan
 from ..symmetric.reader import Reader
 from .factorization import DenseSumFactorization, Sum, SumFactorization
-from .ordering import analyse, callers_pattern, callers_rows
-from .system import System, numbered
+from .numbering import callers_pattern, callers_rows, numbered
+from .ordering import analyse
+from .system import System
 
 
 class SumPlan(MLRPlan):
@@ -42,9 +43,8 @@ class SumPlan(MLRPlan):
         if self.method == "dense":
             return check_dense_size(self.hierarchy.n_features, self._max_features)
         E = numbered(self._structure, self._reader.analysis)
-        pattern = sparse.csc_array(
-            (np.broadcast_to(True, E.nnz), E.indices, E.indptr), shape=E.shape
-        )
+        ones = np.broadcast_to(True, E.nnz)
+        pattern = sparse.csc_array((ones, E.indices, E.indptr), shape=E.shape)
         self.ordering, analysis = analyse(self._structure, pattern, self._ordering)
         self._system = System(self.method, self._structure, E.data, analysis)
 

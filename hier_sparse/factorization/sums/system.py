@@ -4,14 +4,10 @@ A feature that is eliminated before its factors has only D + S for its pivot. If
 or negative, the feature is *delayed*: it waits until a group's factors have added their share.
 """
 
-from typing import Any
-
 import numpy as np
-from scipy import sparse
 
 from ...hierarchy import Structure
 from ...matrices.parts import Parts
-from ...matrices.sparse_forms import arrow, path_rows
 from ...sparse.analysis import Analysis
 from ...sparse.matrix import SymmetricMatrix
 from ...sparse.methods import METHODS, Factor
@@ -22,19 +18,6 @@ from ...symbolic.pattern import inverse_permutation
 #: A pivot below this share of its variance is replaced, so that later ones still mean something.
 FLOOR = 1e-14
 _MOST_STEPS = 4  # a feature that has been delayed so often waits for all of its factors
-
-
-def numbered(structure: Structure, S: Analysis) -> sparse.csc_array:
-    """The expanded matrix, with k for the kth loading and ~k for the kth entry of S's triangle.
-
-    Its features are in tree order, in which neighbours are near each other in memory.
-    """
-    n, tree = S.n, structure.tree
-    index: Any = np.int32 if max(n * tree.width, len(S.source)) < 2**31 else np.int64
-    loadings = np.arange(n * tree.width, dtype=index).reshape(n, tree.width)
-    F = path_rows(tree, loadings, structure.e_index - n).tocsc()
-    row = structure.layout.row[S.order].astype(S.order.dtype)
-    return arrow(S.whole(~np.arange(len(S.source), dtype=index), row), F, 0)
 
 
 class System:
@@ -49,7 +32,7 @@ class System:
         self._in_S = np.flatnonzero(self._of_F < 0)
         self._of_S = ~self._of_F[self._in_S]
         self.features = analysis.position[structure.layout.row]
-        self.factors = analysis.position[structure.e_index]
+        self.factors = analysis.position[len(self.features) :]
 
     def factor(self, parts: Parts, S: SymmetricMatrix, variances: Floats) -> Factor:
         """The numeric phase."""
@@ -72,7 +55,7 @@ class System:
         structure, tree = self._structure, self._structure.tree
         weak = structure.layout.row[weak]
         turn = inverse_permutation(self.analysis.perm).astype(np.float64)  # of each row
-        factors = turn[structure.e_index]
+        factors = turn[len(self.features) :]
         last = factors.max(initial=-1)
         if not len(weak := weak[turn[weak] < last]):
             return None
