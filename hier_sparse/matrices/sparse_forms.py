@@ -1,7 +1,5 @@
 """F and E as CSC arrays. Their patterns come from the structure: zero loadings are stored."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
@@ -10,14 +8,10 @@ from ..support.types import Floats, Ints
 from ..sweeps.factor_tree import FactorTree
 
 
-def _index_type(*sizes: int) -> Any:
-    """32 bits where they suffice, as most solvers want."""
-    return np.int32 if max(sizes) < 2**31 else np.int64
-
-
 def path_rows(tree: FactorTree, values: Floats, column: Ints) -> sparse.csr_array:
     """The `values` that lie on their rows' paths, with factor j in column[j]. It may share them."""
-    index, lengths = _index_type(*values.shape, values.size, len(column)), np.diff(tree.run_start)
+    index = sparse.get_index_dtype(maxval=max(*values.shape, values.size, len(column)))
+    lengths = np.diff(tree.run_start)
     paths = np.append(column, -1).astype(index)[tree.paths(tree.run_factor)]
     indptr = np.zeros(len(values) + 1, index)
     np.cumsum((paths >= 0).sum(axis=1, dtype=index).repeat(lengths), out=indptr[1:])
@@ -30,8 +24,8 @@ def path_rows(tree: FactorTree, values: Floats, column: Ints) -> sparse.csr_arra
 def csc_from_entries(
     values: Floats, rows: Ints, columns: Ints, shape: tuple[int, int]
 ) -> sparse.csc_array:
-    """A canonical CSC array."""
-    index = _index_type(*shape, len(values))
+    """A canonical CSC array with 32-bit indices where they suffice, as most solvers want."""
+    index = sparse.get_index_dtype(maxval=max(*shape, len(values)))
     return sparse.csc_array((values, (rows.astype(index), columns.astype(index))), shape=shape)
 
 

@@ -94,11 +94,8 @@ class Analysis:
         self, values: np.ndarray, number: Ints, kept: np.ndarray | slice = slice(None)
     ) -> sparse.csc_array:
         """The symmetric matrix that has the `kept` of these entries, with row j at number[j]."""
-        rows, columns, values = (
-            number[self.indices[kept]],
-            number[self.columns()[kept]],
-            values[kept],
-        )
+        rows, columns = number[self.indices[kept]], number[self.columns()[kept]]
+        values = values[kept]
         off = rows != columns
         places = np.append(rows, columns[off]), np.append(columns, rows[off])
         return sparse.csc_array((np.append(values, values[off]), places), shape=(self.n, self.n))

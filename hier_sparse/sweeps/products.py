@@ -39,9 +39,8 @@ def project(
 
 def project_squares(tree: FactorTree, loadings: Floats, weights: Floats) -> Floats:
     """The diagonal of Fᵀ diag(weights) F."""
-    return _sum_over_rows(lambda part, total: add_squares(part, loadings, weights, total), tree)[
-        :, 0
-    ]
+    total = _sum_over_rows(lambda part, own: add_squares(part, loadings, weights, own), tree)
+    return total[:, 0]
 
 
 def _sum_over_rows(

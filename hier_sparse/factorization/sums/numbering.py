@@ -3,8 +3,6 @@
 Neighbours are then near each other in memory, however the caller has shuffled the features.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
@@ -20,7 +18,7 @@ from ...symbolic.pattern import inverse_permutation, permuted
 def numbered(structure: Structure, S: Analysis) -> sparse.csc_array:
     """The expanded matrix, with k for the kth loading and ~k for the kth entry of S's triangle."""
     tree, layout, size = structure.tree, structure.layout, S.n + structure.tree.n_factors
-    index: Any = np.int32 if 2 * S.n * tree.width + S.pattern.nnz + size < 2**31 else np.int64
+    index = sparse.get_index_dtype(maxval=2 * S.n * tree.width + S.pattern.nnz + size)
     A = S.whole(~np.arange(len(S.source), dtype=index), layout.row[S.order].astype(index))
     indptr = np.zeros(size + 1, index)
     counts = np.diff(A.indptr) + structure.row_width, layout.size[structure.group] + 1
