@@ -65,9 +65,10 @@ def make_schedule(nodes: Supernodes, threads: int) -> Schedule:
     # The shares' stacks lie side by side. The top's begin where the last share's roots end.
     start, size, kept = np.full(len(owner), -1), 0, 0
     side, sizes = np.zeros(len(owner), np.int64), update_sizes(nodes.below)
-    for share, own in [*enumerate(shares), (TOP, top_alone)]:
+    for share, swept in [*enumerate(shares), (TOP, top)]:
         base, height = kept if share == TOP else size, np.zeros(2, np.int64)
-        most = _stack(nodes.parent, sizes, owner, share, own, side, start, height)
+        most = _stack(nodes.parent, sizes, owner, share, swept, side, start, height)
+        own = top_alone if share == TOP else swept
         start[own] = base + np.where(side[own], most - start[own] - sizes[own], start[own])
         size, kept = max(size, base + int(most) + _GAP), base + int(height[0])
     is_top_short = own_work[top_alone].sum() < _SPIN
@@ -117,7 +118,7 @@ def _sum_subtrees(parent: Ints, work: Floats, first: Ints) -> None:
 
 @lean_kernel
 def _stack(
-    parent: Ints, size: Ints, owner: Ints, share: int, own: Ints, side: Ints, start: Ints,
+    parent: Ints, size: Ints, owner: Ints, share: int, swept: Ints, side: Ints, start: Ints,
     height: Ints,
 ) -> int:  # fmt: skip
     """Place the updates of one share on two stacks, each on the other `side` from its parent's.
@@ -125,19 +126,22 @@ def _stack(
     An update is needed from the end of its front's first child until the parent has taken it in.
     The stacks will grow towards each other, so the result is their greatest height together.
     The updates of the share's roots are left on the first.
+
+    `swept` must be the very list that the numeric sweep takes. The top's has the roots of the
+    shares' subtrees, which have their places already, but open their parents as any child does.
     """
     most = 0
-    for t in range(len(own) - 1, -1, -1):
-        s = own[t]
+    for t in range(len(swept) - 1, -1, -1):
+        s = swept[t]
         side[s] = 1 - side[parent[s]] if parent[s] >= 0 and owner[parent[s]] == share else 0
-    for t in range(len(own)):
-        s = own[t]
+    for t in range(len(swept)):
+        s = swept[t]
         goes_on = parent[s] >= 0 and owner[parent[s]] == share
         for front in (s, parent[s] if goes_on else s):
             if start[front] < 0:
                 start[front] = height[side[front]]
                 height[side[front]] += size[front]
                 most = max(most, height[0] + height[1])
-        if goes_on:
+        if goes_on and owner[s] == share:
             height[side[s]] -= size[s]
     return most
