@@ -6,6 +6,7 @@ They take Fortran's arguments, by value. Without the compiler, as in a debugger,
 """
 
 import ctypes
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -30,6 +31,10 @@ UPPER: Any = np.uint8(ord("U"))
 RIGHT: Any = np.uint8(ord("R"))
 LEFT, NOT_UNIT = LOWER, AS_IS
 
+# SciPy's BLAS may take integers of 32 bits or of 64. It gets their addresses, and where the low
+# bytes come first, one of 64 bits reads the same in both widths.
+_INTEGER = types.int64 if sys.byteorder == "little" else types.int32
+
 
 def _routine(name: str, library: str = "blas") -> Callable[..., None]:
     """A routine that takes arrays, floats, integers, and letters as uint8."""
@@ -38,7 +43,7 @@ def _routine(name: str, library: str = "blas") -> Callable[..., None]:
 
     def routine(*arguments: Any) -> None:
         held = [np.asarray(x) for x in arguments]
-        held = [x.astype(np.int32) if x.dtype.kind == "i" else x for x in held]
+        held = [x.astype(_INTEGER.name) if x.dtype.kind == "i" else x for x in held]
         function = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(held))(address)
         function(*(x.ctypes.data for x in held))
 
@@ -55,7 +60,7 @@ def _routine(name: str, library: str = "blas") -> Callable[..., None]:
         addresses = []
         for kind, value in zip(signature.args, arguments, strict=True):
             if isinstance(kind, types.Integer) and kind != types.uint8:
-                value = context.cast(builder, value, kind, types.int32)
+                value = context.cast(builder, value, kind, _INTEGER)
             if isinstance(kind, types.Number):
                 value = cgutils.alloca_once_value(builder, value)
             value = first_address(context, builder, kind, value)
