@@ -27,6 +27,8 @@ from .parts import Parts, sorted_loadings
 
 Matrix = TypeVar("Matrix", bound="MLRMatrix")
 
+_OPERATORS = {f"__{x}__" for x in ("matmul", "mul", "truediv", "eq", "ne", "lt", "le", "gt", "ge")}
+
 
 class MLRMatrix(Immutable, NamedOperator):
     """The matrix BCᵀ + diag(d), where B and C have the pattern of F on a hierarchy.
@@ -240,10 +242,13 @@ class MLRMatrix(Immutable, NamedOperator):
 
 def as_array(matrix: Any, dtype: DTypeLike | None, copy: bool | None) -> np.ndarray:
     """The body of `__array__`, for an operator that has `toarray`."""
-    # A sparse matrix on the left asks for an array, and gives way only to a 0-d object.
+    # A sparse matrix on the left of an operator asks for an array, and gives way only to a 0-d
+    # object. Anything else in scipy.sparse, such as `kron`, does want the array.
     caller = getattr(getattr(inspect.currentframe(), "f_back", None), "f_back", None)
-    if caller and caller.f_globals.get("__name__", "").startswith("scipy.sparse._"):
-        return np.fromiter([matrix], object).reshape(())
+    while caller and caller.f_globals.get("__name__", "").startswith("scipy.sparse._"):
+        if caller.f_code.co_name in _OPERATORS:
+            return np.fromiter([matrix], object).reshape(())
+        caller = caller.f_back
     if copy is False:
         raise ValueError("an MLR matrix holds no dense array, so it cannot give a view of one")
     return np.asarray(matrix.toarray(), dtype)

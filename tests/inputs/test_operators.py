@@ -146,3 +146,21 @@ def test_batches_follow_the_contract_of_the_installed_scipy(name, batch):
 
 def test_rdot_aligns_by_name():
     pd.testing.assert_frame_equal(skew.rdot(W), (W @ dense(skew))[NAMES])
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        *(sparse.csr_array, sparse.csc_matrix, sparse.coo_array, sparse.lil_array),
+        *(sparse.dok_array, sparse.dia_array, sparse.bsr_array, sparse.tril, sparse.triu),
+        lambda M: sparse.kron(M, sparse.eye_array(2)),
+        lambda M: sparse.kron(sparse.eye_array(2), M),
+        lambda M: sparse.kronsum(M, sparse.eye_array(2)),
+        lambda M: sparse.block_array([[M, None], [None, sparse.eye_array(2)]]),
+        lambda M: sparse.eye_array(3, format="csr").multiply(M),
+    ],
+)
+def test_scipy_sparse_takes_an_operator_as_it_takes_the_dense_array(call):
+    cov = hs.MLRCovariance(hs.Hierarchy.flat(3), 1, [[1], [2], [3]], 1)
+    for M in (cov, cov.inverse(), cov + sparse.eye_array(3)):
+        np.testing.assert_array_equal(call(M).toarray(), call(M.toarray()).toarray())
