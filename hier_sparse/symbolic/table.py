@@ -63,7 +63,7 @@ def compare_orderings(
                 check_affordable(title, min((s.nnz for s in factors.values()), default=0))
             perm = choose_permutation(pattern, labels, chosen[title], sizes, rng)
             factors[title] = SymbolicFactor(pattern, perm, labels, ordering_name(chosen[title]))
-        except TooLargeError as error:
+        except (TooLargeError, ImportError) as error:
             skipped[title] = str(error)
     in_order = {title: factors[title] for title in chosen if title in factors}
     return OrderingTable(in_order, skipped, len(labels), (int(pattern.nnz) + len(labels)) // 2)
