@@ -24,6 +24,7 @@ class LeftLooking:
 
     def __call__(self, values: Floats, pivots: Pivots) -> Columns:
         A, n = self._analysis, self._analysis.n
+        A.check_fits(8.0 * A.nnz)
         L = self._pattern.indptr, self._pattern.indices, np.empty(self._pattern.nnz)
         work = np.zeros(n), np.full(n, -1), *np.empty((2, n), np.int64)
         arrays = A.indptr, A.indices, values, *L, pivots, *work

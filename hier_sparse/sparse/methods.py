@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..support.types import Floats
 from .analysis import Analysis
-from .cholmod import Cholmod, on_pattern
+from .cholmod import Cholmod
 from .left_looking import LeftLooking
 from .multifrontal import multifrontal
 from .panels import Panels
@@ -52,6 +52,7 @@ def _with_replaced_pivots(
     cholmod: Cholmod, analysis: Analysis, values: Floats, pivots: Pivots
 ) -> Factor:
     """CHOLMOD neither replaces nor names a small pivot, so the multifrontal method finds those."""
+    analysis.check_fits(16.0 * analysis.nnz)
     with suppress(np.linalg.LinAlgError):
         factor = cholmod(values, pivots)
         if not len(pivots.floor) or np.all(np.abs(factor.pivots.values) > np.abs(pivots.floor)):
@@ -76,14 +77,18 @@ METHODS: dict[str, Callable[[Analysis, bool], Method]] = {
 
 def as_panels(analysis: Analysis, factor: Factor) -> Panels:
     """Any method's factor by supernodes, for the selected inverse and the triangular solves."""
-    return (
-        factor if isinstance(factor, Panels) else Panels.of(analysis, factor.lower(), factor.pivots)
-    )
+    if isinstance(factor, Panels):
+        return factor
+    return _copied(analysis, factor, np.sqrt(np.abs(factor.pivots.values)))
 
 
 def in_given_order(analysis: Analysis, factor: Factor) -> sparse.csc_array:
     """A new L, in the order `perm`. L stores its whole pattern."""
-    L = factor.lower()
-    L = (L if isinstance(factor, Panels) else on_pattern(L, analysis.factor_pattern())).tocoo()
-    number = np.argsort(analysis.position[analysis.perm]).astype(analysis.indices.dtype)
-    return sparse.csc_array((L.data, (number[L.row], number[L.col])), shape=L.shape)
+    if not isinstance(factor, Panels):  # with a unit diagonal, the detour changes no bit
+        factor = _copied(analysis, factor, np.ones(analysis.n))
+    return factor.lower_in(analysis.perm)
+
+
+def _copied(analysis: Analysis, factor: Factor, roots: Floats) -> Panels:
+    analysis.check_fits(8.0 * analysis.fronts.panel_start[-1] + 12.0 * analysis.nnz)
+    return Panels.of(analysis, factor.lower(), factor.pivots, roots)

@@ -5,16 +5,18 @@ it as soon as that is known, so one update waits per open front, however many ch
 Then its pivots are eliminated, which leaves a panel of the factor and an update for its parent.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..support.jit import lean_kernel
 from ..support.pointers import onward, wide
-from ..support.threads import map_threads
 from ..support.types import Floats, Ints
 from .analysis import Analysis, Fronts
 from .front import (
     BLOCK,
     MOST_PLAIN,
+    SLAB,
     eliminate_block,
     eliminate_plainly,
     from_diagonal,
@@ -22,7 +24,7 @@ from .front import (
 )
 from .panels import Panels
 from .pivots import Pivots
-from .progress import STINT, report
+from .progress import STINT, report, side_by_side
 from .schedule import TOP
 
 _UNOPENED = -1
@@ -31,32 +33,26 @@ _UNOPENED = -1
 def multifrontal(analysis: Analysis, fronts: Fronts, values: Floats, pivots: Pivots) -> Panels:
     """Factor the matrix whose lower triangle has these values."""
     schedule = analysis.schedule_for_fronts()
+    room = analysis.tallest * BLOCK
+    workspace = schedule.workspace + room * max(len(schedule.shares), 1)
+    analysis.check_fits(8.0 * (fronts.panel_start[-1] + workspace))
     C, updates = np.empty(fronts.panel_start[-1]), np.empty(schedule.workspace)
     done = np.full(len(fronts.parent), _UNOPENED)  # each front's pivots so far
     arrays = fronts, schedule.owner, schedule.update_start, values, pivots, C, updates, done
-    interrupted: list[int] = []
 
     def share_done() -> float:
         nodes = analysis.supernodes
         return float(nodes.work() @ (done.clip(min=0) / nodes.widths)) / analysis.work
 
-    def sweep(share: int) -> None:
-        nodes = schedule.top if share == TOP else schedule.shares[share]
-        spare = np.empty(analysis.tallest * BLOCK)
-        try:
-            while (
-                len(nodes := nodes[_sweep(nodes, share, STINT, *arrays, spare) :])
-                and not interrupted
-            ):
-                report(share_done)
-        except BaseException:
-            interrupted.append(share)
-            raise
+    def sweep(share: int) -> Iterator[None]:
+        nodes, spare = schedule.top if share == TOP else schedule.shares[share], np.empty(room)
+        while len(nodes := nodes[_sweep(nodes, share, STINT, *arrays, spare) :]):
+            report(share_done)
+            yield
 
-    if schedule.shares:
-        map_threads(sweep, range(len(schedule.shares)))
+    side_by_side([*map(sweep, range(len(schedule.shares)))])
     with schedule.blas_for_top():
-        sweep(TOP)
+        side_by_side([sweep(TOP)])
     return Panels(analysis, C, pivots)
 
 
@@ -111,7 +107,7 @@ def _open(
     panel: Floats, update: Floats, m: int, k: int, indptr: Ints, local: Ints, values: Floats
 ) -> None:
     """Clear a front, and put A's entries into its pivots' columns."""
-    if m <= 32:  # at once is quicker than column by column
+    if m <= min(32, SLAB):  # at once is quicker than column by column
         for i in range(m * k):
             panel[i] = 0.0
         for i in range((m - k) ** 2):

@@ -5,10 +5,14 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from ..support.jit import lean_kernel
+from ..support.pointers import onward
 from ..support.threads import map_threads, thread_count
 from ..support.types import Floats, Ints
+from ..symbolic.pattern import inverse_permutation
+from ..symbolic.structure import factor_rows
 from . import solves
-from .analysis import Analysis
+from .analysis import Analysis, Fronts
 from .pivots import Pivots
 from .schedule import Schedule
 from .takahashi import selected_inverse
@@ -21,21 +25,29 @@ class Panels:
         self._analysis, self._C, self.pivots = analysis, C, pivots
 
     @classmethod
-    def of(cls, analysis: Analysis, L: sparse.csc_array, pivots: Pivots) -> "Panels":
-        """From a unit lower triangle, whose entries that are 0 need not be stored."""
-        C, entries = np.zeros(analysis.fronts.panel_start[-1]), L.tocoo()
-        entries.eliminate_zeros()
-        roots = np.sqrt(np.abs(pivots.values))
-        C[_places(analysis, entries.row, entries.col)] = entries.data * roots[entries.col]
+    def of(cls, analysis: Analysis, L: sparse.csc_array, pivots: Pivots, roots: Floats) -> "Panels":
+        """C = L diag(roots), for a unit lower triangle whose zeros need not be stored."""
+        C, index = np.zeros(analysis.fronts.panel_start[-1]), sparse.get_index_dtype(maxval=L.nnz)
+        starts, rows = (x.astype(index, copy=False) for x in (L.indptr, L.indices))
+        place = np.empty(analysis.n, np.int64)
+        _from_columns(analysis.fronts, starts, rows, L.data, roots, place, C)
         return cls(analysis, C, pivots)
 
     def lower(self) -> sparse.csc_array:
         """The unit lower triangle L = C |D|^(-1/2), with its whole pattern stored."""
-        pattern = self._analysis.factor_pattern()
-        columns = np.repeat(np.arange(pattern.shape[0]), np.diff(pattern.indptr))
-        values = self._C[_places(self._analysis, pattern.indices, columns)]
-        values /= values[pattern.indptr[columns]]
-        return sparse.csc_array((values, pattern.indices, pattern.indptr), shape=pattern.shape)
+        return self.lower_in(self._analysis.order)
+
+    def lower_in(self, perm: Ints) -> sparse.csc_array:
+        """L for any order of A's rows that has the same elimination tree."""
+        analysis, n = self._analysis, self._analysis.n
+        index = sparse.get_index_dtype(maxval=analysis.nnz)
+        analysis.check_fits((8.0 + np.dtype(index).itemsize) * analysis.nnz + 48.0 * n)
+        columns, starts = analysis.position[perm], np.zeros(n + 1, index)
+        np.cumsum(analysis.counts[columns], out=starts[1:])
+        rows, values = factor_rows(analysis.pattern, perm, starts), np.empty(analysis.nnz)
+        number, place = inverse_permutation(columns), np.empty(n, np.int64)
+        _to_columns(analysis.fronts, self._C, number, place, starts, rows, values)
+        return sparse.csc_array((values, rows, starts), shape=(n, n))
 
     def solve(self, X: Floats) -> Floats:
         """A⁻¹X, in the place of X."""
@@ -94,12 +106,36 @@ class Panels:
         return np.empty(self._analysis.tallest * X.shape[1])
 
 
-def _places(analysis: Analysis, rows: Ints, columns: Ints) -> Ints:
-    """Where the panels hold these entries of the factor."""
-    fronts, nodes = analysis.fronts, analysis.supernodes
-    numbers, k, b = np.arange(len(nodes.parent)), nodes.widths, nodes.below
-    s = np.repeat(numbers, k)[columns]
-    keys = np.repeat(numbers, b) * analysis.n + fronts.rows
-    below = np.searchsorted(keys, s * analysis.n + rows) - nodes.row_start[s] + k[s]
-    local = np.where(rows < nodes.first[s + 1], rows - nodes.first[s], below)
-    return nodes.panel_start[s] + (columns - nodes.first[s]) * (k + b)[s] + local
+@lean_kernel
+def _from_columns(
+    fronts: Fronts, starts: Ints, rows: Ints, L: Floats, roots: Floats, place: Ints, C: Floats
+) -> None:
+    """A stored zero may lie outside the front, as in CHOLMOD's supernodes, and is passed over."""
+    _, first, row_start, panel_start, below, _, _, _ = fronts
+    for s in range(len(first) - 1):
+        k = first[s + 1] - first[s]
+        m = k + row_start[s + 1] - row_start[s]
+        for i in range(m):
+            place[first[s] + i if i < k else below[row_start[s] + i - k]] = i
+        for j in range(first[s], first[s + 1]):
+            column = onward(C, panel_start[s] + (j - first[s]) * m)
+            for entry in range(starts[j], starts[j + 1]):
+                if L[entry] != 0:
+                    column[place[rows[entry]]] = L[entry] * roots[j]
+
+
+@lean_kernel
+def _to_columns(
+    fronts: Fronts, C: Floats, number: Ints, place: Ints, starts: Ints, rows: Ints, L: Floats
+) -> None:
+    """Column j of the panels, divided by its diagonal entry, is column number[j] of L."""
+    _, first, row_start, panel_start, below, _, _, _ = fronts
+    for s in range(len(first) - 1):
+        k = first[s + 1] - first[s]
+        m = k + row_start[s + 1] - row_start[s]
+        for i in range(m):
+            place[number[first[s] + i if i < k else below[row_start[s] + i - k]]] = i
+        for c in range(k):
+            j, column = number[first[s] + c], onward(C, panel_start[s] + c * m)
+            for entry in range(starts[j], starts[j + 1]):
+                L[entry] = column[place[rows[entry]]] / column[c]

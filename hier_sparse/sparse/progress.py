@@ -1,8 +1,11 @@
 """Long factorizations come back to Python now and then, to heed Ctrl-C and say how far they are."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from threading import Event
+
+from ..support.threads import map_threads
 
 #: The multiply-adds between two returns: a fraction of a second with BLAS.
 STINT = 4e9
@@ -24,3 +27,15 @@ def report(share: Callable[[], float]) -> None:
     """Tell this thread's watcher, if it has one."""
     if (watcher := _watcher.get()) is not None:
         watcher(share())
+
+
+def side_by_side(sweeps: Sequence[Iterator[None]]) -> None:
+    """Run sweeps that yield after each stint. After an error or Ctrl-C, all stop at the next."""
+    abandoned = Event()
+
+    def run(sweep: Iterator[None]) -> None:
+        for _ in sweep:
+            if abandoned.is_set():
+                return
+
+    map_threads(run, sweeps, abandoned=abandoned)

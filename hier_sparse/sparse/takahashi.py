@@ -4,8 +4,11 @@ The rows below a front's pivots are a clique in its parent's front, so Z₂₂ i
 
     Z₂₁ = -Z₂₂ C₂₁ C₁₁⁻¹,      Z₁₁ = C₁₁⁻ᵀ (S + C₂₁ᵀ Z₂₂ C₂₁) C₁₁⁻¹.
 
-This is the multifrontal sweep backwards, with each Z₂₂ where that front's update was.
+This is the multifrontal sweep backwards, with each Z₂₂ where that front's update was. A wide
+front goes a block of pivots at a time, from the last, so that it can be interrupted.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -23,59 +26,69 @@ from ..support.blas import (
 )
 from ..support.jit import lean_kernel
 from ..support.pointers import onward, wide
-from ..support.threads import map_threads
 from ..support.types import Floats, Ints
 from .analysis import Analysis, Fronts
-from .front import MOST_PLAIN, SLAB, from_diagonal, update_column
+from .front import BLOCK, MOST_PLAIN, SLAB, from_diagonal, update_column
+from .progress import STINT, side_by_side
 from .schedule import TOP
 
 
 def selected_inverse(analysis: Analysis, C: Floats, d: Floats) -> Floats:
     """A⁻¹ at the entries of A's lower triangle, from the panels and the pivots."""
     fronts, schedule = analysis.fronts, analysis.schedule_for_fronts()
-    analysis.check_fits(8.0 * (2 * len(C) + schedule.workspace))
+    analysis.check_fits(8.0 * (len(C) + schedule.workspace + len(fronts.local)))
     Z, updates = np.empty(len(C)), np.empty(schedule.workspace)
-    entries = np.empty(len(fronts.local))
-    arrays = fronts, schedule.owner, schedule.update_start, C, d, Z, updates, entries
+    entries, left = np.empty(len(fronts.local)), analysis.supernodes.widths  # pivots still to do
+    arrays = fronts, schedule.owner, schedule.update_start, C, d, Z, updates, entries, left
 
-    def sweep(share: int) -> None:
-        _sweep(schedule.top if share == TOP else schedule.shares[share], share, *arrays)
+    def sweep(share: int) -> Iterator[None]:
+        nodes = schedule.top if share == TOP else schedule.shares[share]
+        while len(nodes := nodes[: _sweep(nodes, share, STINT, *arrays)]):
+            yield
 
     with schedule.blas_for_top():
-        sweep(TOP)
-    if schedule.shares:
-        map_threads(sweep, range(len(schedule.shares)))
+        side_by_side([sweep(TOP)])
+    side_by_side([*map(sweep, range(len(schedule.shares)))])
     return entries
 
 
 @lean_kernel
 def _sweep(
-    nodes: Ints, share: int, fronts: Fronts, owner: Ints, update_start: Ints, C: Floats,
-    d: Floats, Z: Floats, updates: Floats, entries: Floats,
-) -> None:  # fmt: skip
+    nodes: Ints, share: int, stint: float, fronts: Fronts, owner: Ints, update_start: Ints,
+    C: Floats, d: Floats, Z: Floats, updates: Floats, entries: Floats, left: Ints,
+) -> int:  # fmt: skip
+    """Work back through `nodes` for a stint, and return how many of them are unfinished."""
     parent, first, row_start, panel_start, _, relative, indptr, local = fronts
+    work = 0.0
     for t in range(len(nodes) - 1, -1, -1):
         s = nodes[t]
-        p, b = parent[s], row_start[s + 1] - row_start[s]
+        p, k, b = parent[s], first[s + 1] - first[s], row_start[s + 1] - row_start[s]
         known = onward(updates, update_start[s])
-        if p >= 0 and owner[p] == share:
-            k, above = first[p + 1] - first[p], onward(updates, update_start[p])
-            m, panel = k + row_start[p + 1] - row_start[p], onward(Z, panel_start[p])
+        if p >= 0 and owner[p] == share and left[s] == k:
+            width, above = first[p + 1] - first[p], onward(updates, update_start[p])
+            m, panel = width + row_start[p + 1] - row_start[p], onward(Z, panel_start[p])
             for j in range(b):
                 target, rows = update_column(known, b, j), onward(relative, row_start[s] + j)
-                column, top = from_diagonal(panel, above, m, k, wide(rows[0])), rows[0]
+                column, top = from_diagonal(panel, above, m, width, wide(rows[0])), rows[0]
                 for i in range(b - j):
                     target[i] = column[rows[i] - top]
-        if owner[s] == share:
-            k = first[s + 1] - first[s]
-            m, factor, panel = k + b, onward(C, panel_start[s]), onward(Z, panel_start[s])
+        if owner[s] != share:
+            continue
+        m, factor, panel = k + b, onward(C, panel_start[s]), onward(Z, panel_start[s])
+        while left[s] > 0:
+            if work > stint:
+                return t + 1
+            start = (left[s] - 1) // BLOCK * BLOCK
             if k * m * m <= 2 * MOST_PLAIN or k == 1:
                 _invert_plainly(factor, onward(d, first[s]), panel, known, m, k)
             else:
-                _invert_by_blas(factor, onward(d, first[s]), panel, known, m, k)
-            for c in range(k):
-                for entry in range(indptr[first[s] + c], indptr[first[s] + c + 1]):
-                    entries[entry] = panel[c * m + local[entry]]
+                _invert_block(factor, onward(d, first[s]), panel, known, m, k, start, left[s])
+            work += (left[s] - start + 20.0) * (m - start + 10.0) ** 2
+            left[s] = start
+        for c in range(k):
+            for entry in range(indptr[first[s] + c], indptr[first[s] + c + 1]):
+                entries[entry] = panel[c * m + local[entry]]
+    return 0
 
 
 @lean_kernel
@@ -100,28 +113,44 @@ def _invert_plainly(C: Floats, d: Floats, panel: Floats, known: Floats, m: int, 
 
 
 @lean_kernel
-def _invert_by_blas(C: Floats, d: Floats, panel: Floats, known: Floats, m: int, k: int) -> None:
-    b, is_cholesky = m - k, m == k
-    for j in range(k):
+def _invert_block(
+    C: Floats, d: Floats, panel: Floats, known: Floats, m: int, k: int, start: int, stop: int
+) -> None:
+    """The columns from `start` to `stop`. Z₂₂ is the rest of the panel, and then `known`."""
+    width, rows, inside = stop - start, m - stop, k - stop
+    C11, Z11 = onward(C, start * (m + 1)), onward(panel, start * (m + 1))
+    is_cholesky = rows == 0
+    for j in range(start, stop):
         is_cholesky &= d[j] > 0
-    if is_cholesky:  # a root, for which LAPACK needs a third of the work
-        for j in range(k):
-            for i in range(j * (m + 1), (j + 1) * m):
-                panel[i] = C[i]
-        dpotri(LOWER, k, panel, m, 0)
+    if is_cholesky:  # the end of a root, for which LAPACK needs a third of the work
+        for j in range(width):
+            for i in range(j * (m + 1), j * m + width):
+                Z11[i] = C11[i]
+        dpotri(LOWER, width, Z11, m, 0)
         return
-    C21, Z21 = onward(C, k), onward(panel, k)
-    for c in range(0, b, SLAB):  # Z₂₁ = -Z₂₂ C₂₁
-        height, width, kept = b - c, min(SLAB, b - c), 1.0 if c else 0.0
-        slab, x, z = update_column(known, b, c), onward(C21, c), onward(Z21, c)
-        dsymm(LEFT, LOWER, width, k, -1.0, slab, height, x, m, kept, z, m)
-        rest = height - width
-        if rest:
-            below, x_below, z_below = onward(slab, width), onward(x, width), onward(z, width)
-            dgemm(AS_IS, AS_IS, rest, k, width, -1.0, below, height, x, m, kept, z_below, m)
-            dgemm(TRANSPOSED, AS_IS, width, k, rest, -1.0, below, height, x_below, m, 1.0, z, m)
-    dgemm(TRANSPOSED, AS_IS, k, k, b, -1.0, C21, m, Z21, m, 0.0, panel, m)
-    for j in range(k):
-        panel[j * (m + 1)] += 1.0 if d[j] > 0 else -1.0
-    dtrsm(RIGHT, LOWER, AS_IS, NOT_UNIT, m, k, 1.0, C, m, panel, m)
-    dtrsm(LEFT, LOWER, TRANSPOSED, NOT_UNIT, k, k, 1.0, C, m, panel, m)
+    C21, Z21 = onward(C11, width), onward(Z11, width)
+    if inside:
+        _subtract_product(onward(panel, stop * (m + 1)), m, rows, inside, C21, Z21, m, width, 0.0)
+    for c in range(0, m - k, SLAB):
+        height, slab = m - k - c, update_column(known, m - k, c)
+        x, z, kept = onward(C21, inside + c), onward(Z21, inside + c), 1.0 if inside + c else 0.0
+        _subtract_product(slab, height, height, min(SLAB, height), x, z, m, width, kept)
+    dgemm(TRANSPOSED, AS_IS, width, width, rows, -1.0, C21, m, Z21, m, 0.0, Z11, m)
+    for j in range(width):
+        Z11[j * (m + 1)] += 1.0 if d[start + j] > 0 else -1.0
+    dtrsm(RIGHT, LOWER, AS_IS, NOT_UNIT, m - start, width, 1.0, C11, m, Z11, m)
+    dtrsm(LEFT, LOWER, TRANSPOSED, NOT_UNIT, width, width, 1.0, C11, m, Z11, m)
+
+
+@lean_kernel
+def _subtract_product(
+    slab: Floats, stride: int, height: int, width: int, x: Floats, z: Floats, m: int, k: int,
+    kept: float,
+) -> None:  # fmt: skip
+    """z ← kept z - Sx, where S is the slab and its mirror image. x and z are k columns of m."""
+    dsymm(LEFT, LOWER, width, k, -1.0, slab, stride, x, m, kept, z, m)
+    rest = height - width
+    if rest:
+        below, x_below, z_below = onward(slab, width), onward(x, width), onward(z, width)
+        dgemm(AS_IS, AS_IS, rest, k, width, -1.0, below, stride, x, m, kept, z_below, m)
+        dgemm(TRANSPOSED, AS_IS, width, k, rest, -1.0, below, stride, x_below, m, 1.0, z, m)

@@ -126,7 +126,9 @@ class Numeric:
             return self._factor.get_factor(kind="LDL")[0]
         # Reading L from a supernodal factor converts that factor in place.
         factor = self._factor.copy() if self._supernodal else self._factor
-        return sparse.csc_array(factor.L_D()[0])
+        L = sparse.csc_array(factor.LD())
+        L.data[L.indptr[:-1]] = 1.0
+        return L
 
 
 @cache

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from . import cgroups
 from .errors import TooLargeError
 
-_ALWAYS_FITS = 2**26
+_ALWAYS_FITS = 2**24
 _OVERRIDE = "HIER_SPARSE_MEMORY_LIMIT"
 
 

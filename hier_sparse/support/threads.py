@@ -9,10 +9,11 @@ import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, nullcontext, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache
+from threading import Event
 from typing import TypeVar
 
 from . import cgroups
@@ -46,15 +47,20 @@ def single_threaded_blas(threads: int | None = None) -> Iterator[None]:
 
 
 def map_threads(
-    function: Callable[[Part], Result], parts: Sequence[Part], uses_blas: bool = True
+    function: Callable[[Part], Result],
+    parts: Sequence[Part],
+    uses_blas: bool = True,
+    abandoned: Event | None = None,
 ) -> list[Result]:
     """`function` of each part. The caller and its helpers take the parts in order, as they can.
 
     No part may wait for a later one: where no helper is free, the caller does them all.
     Holding BLAS takes 0.1 ms and more, which a function that never `uses_blas` is spared.
+    After an error or Ctrl-C, `abandoned` is set, and the parts under way are waited for.
     """
     if len(parts) < 2:
         return [function(part) for part in parts]
+    abandoned = abandoned or Event()
     outcomes: list[Future[Result]] = [Future() for _ in parts]
     waiting = deque(zip(parts, outcomes, strict=True))
 
@@ -72,6 +78,7 @@ def map_threads(
                     outcome.set_result(result)
                 except BaseException as error:
                     outcome.set_exception(error)
+                    abandoned.set()
 
     with single_threaded_blas() if uses_blas else nullcontext():
         try:
@@ -80,8 +87,11 @@ def map_threads(
                     _pool().submit(copy_context().run, assist)
             for part, outcome in take():
                 outcome.set_result(function(part))
+            while not all(outcome.done() for outcome in outcomes):
+                wait(outcomes, 0.1)  # on Windows or beside polars, Ctrl-C does not end a wait
             return [outcome.result() for outcome in outcomes]
         finally:
+            abandoned.set()
             for outcome in [outcome for outcome in outcomes if not outcome.cancel()]:
                 outcome.exception()  # waits, so that no part runs on after an error
 

@@ -176,8 +176,7 @@ class SymbolicFactor:
     def pattern(self) -> sparse.csc_array:
         """The entries of L, as a boolean matrix. Raises TooLargeError if they cannot be held."""
         starts = _column_starts(self.column_counts, "L")
-        rows = factor_rows(self._matrix.indptr, self._matrix.indices, self.parent, starts)
-        return from_columns(starts, rows)
+        return from_columns(starts, factor_rows(self._matrix, np.arange(self.n), starts))
 
     def inverse_pattern(self) -> sparse.csc_array:
         """The entries of L⁻¹: in each column, its ancestors in the tree. Refuses like `pattern`."""

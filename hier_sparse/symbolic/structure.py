@@ -3,28 +3,40 @@
 from collections.abc import Iterable
 
 import numpy as np
+from scipy import sparse
 
 from ..support.jit import kernel
 from ..support.types import Ints
 
 
-@kernel
-def factor_rows(indptr: Ints, indices: Ints, parent: Ints, starts: Ints) -> Ints:
-    """Row i of L holds the paths from the entries of row i of A up to i.
+def factor_rows(pattern: sparse.csc_array, perm: Ints, starts: Ints) -> Ints:
+    """The rows of L for `pattern[perm][:, perm]`, as wide as `starts`.
 
     `starts` is the running sum of the column counts, from 0.
     """
-    rows = np.empty(starts[-1], np.int64)
-    end = starts[:-1].copy()
-    for i in range(len(parent)):
-        rows[end[i]] = i
-        end[i] += 1
-        for j in indices[indptr[i] : indptr[i + 1]]:
-            while j < i and rows[end[j] - 1] != i:
-                rows[end[j]] = i
-                end[j] += 1
-                j = parent[j]
+    rows = np.empty(starts[-1], starts.dtype)
+    _fill_rows(pattern.indptr, pattern.indices, np.array(perm, np.int64), starts, rows)
     return rows
+
+
+@kernel
+def _fill_rows(indptr: Ints, indices: Ints, perm: Ints, starts: Ints, rows: Ints) -> None:
+    """Row i of L holds the paths from the entries of row i of A up to i.
+
+    A column's parent is the first row that joins it, so the tree grows on the way.
+    """
+    n, end = len(perm), starts[:-1].copy()
+    position, parent, latest = np.full(n, n), np.full(n, n), np.full(n, -1)
+    for i in range(n):
+        position[perm[i]] = latest[i] = rows[end[i]] = i
+        end[i] += 1
+        for row in indices[indptr[perm[i]] : indptr[perm[i] + 1]]:
+            j = position[row]
+            while j < i and latest[j] != i:
+                latest[j] = rows[end[j]] = i
+                end[j] += 1
+                parent[j] = min(parent[j], i)
+                j = parent[j]
 
 
 @kernel

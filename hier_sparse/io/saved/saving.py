@@ -82,7 +82,8 @@ def _kind_of(obj: object) -> str:
             return kinds[base.__name__]
     raise TypeError(
         f"Cannot save a {type(obj).__name__}. save(obj, path) takes one of {', '.join(kinds)}. "
-        "For a factorization, save its matrix."
+        "A sparse matrix goes to scipy.sparse.save_npz, and cov + S to two files. For a "
+        "factorization, save its matrix, or keep the factors too with pickle.dump."
     )
 
 
