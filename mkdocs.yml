@@ -27,6 +27,7 @@ nav:
       - Performance: performance.md
       - API: api.md
       - Architecture: architecture.md
+      - Tuned paths: tuned-paths.md
       - Papers: papers.md
 
 validation:

@@ -13,7 +13,7 @@ from tests.noise import with_noise
 pytestmark = pytest.mark.filterwarnings("error")
 
 PRODUCTS = ["products.sum_part", "products.expand_part"]
-ENGINE = ["multifrontal.sweep", "panels.sweep", "takahashi.sweep"]
+ENGINE = ["progress.run", "panels.sweep"]
 SHARED = {"ldl": PRODUCTS, "smw": PRODUCTS, "cholesky": ["cholesky.apply_to"]}
 
 

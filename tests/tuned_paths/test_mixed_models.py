@@ -19,7 +19,7 @@ CROSSED = [
     ("(x|a) + (1|d) + (1|e)", [("a", BOTH), ("d", ONE), ("e", ONE)]),
     ("(x|a) + (x|d)", [("a", BOTH), ("d", BOTH)]),
 ]
-ENGINE = ["multifrontal.sweep", "panels.sweep", "takahashi.sweep"]
+ENGINE = ["progress.run", "panels.sweep"]
 
 
 @pytest.fixture
