@@ -1,6 +1,7 @@
 """Whole fits: the gain from acceleration and from shrinkage, and a race with scikit-learn."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 from sklearn.decomposition import FactorAnalysis
@@ -9,7 +10,8 @@ import hier_sparse as hs
 from hier_sparse.matrices.workloads import random_covariance
 from hier_sparse.support.text import format_table
 
-from .timing import best_times, describe_machine, verdict
+from .reference import Woodbury, fit_error
+from .timing import Job, accept, best_times, describe_machine, shown, verdict
 
 SEEDS = range(5)
 
@@ -32,6 +34,8 @@ def acceleration() -> str:
         start = fit(truth, Y, max_iter=0).covariance_
         plain = fit(truth, Y, init=start, tol=0, max_iter=1000, accelerate=False)
         quick = fit(truth, Y, init=start, tol=0, max_iter=50)
+        for name, model in {"plain": plain, "accelerated": quick}.items():
+            accept(f"seed {seed}, {name}", fit_error(Y, Woodbury.of(truth).loglik(Y), model))
         lead = (quick.loglik_ - plain.loglik_) / len(Y)
         needed = np.searchsorted(quick.history_, plain.loglik_) + 1
         rows.append([str(seed), verdict(lead, at_least=0), str(needed) if lead >= 0 else ""])
@@ -57,20 +61,26 @@ def race(seed: int) -> list[str]:
     """The time of a whole fit that is cut off at the first pass to match scikit-learn's."""
     truth = random_covariance(10_000, (), (20,), seed)
     Y = truth.sample(300, rng=seed + 1)
-    theirs = FactorAnalysis(20).fit(Y)
-    fitted = hs.MLRCovariance(truth.hierarchy, 20, theirs.components_.T, theirs.noise_variance_)
-    goal = hs.Gaussian(theirs.mean_, fitted).logpdf(Y).sum()
+
+    def loglik(theirs: FactorAnalysis) -> float:
+        return Woodbury(theirs.components_.T, theirs.noise_variance_).loglik(Y, theirs.mean_)
+
+    goal, true = loglik(FactorAnalysis(20).fit(Y)), Woodbury.of(truth).loglik(Y)
     history = fit(truth, Y, tol=1e-13).history_
     passes = int(np.searchsorted(history, goal)) + 1
-    times = best_times(
-        {
-            "theirs": lambda: FactorAnalysis(20).fit(Y),
-            "level": lambda: fit(truth, Y, tol=0, max_iter=passes),
-            "default": lambda: fit(truth, Y),
-        }
-    )
+    level = min(goal, history[-1])
+    jobs = {  # a maximum is no lower than the true model's likelihood
+        "theirs": Job(
+            lambda: FactorAnalysis(20).fit(Y),
+            lambda theirs: (max(goal, true) - loglik(theirs)) / abs(goal),
+            peer=True,
+        ),
+        "level": Job(lambda: fit(truth, Y, tol=0, max_iter=passes), partial(fit_error, Y, level)),
+        "default": Job(lambda: fit(truth, Y), partial(fit_error, Y, true)),
+    }
+    times = best_times(f"seed {seed}", jobs)
     sooner = times["theirs"] / times["level"] if history[-1] >= goal else 0.0
-    milliseconds = (f"{1e3 * seconds:.0f}" for seconds in times.values())
+    milliseconds = (shown(1e3 * seconds, ".0f") for seconds in times.values())
     lead = fit(truth, Y).loglik_ - goal
     return [str(seed), *milliseconds, str(passes), verdict(sooner, at_least=10), f"{lead:.4f}"]
 

@@ -18,7 +18,8 @@ import hier_sparse as hs
 from hier_sparse.support import cholmod
 from hier_sparse.support.text import format_table
 
-from .timing import best_times, describe_machine, verdict
+from .reference import Woodbury, backward_error, equals, factor_error, probe
+from .timing import Job, best_times, describe_machine, shown, verdict
 from .workloads import chosen_workloads
 
 
@@ -32,25 +33,42 @@ def bare_cholmod(lower: sparse.csc_array) -> tuple[Callable, Callable]:
     return lambda: f.cholesky_inplace(lower), f.solve_A
 
 
-def measure(cov: hs.MLRCovariance) -> dict[str, float]:
+def in_place(numeric: Callable, solve: Callable, A: sparse.sparray) -> Job:
+    """A peer's numeric phase, which is checked by a solve with the factor that it overwrites."""
+    b = probe(A.shape[0])
+    return Job(numeric, lambda _: backward_error(A, b, solve(b)), peer=True)
+
+
+def mixed_columns(weights: np.ndarray, X: np.ndarray) -> np.ndarray:
+    """A combination of X's columns, in which an error of any one shows."""
+    return X.reshape(len(X), -1) @ weights
+
+
+def measure(label: str, cov: hs.MLRCovariance) -> dict[str, float]:
     """Seconds for each operation."""
-    operations = {}
+    jobs, exact = {}, Woodbury.of(cov)
     for method in ("ldl", "smw", "cholmod"):
-        operations[method] = partial(hs.analyze(cov.hierarchy, cov.ranks, method).factorize, cov)
+        plan = hs.analyze(cov.hierarchy, cov.ranks, method)
+        jobs[method] = Job(partial(plan.factorize, cov), factor_error(exact))
 
     f = hs.factorize(cov, "ldl")
-    lower = sparse.tril(cov.expanded()[f.perm][:, f.perm], format="csc")
-    operations["CHOLMOD"], solve = bare_cholmod(lower)
+    E = cov.expanded()[f.perm][:, f.perm]
+    lower, ones = sparse.tril(E, format="csc"), np.ones(E.shape[0])
+    numeric, solve = bare_cholmod(lower)
+    jobs["CHOLMOD"] = in_place(numeric, solve, E)
     upper = sparse.csc_matrix(lower.T)
-    operations["qdldl"] = partial(qdldl.Solver(upper, upper=True).update, upper, upper=True)
-    operations["CHOLMOD solve"] = partial(solve, np.ones(lower.shape[0]))
+    solver = qdldl.Solver(upper, upper=True)
+    jobs["qdldl"] = in_place(partial(solver.update, upper, upper=True), solver.solve, E)
+    jobs["CHOLMOD solve"] = Job(partial(solve, ones), partial(backward_error, E, ones), peer=True)
 
     F, rng = np.array(cov.loadings), np.random.default_rng(0)
     for name, shape in (("1", len(F)), ("100", (len(F), 100))):
         b = rng.standard_normal(shape)
-        operations[f"solve {name}"] = partial(f.solve, b)
-        operations[f"products {name}"] = lambda b=b: F @ (F.T @ b)
-    return best_times(operations)
+        mix = partial(mixed_columns, probe(b.size // len(b)))
+        jobs[f"solve {name}"] = Job(partial(f.solve, b), equals(partial(exact.solve, mix(b)), mix))
+        expected = partial(np.einsum, "ic,jc,j", F, F, mix(b), optimize=True)
+        jobs[f"products {name}"] = Job(lambda b=b: F @ (F.T @ b), equals(expected, mix), peer=True)
+    return best_times(label, jobs)
 
 
 def ratios(name: str, t: dict[str, float]) -> dict[str, str]:
@@ -72,9 +90,9 @@ def main() -> None:
     milliseconds, targets = [], []
     for label, workload in chosen_workloads(__doc__):
         cov = workload.covariance
-        runs = [measure(cov) for _ in range(5 if cov.loadings.size < 2e6 else 1)]
-        times = {name: min(run[name] for run in runs) for name in runs[0]}
-        milliseconds.append({"ms": label} | {k: f"{1e3 * v:.2f}" for k, v in times.items()})
+        runs = [measure(label, cov) for _ in range(5 if cov.loadings.size < 2e6 else 1)]
+        times = {name: np.min([run[name] for run in runs]) for name in runs[0]}
+        milliseconds.append({"ms": label} | {k: shown(1e3 * v) for k, v in times.items()})
         targets.append({"ratio": label} | ratios(workload.name, times))
     print(describe_machine())
     for rows in (milliseconds, targets):

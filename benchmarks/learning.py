@@ -4,9 +4,8 @@ python -m benchmarks.learning [recovery] [paper] [equal] [scaling] [--returns TR
 """
 
 import argparse
-import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -18,37 +17,42 @@ import hier_sparse as hs
 from hier_sparse.matrices.workloads import SHAPES, random_covariance
 from hier_sparse.support.text import format_table
 
-from .timing import describe_machine, verdict
+from .reference import Woodbury, fit_error
+from .timing import Job, describe_machine, timed, verdict
 
 SMALL = (2_000, (4, 16), (4, 3, 2), 300)
 PAPER = (*SHAPES["paper"][:3], 400)
+#: Below this adjusted Rand index a tree is wrong, and not just short of the target. Chance gives 0.
+LEAST_INDEX = 0.5
 #: For returns: ranks with at most 9 loadings a feature, and the groups of each level.
 SETTINGS = [((4, 2), 20), ((4, 2), 30), ((6, 2), 20), ((6, 3), 15), ((4, 2, 1), (12, 36))]
 
 
-def timed(function: Callable[..., object], *arguments: object) -> tuple[float, object]:
-    start = time.perf_counter()
-    result = function(*arguments)
-    return time.perf_counter() - start, result
-
-
-def learn(shape: tuple, seed: int, unequal: bool = True) -> tuple[float, float, Callable]:
+def learn(shape: tuple, seed: int, unequal: bool = True) -> tuple[float, float, Job]:
     """The leaves' adjusted Rand index, the seconds taken, and the fit with the tree known."""
     n, n_groups, ranks, n_samples = shape
     rng = np.random.default_rng(seed)
     truth = random_covariance(n, n_groups, ranks, rng, unequal)
     Y = truth.sample(n_samples, rng)
-    learning, tree = timed(hs.learn_hierarchy, Y, ranks, n_groups)
+
+    def index(tree: hs.Hierarchy) -> float:
+        return adjusted_rand_score(*(h.to_labels().iloc[:, -1] for h in (truth.hierarchy, tree)))
+
+    job = Job(
+        partial(hs.learn_hierarchy, Y, ranks, n_groups),
+        lambda tree: 1 - index(tree),
+        1 - LEAST_INDEX,
+    )
+    learning, tree = timed(f"{n:,} features, seed {seed}, learning", job)
     fit = partial(hs.MultilevelFactorAnalysis(ranks, truth.hierarchy).fit, Y)
-    leaves = (h.to_labels().iloc[:, -1] for h in (truth.hierarchy, tree))
-    return adjusted_rand_score(*leaves), learning, fit
+    return index(tree), learning, Job(fit, partial(fit_error, Y, Woodbury.of(truth).loglik(Y)))
 
 
 def recovery(shape: tuple, seeds: Iterable[int], unequal: bool, most: float | None = None) -> str:
     rows = []
     for seed in seeds:
         index, learning, fit = learn(shape, seed, unequal)
-        fitting = timed(fit)[0]
+        fitting = timed(f"{shape[0]:,} features, seed {seed}, fit", fit)[0]
         times = f"{learning:.1f}", f"{fitting:.2f}", verdict(learning / fitting, at_most=most)
         rows.append([str(seed), f"{index:.3f}{' MISSED' * (index < 0.95)}", *times])
     title = f"{shape[0]:,} features in {'unequal' if unequal else 'equal'} groups"
@@ -96,7 +100,7 @@ def main() -> None:
     args = parser.parse_args()
     warnings.simplefilter("ignore")  # small groups and few samples are on purpose
     print(describe_machine())
-    learn((200, (2, 4), (2, 1, 1), 100), seed=0)[2]()  # loads the compiled loops
+    learn((200, (2, 4), (2, 1, 1), 100), seed=0)[2].call()  # loads the compiled loops
     for name in args.parts or ([] if args.returns else parts):
         print(f"\n{parts[name]()}", flush=True)
     if args.returns:

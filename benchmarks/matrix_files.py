@@ -14,9 +14,13 @@ import hier_sparse as hs
 from hier_sparse.support.text import format_table
 
 from .symbolic import grid
-from .timing import best_times, describe_machine, verdict
+from .timing import Job, best_times, describe_machine, shown, verdict
 
 MOST_RATIO = 3.0
+
+
+def difference(written: sparse.sparray, read: sparse.sparray) -> float:
+    return abs(read - written).max()
 
 
 def main() -> None:
@@ -32,9 +36,14 @@ def main() -> None:
         path = Path(folder, "A.mtx")
         for name, (A, options) in files.items():
             scipy.io.mmwrite(path, A, **options)
-            readers = partial(hs.read_matrix, path), partial(scipy.io.mmread, path, spmatrix=False)
-            ours, theirs = best_times({"ours": readers[0], "theirs": readers[1]}, 1.0).values()
-            times = f"{1000 * ours:.0f}", f"{1000 * theirs:.0f}"
+            written = A + sparse.tril(A, -1).T if options.get("symmetry") == "symmetric" else A
+            error = partial(difference, written.sign() if "field" in options else written)
+            jobs = {
+                "read_matrix": Job(partial(hs.read_matrix, path), error, 0),
+                "mmread": Job(partial(scipy.io.mmread, path, spmatrix=False), error, 0, peer=True),
+            }
+            ours, theirs = best_times(name, jobs, 1.0).values()
+            times = shown(1000 * ours, ".0f"), shown(1000 * theirs, ".0f")
             rows.append([name, *times, verdict(ours / theirs, at_most=MOST_RATIO)])
     print(describe_machine())
     print(format_table(["file", "read_matrix, ms", "mmread, ms", "ratio"], rows))

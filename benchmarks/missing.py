@@ -1,12 +1,11 @@
 """An EM pass on data with gaps, against one on the same table without them: `paper`, 800 rows."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 import hier_sparse as hs
-from hier_sparse.factor_analysis.em.problem import NOISE_FLOOR, Estimate
+from hier_sparse.factor_analysis.em.problem import NOISE_FLOOR, Estimate, Iterate
 from hier_sparse.factor_analysis.fitting import likelihood_of
 from hier_sparse.factor_analysis.missing.problem import IncompleteData
 from hier_sparse.factor_analysis.observations import observe
@@ -15,19 +14,62 @@ from hier_sparse.matrices import parts_of
 from hier_sparse.support.text import format_table
 from hier_sparse.support.threads import single_threaded_blas
 
-from .timing import best_times, describe_machine, verdict
+from .reference import gap, worst
+from .timing import Job, best_times, describe_machine, verdict
 
 N_SAMPLES, N_BLOCKS, SHARE_SEEN = 800, 4, 0.5
+WATCHED = slice(None, None, 200)  # the features whose M step is checked
 
 
-def one_pass(cov: hs.MLRCovariance, Y: np.ndarray, tessellate: bool = True) -> Callable:
+def dense_pass(cov: hs.MLRCovariance, mean: np.ndarray, Y: np.ndarray) -> tuple[float, np.ndarray]:
+    """By dense algebra: the log-likelihood, and the noise of the `WATCHED` after an EM step."""
+    F, seen, loglik = cov.F.toarray(), ~np.isnan(Y), 0.0
+    W, X = F / np.sqrt(cov.noise)[:, None], np.where(seen, Y - mean, 0) / np.sqrt(cov.noise)
+    whole, B, posteriors = np.eye(W.shape[1]) + W.T @ W, X @ W, {}
+    Z = np.ones((len(Y), W.shape[1] + 1))  # the last factor is the intercept's
+    V = np.zeros((len(Y), Z.shape[1], Z.shape[1]))
+    for t, row in enumerate(seen):
+        if (key := row.tobytes()) not in posteriors:
+            M = whole - W[~row].T @ W[~row]
+            logdet = np.linalg.slogdet(M)[1] + np.log(2 * np.pi * cov.noise[row]).sum()
+            posteriors[key] = np.linalg.inv(M), logdet
+        V[t, :-1, :-1], logdet = posteriors[key]
+        Z[t, :-1] = V[t, :-1, :-1] @ B[t]
+        loglik -= (logdet + X[t] @ X[t] - B[t] @ Z[t, :-1]) / 2
+    noise = []
+    for loadings, rows, y in zip(F[WATCHED], seen.T[WATCHED], Y.T[WATCHED], strict=True):
+        path = np.flatnonzero(np.append(loadings, 1))
+        z, y, spread = Z[np.ix_(rows, path)], y[rows], V[np.ix_(rows, path, path)].sum(axis=0)
+        noise.append((y @ y - y @ z @ np.linalg.solve(z.T @ z + spread, y @ z)) / len(y))
+    return loglik, np.array(noise)
+
+
+def one_pass(cov: hs.MLRCovariance, Y: np.ndarray, tessellate: bool = True) -> Job:
     """An E step and an M step, from the true model."""
     data = observe(Y, cov.hierarchy, None, None, True)
     if tessellate:
         problem = likelihood_of(data, Settings.of(hs.MultilevelFactorAnalysis(cov.ranks)))
     else:
         problem = IncompleteData(data, parts_of(cov).structure, expand=True, tessellate=False)
-    return partial(problem.advance, problem.start(Estimate(cov), 0).update, NOISE_FLOOR)
+    true_loglik, true_noise = dense_pass(cov, np.nanmean(Y, axis=0), Y)
+    known = {}  # the dense pass is slow, and the same model comes again and again
+
+    def error(iterate: Iterate) -> float:
+        """Both the model that the pass evaluates, and the one to which it leads."""
+        following = problem.advance(iterate.update, NOISE_FLOOR)
+        model, next_model = problem.estimate(iterate), problem.estimate(following)
+        found, mean = model.covariance, model.coefficients[:, 0]
+        if (key := np.column_stack([found.loadings, found.noise, mean]).tobytes()) not in known:
+            known[key] = dense_pass(found, mean, Y)
+        loglik, noise = known[key]
+        return worst(
+            gap(iterate.loglik, loglik),
+            gap(found.noise[WATCHED], true_noise),
+            gap(next_model.covariance.noise[WATCHED], noise),
+            not true_loglik < loglik < following.loglik,
+        )
+
+    return Job(partial(problem.advance, problem.start(Estimate(cov), 0).update, NOISE_FLOOR), error)
 
 
 def main() -> None:
@@ -43,7 +85,7 @@ def main() -> None:
         "10% missing at random": one_pass(cov, np.where(rng.random(Y.shape) < 0.1, np.nan, Y)),
     }
     with single_threaded_blas():  # as in a fit
-        times = best_times(passes, seconds=1.5, rounds=5)
+        times = best_times("a pass", passes, seconds=1.5, rounds=5)
     rows = [
         [name, f"{1e3 * t:.1f}", verdict(t / times["complete"], 2 if "blocks" in name else None)]
         for name, t in times.items()

@@ -2,7 +2,7 @@
 
 import argparse
 import tempfile
-import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
@@ -18,7 +18,9 @@ from hier_sparse.support.memory import format_bytes
 from hier_sparse.support.text import format_table
 
 from .mixed_peers import PEERS, REPEAT_FOR, Timing, describe_r, prepared, time_peer
-from .timing import best_time, describe_machine, verdict
+from .mixed_reference import intercepts_error, slopes_error
+from .reference import worst
+from .timing import Job, accept, best_time, describe_machine, timed, verdict
 
 REAL = {
     "InstEval": ("lme4", "InstEval", "y ~ service + (1|s) + (1|d) + (1|dept)"),
@@ -46,6 +48,21 @@ GENERALIZED = {
     ),
 }
 FAMILIES = {"Contraception": "binomial", "VerbAgg": "binomial", "grouseticks": "poisson"}
+# Each model's least criterion: lme4's for the linear models, and glmmTMB's for the others.
+CRITERIA = {
+    "InstEval": 237733.8341,
+    "star": 240002.9531,
+    "egsingle": 16336.7394,
+    "Chem97": 141696.9881,
+    "Chem97-slopes": 141486.1794,
+    "sleepstudy": 1743.6283,
+    "ScotsSec": 14868.3249,
+    "Contraception": 2360.6103,
+    "VerbAgg": 8151.3997,
+    "grouseticks": 1780.5427,
+}
+# How far a criterion may be off. A peer may stop a little early, and has a note for that.
+OUR_ERROR, PEER_ERROR = 1e-3, 0.1
 # The least ratio of the fastest peer's time to ours. A refit is set against the peers' whole fit.
 TARGETS = {"InstEval": 5, "sleepstudy-refit": 1, "ScotsSec": 0.5} | dict.fromkeys(GENERALIZED, 1)
 # The levels of each factor, and whether they nest. The last model is there to be refused.
@@ -93,16 +110,41 @@ def time_real(name: str, peers: list[str], cap: float) -> tuple[Timing, dict[str
         data["year"] = "y" + data["YEAR"].astype(str)  # a factor in every package
     data = prepared(data, formula)
     fit = partial(partial(hs.glmer, family=family) if name in FAMILIES else hs.lmer, formula, data)
-    result = fit()
+    result, least = fit(), CRITERIA[name.removesuffix("-refit")]
+    accept(name, abs(result.criterion - least), OUR_ERROR)
     if name.endswith("refit"):  # the mean over simulated responses, as in a bootstrap
-        responses = result.simulate(_RESPONSES, rng=0)
-        seconds = best_time(lambda: [result.refit(y) for y in responses], REPEAT_FOR) / _RESPONSES
+        seconds = best_time(name, refits(result, data), REPEAT_FOR) / _RESPONSES
     else:
-        seconds = best_time(fit, REPEAT_FOR)
+        job = Job(fit, lambda result: abs(result.criterion - least), OUR_ERROR)
+        seconds = best_time(name, job, REPEAT_FOR)
+
+    def is_right(peer: str, criterion: float) -> bool:
+        return accept(f"{name}, {peer}", abs(criterion - least), PEER_ERROR, peer=True)
+
     with tempfile.TemporaryDirectory() as folder:
         data.to_csv(table := Path(folder, "data.csv"), index=False)
-        theirs = {peer: time_peer(peer, table, formula, family, cap) for peer in peers}
+        theirs = {
+            peer: time_peer(peer, table, formula, family, cap, partial(is_right, peer))
+            for peer in peers
+        }
     return Timing(seconds, result.criterion), theirs
+
+
+def refits(result: hs.MixedModelFit, data: pd.DataFrame) -> Job:
+    """Refits of sleepstudy's model to simulated responses."""
+    responses, errors = result.simulate(_RESPONSES, rng=0), {}
+
+    def error(k: int, fit: hs.MixedModelFit) -> float:
+        key = k, fit.criterion, *fit.theta, *fit.fixed_effects  # an equal answer has an equal error
+        if key not in errors:
+            errors[key] = slopes_error(responses[k], data["Days"], data["Subject"], fit)
+        return errors[key]
+
+    return Job(
+        lambda: [result.refit(y) for y in responses],
+        lambda fits: worst(*(error(k, fits[k]) for k in range(_RESPONSES))),
+        OUR_ERROR,
+    )
 
 
 def simulate(levels: tuple[int, ...], nested: bool, n: int) -> tuple[str, pd.DataFrame]:
@@ -121,22 +163,38 @@ def binary(formula: str, data: pd.DataFrame, **options: Any) -> hs.MixedModelFit
     return hs.glmer(formula.replace("y", "I(y > 1)", 1), data, **options)
 
 
+def large_fit(name: str, model: Callable, formula: str, data: pd.DataFrame, steps: list) -> Job:
+    """One run gives the fit, or its refusal, and the bytes: tracing costs it next to nothing."""
+
+    def call() -> tuple[hs.MixedModelFit | hs.TooLargeError, int]:
+        fits = []
+        try:
+            memory = traced_peak(lambda: fits.append(model(formula, data, callback=steps.append)))
+        except hs.TooLargeError as refusal:
+            return refusal, 0
+        return fits[0], memory
+
+    def error(answer: tuple) -> float:
+        if isinstance(answer[0], hs.TooLargeError):
+            return name != "too-large"
+        return intercepts_error(data, model is binary, answer[0])
+
+    return Job(call, error, OUR_ERROR)
+
+
 def scale(names: list[str]) -> None:
     rows, notes = [], []
     for name in names:
-        levels, nested = SIMULATED[name]
+        (levels, nested), steps = SIMULATED[name], []
         model = binary if name.endswith("binary") else hs.lmer
         model(*simulate((500, 50), nested, 5000))  # compile
-        fit = partial(model, *simulate(levels, nested, ROWS))
-        start, steps = time.perf_counter(), []
-        try:  # one run gives both figures; tracing memory costs a fit this large next to nothing
-            memory = format_bytes(traced_peak(partial(fit, callback=steps.append)))
-        except hs.TooLargeError as error:
-            notes.append(f"{name}: refused after {time.perf_counter() - start:.1f} s. {error}")
+        job = large_fit(name, model, *simulate(levels, nested, ROWS), steps)
+        seconds, (fit, memory) = timed(name, job)
+        if isinstance(fit, hs.TooLargeError):
+            notes.append(f"{name}: refused after {seconds:.1f} s. {fit}")
             continue
-        seconds = time.perf_counter() - start
         sizes = ", ".join(f"{m:,}" for m in levels)
-        rows.append([name, sizes, str(len(steps)), f"{seconds:.2f}", memory])
+        rows.append([name, sizes, str(len(steps)), f"{seconds:.2f}", format_bytes(memory)])
     header = [f"{ROWS:,} rows", "levels", "steps", "seconds", "peak memory"]
     print(format_table(header, rows, left=2), *notes, sep="\n")
 

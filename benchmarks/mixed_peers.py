@@ -6,12 +6,14 @@ import subprocess
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.stats import poisson
 
 PEERS = ("lme4", "glmmTMB", "glmm", "mixedlm", "statsmodels")
 IN_R = PEERS[:2]
@@ -36,8 +38,13 @@ def describe_r() -> str:
     return subprocess.run(command, capture_output=True, text=True).stdout
 
 
-def time_peer(peer: str, table: Path, formula: str, family: str, cap: float) -> Timing:
-    """Fit `formula` to the CSV file `table`. The process has `cap` seconds in all."""
+def time_peer(
+    peer: str, table: Path, formula: str, family: str, cap: float, is_right: Callable[[float], bool]
+) -> Timing:
+    """Fit `formula` to the CSV file `table`. The process has `cap` seconds in all.
+
+    There is no time unless the criterion of every fit `is_right`.
+    """
     if not (shutil.which("Rscript") if peer in IN_R else find_spec(peer)):
         return Timing(skipped="absent")
     if peer == "statsmodels" and ("(1|" not in formula or family != "gaussian"):
@@ -54,7 +61,9 @@ def time_peer(peer: str, table: Path, formula: str, family: str, cap: float) -> 
         output, reason = done.stdout, "absent" if done.returncode == _ABSENT else "failed"
     except subprocess.TimeoutExpired as stopped:
         output, reason = stopped.stdout or b"", f"over {cap:g} s"
-    fits = [tuple(map(float, line.split())) for line in output.splitlines()]
+    fits = [tuple(map(float, line.replace(b"NA", b"nan").split())) for line in output.splitlines()]
+    if not all(is_right(criterion) for _, criterion in fits):
+        return Timing(skipped="FAILED")
     return Timing(*min(fits)) if fits else Timing(skipped=reason)
 
 
@@ -107,11 +116,15 @@ def main(peer: str, table: str, formula: str, family: str) -> None:
     data, total = prepared(pd.read_csv(table), formula), 0.0
     small = pd.DataFrame({"y": 1.0 * (np.arange(40) % 17 > 6), "g": np.arange(40) // 5})
     fit("y ~ 1 + (1|g)", prepared(small, "y ~ (1|g)"), family)
+    saturated = 0.0
+    if (peer, family) == ("mixedlm", "poisson"):  # its deviance is relative to a perfect fit's
+        y = data[formula.split()[0]]
+        saturated = -2 * poisson.logpmf(y, y).sum()
     while total < REPEAT_FOR:
         start = time.perf_counter()
         criterion = fit(formula, data, family)
         seconds = time.perf_counter() - start
-        print(seconds, criterion, flush=True)
+        print(seconds, criterion + saturated, flush=True)
         total += seconds
 
 

@@ -1,5 +1,6 @@
 # Reads a line per fit: file, samples (0 for raw data), ranks, groups. Prints each log-likelihood
-# (NA if the fit fails or has a negative variance), and the seconds that the fit alone took.
+# (NA if the fit fails or has a negative variance), the seconds that the fit alone took, and
+# the fitted covariance and any fitted means, by which the log-likelihood is checked.
 suppressMessages(library(lavaan))
 options(warn = -1)
 arguments <- commandArgs(TRUE)
@@ -17,7 +18,8 @@ prepare <- function(file, N, ranks, groups) {
     return(function() {
       fit <- factanal(covmat = S, factors = ranks, n.obs = N, rotation = "none")
       M <- (tcrossprod(fit$loadings) + diag(fit$uniquenesses)) * tcrossprod(sqrt(diag(S)))
-      -N / 2 * (n * log(2 * pi) + determinant(M)$modulus + sum(diag(solve(M, S))))
+      loglik <- -N / 2 * (n * log(2 * pi) + determinant(M)$modulus + sum(diag(solve(M, S))))
+      list(loglik, function() M)
     })
   }
   sets <- c(lapply(1:ranks[1], function(k) v[k:n]), if (length(ranks) > 1) split(v, groups))
@@ -27,7 +29,8 @@ prepare <- function(file, N, ranks, groups) {
   settings <- list(paste(model, collapse = "\n"), std.lv = TRUE, orthogonal = TRUE, bounds = "pos.var")
   function() {
     fit <- do.call("cfa", c(settings, given, bare))
-    if (lavInspect(fit, "converged") && min(lavInspect(fit, "est")$theta) > -1e-9) logLik(fit) else NA
+    if (!lavInspect(fit, "converged") || min(lavInspect(fit, "est")$theta) <= -1e-9) stop("no fit")
+    list(logLik(fit), function() with(fitted(fit), c(cov[v, v], if (anyNA(data)) mean[v])))
   }
 }
 
@@ -35,6 +38,7 @@ for (i in c(1, nrow(fits), seq_len(nrow(fits)))) {  # the first two warm up
   parts <- strsplit(unlist(fits[i, 3:4]), ",")
   fit <- prepare(fits[i, 1], as.integer(fits[i, 2]), as.integer(parts[[1]]), parts[[2]])
   start <- Sys.time()
-  loglik <- tryCatch(as.numeric(fit()), error = function(e) NA)
-  cat(sprintf("%.6f %.6f\n", loglik, as.numeric(Sys.time() - start, units = "secs")))
+  answer <- tryCatch(fit(), error = function(e) list(NA, function() NULL))
+  seconds <- as.numeric(Sys.time() - start, units = "secs")
+  cat(sprintf("%.17g", c(as.numeric(answer[[1]]), seconds, answer[[2]]())), "\n")
 }

@@ -19,7 +19,8 @@ import hier_sparse as hs
 from examples.portfolio import Problem, interior_point, problem_on
 from hier_sparse.support.text import format_table
 
-from .timing import describe_machine, rest, verdict
+from .reference import Woodbury, worst
+from .timing import accept, describe_machine, rest, verdict
 
 ACCURACY = 1e-7
 ROUNDS, TURN = 20, 0.3  # seconds
@@ -72,30 +73,44 @@ def by_piqp(problem: Problem, tolerance: float) -> Run:
     return solver.result.x[:n] / n, solver.result.info.iter, time.perf_counter() - start
 
 
-def error_of(problem: Problem, w: np.ndarray, best: float) -> float:
+def objective(problem: Problem, exact: Woodbury, w: np.ndarray) -> float:
+    return w @ (exact @ w) / 2 - problem.returns @ w
+
+
+def error_of(problem: Problem, exact: Woodbury, best: float, w: np.ndarray) -> float:
     """The objective's relative error, or the worst violation if that is larger."""
-    sums = max(abs(w.sum() - 1), (problem.G @ w - problem.limits).max())
-    bounds = len(w) * max(-w.min(), w.max() - problem.cap)
-    return max(abs(problem.objective(w) / best - 1), sums, bounds)
+    sums = worst(abs(w.sum() - 1), (problem.G @ w - problem.limits).max())
+    bounds = len(w) * worst(-w.min(), w.max() - problem.cap)
+    return worst(abs(objective(problem, exact, w) / best - 1), sums, bounds)
 
 
-def loosest(problem: Problem, solve: Callable[..., Run], best: float) -> Callable[[], Run]:
+def loosest(problem: Problem, solve: Callable[..., Run], error: Callable) -> Callable[[], Run]:
     """The solver at the loosest tolerance that is accurate enough."""
     for tolerance in 10.0 ** -np.arange(3, 13):
-        if error_of(problem, solve(problem, tolerance)[0], best) <= ACCURACY:
+        if error(solve(problem, tolerance)[0]) <= ACCURACY:
             break
     return partial(solve, problem, tolerance)
 
 
-def quickest(solvers: list[tuple[str, Callable[[], Run]]]) -> dict[str, Run]:
-    """Each one's quickest run. They take turns, so that a drift in speed meets them all."""
+def quickest(
+    name: str, solvers: list[tuple[str, Callable[[], Run]]], error: Callable
+) -> dict[str, Run | None]:
+    """Each one's quickest run, or None if any is wrong.
+
+    They take turns, so that a drift in speed meets them all.
+    """
     runs: dict[str, list[Run]] = {label: [] for label, _ in solvers}
     for label, solve in solvers * ROUNDS:
         rest()
         start = time.perf_counter()
         while time.perf_counter() - start < TURN:
             runs[label].append(solve())
-    return {label: min(own, key=lambda run: run[2]) for label, own in runs.items()}
+    best: dict[str, Run | None] = {}
+    for label, own in runs.items():
+        most = worst(*(error(run[0]) for run in own))
+        is_right = accept(f"{name}, {label}", most, ACCURACY, peer=label in TARGETS)
+        best[label] = min(own, key=lambda run: run[2]) if is_right else None
+    return best
 
 
 def main() -> None:
@@ -109,12 +124,17 @@ def main() -> None:
     rows = []
     for name in parser.parse_args().workloads:
         problem = problem_on(hs.workload(name).covariance)
-        best = problem.objective(by_piqp(problem, 1e-11)[0])
-        runs = quickest([(label, loosest(problem, solve, best)) for label, solve in solvers])
-        for label, (w, steps, seconds) in runs.items():
+        exact = Woodbury.of(problem.cov)
+        best = objective(problem, exact, by_piqp(problem, 1e-11)[0])
+        error = partial(error_of, problem, exact, best)
+        tuned = [(label, loosest(problem, solve, error)) for label, solve in solvers]
+        for label, run in (runs := quickest(name, tuned, error)).items():
+            if run is None:
+                rows.append([name, label, "", "", "FAILED", ""])
+                continue
+            w, steps, seconds = run
             ratio = verdict(seconds / runs["hier_sparse"][2], at_least=TARGETS.get(label))
-            error = error_of(problem, w, best)
-            rows.append([name, label, str(steps), f"{error:.0e}", f"{1e3 * seconds:.1f}", ratio])
+            rows.append([name, label, str(steps), f"{error(w):.0e}", f"{1e3 * seconds:.1f}", ratio])
     header = ["workload", "solver", "steps", "error", "ms", "ratio"]
     print(f"{describe_machine()}\n\n{format_table(header, rows, left=2)}")
 

@@ -2,16 +2,17 @@
 
 import argparse
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 import hier_sparse as hs
-from hier_sparse.comparison.memory import traced_peak
 from hier_sparse.matrices.workloads import random_covariance
 from hier_sparse.support.text import format_table
 
-from .em_pass import pass_times
-from .timing import best_times, describe_machine, verdict
+from .em_pass import pass_times, passes_job
+from .reference import Woodbury, equals, factor_error
+from .timing import Job, best_times, describe_machine, peak, verdict
 
 RANKS = (10, 5, 4, 3, 2)
 BASE = {"n": 100_000, "leaves": 320, "N": 80}
@@ -23,28 +24,32 @@ def problem(n: int, leaves: int, N: int) -> tuple[hs.MLRCovariance, np.ndarray]:
     return cov, cov.sample(N, rng=0)
 
 
-def linear_algebra(cov: hs.MLRCovariance) -> dict:
+def linear_algebra(cov: hs.MLRCovariance) -> dict[str, Job]:
     """The operations that do not depend on the samples."""
-    operations = {m: partial(hs.factorize, cov, m) for m in ("ldl", "smw", "cholesky")}
-    return operations | {"solve": partial(hs.factorize(cov, "ldl").solve, np.ones(cov.shape[0]))}
+    exact, b = Woodbury.of(cov), np.ones(cov.shape[0])
+    error = factor_error(exact)
+    jobs = {m: Job(partial(hs.factorize, cov, m), error) for m in ("cholesky", "ldl", "smw")}
+    solve = partial(hs.factorize(cov, "ldl").solve, b)
+    return jobs | {"solve": Job(solve, equals(lambda: exact.solve(b)))}
 
 
-def measure(problems: list, with_algebra: bool = True) -> list[dict[str, tuple[float, int]]]:
+def measure(problems: dict[str, tuple], with_algebra: bool = True) -> list[dict[str, tuple]]:
     """For each problem, each operation's seconds and bytes. The problems take turns."""
-    calls = {
-        (i, name): call
-        for i, (cov, _) in enumerate(problems if with_algebra else [])
-        for name, call in linear_algebra(cov).items()
-    }
-    results: list[dict[str, tuple[float, int]]] = [{} for _ in problems]
-    for (i, name), seconds in best_times(
-        dict(sorted(calls.items(), key=lambda x: x[0][1]))
-    ).items():
-        results[i][name] = seconds, traced_peak(calls[i, name])
-    passes = [[min(pass_times(*given, 5)[1:]) for given in problems] for _ in range(2)]
-    for result, given, seconds in zip(results, problems, np.min(passes, axis=0), strict=True):
-        result["EM pass"] = seconds, traced_peak(partial(pass_times, *given, 3))
-    return results
+    results: dict[str, dict[str, tuple]] = {label: {} for label in problems}
+    if with_algebra:
+        algebra = {label: linear_algebra(cov) for label, (cov, _) in problems.items()}
+        keys = list(product(next(iter(algebra.values())), problems))
+        jobs = {f"{label}, {name}": algebra[label][name] for name, label in keys}
+        times = best_times("scaling", jobs)
+        for (name, label), (row, job) in zip(keys, jobs.items(), strict=True):
+            results[label][name] = times[row], peak(row, job)
+    passes = [
+        [min(pass_times(label, passes_job(*given, 5))[1:]) for label, given in problems.items()]
+        for _ in range(2)
+    ]
+    for (label, given), seconds in zip(problems.items(), np.min(passes, axis=0), strict=True):
+        results[label]["EM pass"] = seconds, peak(f"{label}, EM passes", passes_job(*given, 3))
+    return list(results.values())
 
 
 def draw(path: str, sizes: list[int], results: list[dict]) -> None:
@@ -70,7 +75,10 @@ def main() -> None:
     plot, rows = parser.parse_args().plot, []
     base = problem(**BASE)
     for label, key in (("features", "n"), ("groups", "leaves"), ("samples", "N")):
-        small, large = measure([base, problem(**BASE | {key: 10 * BASE[key]})], key != "N")
+        small, large = measure(
+            {"base": base, f"10 times the {label}": problem(**BASE | {key: 10 * BASE[key]})},
+            key != "N",
+        )
         for name in small:
             time, memory = (
                 verdict(b / a, at_most=12) for a, b in zip(small[name], large[name], strict=True)
@@ -87,7 +95,8 @@ def main() -> None:
             )
         if key == "n" and plot:
             sizes = [10_000, BASE["n"], 10 * BASE["n"]]
-            draw(plot, sizes, [*measure([problem(**BASE | {"n": sizes[0]})]), small, large])
+            least = measure({"the fewest features": problem(**BASE | {"n": sizes[0]})})
+            draw(plot, sizes, [*least, small, large])
     header = ["10 times the", "operation", "base ms", "time ratio", "base MB", "memory ratio"]
     print(
         f"{describe_machine()}\nbase: {BASE}, ranks {RANKS}\n\n{format_table(header, rows, left=2)}"
