@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 
 import hier_sparse as hs
+from hier_sparse.factor_analysis.data.observations import observe
 from hier_sparse.factor_analysis.em.problem import NOISE_FLOOR, Estimate, Iterate
-from hier_sparse.factor_analysis.fitting import likelihood_of
+from hier_sparse.factor_analysis.fitting.fit import likelihood_of
+from hier_sparse.factor_analysis.fitting.settings import Settings
 from hier_sparse.factor_analysis.missing.problem import IncompleteData
-from hier_sparse.factor_analysis.observations import observe
-from hier_sparse.factor_analysis.settings import Settings
 from hier_sparse.matrices import parts_of
 from hier_sparse.support.text import format_table
 from hier_sparse.support.threads import single_threaded_blas

@@ -1,6 +1,5 @@
 from . import plot as plot
 from .comparison.compare import compare as compare
-from .comparison.exercises import check_answer as check_answer
 from .comparison.verification import verify as verify
 from .factor_analysis import Linkage as Linkage
 from .factor_analysis import MultilevelFactorAnalysis as MultilevelFactorAnalysis
@@ -32,8 +31,6 @@ from .mixed import anova as anova
 from .mixed import glmer as glmer
 from .mixed import lmer as lmer
 from .mixed import lmer_arrays as lmer_arrays
-from .plot.pages.game import elimination_game as elimination_game
-from .plot.pages.steps import elimination_steps as elimination_steps
 from .support.errors import AccuracyWarning as AccuracyWarning
 from .support.errors import FitWarning as FitWarning
 from .support.errors import TooLargeError as TooLargeError
@@ -43,5 +40,8 @@ from .symbolic import column_elimination_tree as column_elimination_tree
 from .symbolic import compare_orderings as compare_orderings
 from .symbolic import symbolic_factor as symbolic_factor
 from .symbolic.orderings.choice import register_ordering as register_ordering
+from .teaching.exercises import check_answer as check_answer
+from .teaching.game import elimination_game as elimination_game
+from .teaching.steps import elimination_steps as elimination_steps
 
 __version__: str

@@ -12,12 +12,12 @@ import hier_sparse
 
 LAYERS = [
     {"support"},
-    {"inputs"},
+    {"compiled", "inputs"},
     {"sweeps"},
     {"hierarchy", "symbolic"},
     {"matrices", "sparse"},
     {"factorization"},
-    {"comparison", "gaussian"},
+    {"comparison", "gaussian", "teaching"},
     {"factor_analysis", "mixed"},
     {"plot", "io"},
     {"cli"},

@@ -141,7 +141,7 @@ def _branch(s: "SymbolicFactor", node: int, lead: str, indent: str) -> Iterator[
 
 def _write_steps(args: argparse.Namespace, A: Any, s: "SymbolicFactor") -> None:
     from .. import plot
-    from ..plot.pages.steps import elimination_steps
+    from ..teaching.steps import elimination_steps
 
     if args.columns or args.symmetrize:
         raise ValueError("--steps needs values, and --columns and --symmetrize give a pattern.")

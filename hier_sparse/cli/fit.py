@@ -81,8 +81,8 @@ def _shrinkage(text: str) -> float | str:
 
 
 def run(args: argparse.Namespace) -> Result:
-    from ..factor_analysis.absolute_fit import FitIndices
-    from ..factor_analysis.fitted import fit_of
+    from ..factor_analysis.results.absolute_fit import FitIndices
+    from ..factor_analysis.results.fitted import fit_of
 
     check_can_draw(args.plot)
     if args.seed < 0:
@@ -221,8 +221,8 @@ def _fit(
 
 
 def _search(args: argparse.Namespace, model: Any, Y: Any, covariates: Any) -> Any:
-    from ..factor_analysis.published import rows_like
-    from ..factor_analysis.selection import allocate_ranks, select_ranks
+    from ..factor_analysis.data.published import rows_like
+    from ..factor_analysis.selection.calls import allocate_ranks, select_ranks
 
     if args.checkpoint:
         raise ValueError("--checkpoint needs fixed --ranks")

@@ -93,7 +93,7 @@ def check_covariance_flags(args: argparse.Namespace) -> None:
 
 def refuse_covariance(path: str, Y: Any) -> None:
     """Fitted as samples, a covariance matrix would give a wrong answer in silence."""
-    from ..factor_analysis.published import is_covariance
+    from ..factor_analysis.data.published import is_covariance
     from ..inputs.table import as_table
 
     if is_covariance(as_table(Y)):
@@ -107,7 +107,7 @@ def whole_covariance(path: str, table: Any) -> Any:
     """A square frame, with its rows in the columns' order and a lone triangle mirrored."""
     import pandas as pd
 
-    from ..factor_analysis.published import mirrored
+    from ..factor_analysis.data.published import mirrored
 
     if len(table) != table.shape[1]:
         raise ValueError(

@@ -55,7 +55,7 @@ def fit_and_report(
 ) -> Result:
     from ..io import save, write_table
     from ..mixed import anova
-    from ..mixed.formula.recipe import Recipe
+    from ..mixed.design.formula.recipe import Recipe
 
     columns, labels = Recipe(args.formula).columns_read()
     if columns is not None:

@@ -6,13 +6,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..factorization.accuracy.condition import (
+    EPSILON,
+    MOST_SILENT_LOSS,
+    backward_errors,
+    largest_eigenvalue,
+)
 from ..factorization.base import Factorization, Matrix, Operand, Plan
-from ..factorization.condition import EPSILON, MOST_SILENT_LOSS, backward_errors, largest_eigenvalue
-from ..factorization.guard import least_noisy, signals
-from ..factorization.mlr import check_covariance
+from ..factorization.mlr.base import check_covariance
+from ..factorization.mlr.guard import least_noisy, signals
 from ..factorization.registry import Kind, method_names, plan_for, registered_names
+from ..factorization.sparse.reader import Reader
 from ..factorization.sums.factorization import Sum
-from ..factorization.symmetric.reader import Reader
 from ..inputs.sparse import Triangle
 from ..inputs.types import Sparse
 from ..matrices import MLRCovariance, MLRPlusSparse, parts_of

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from ..factorization.accuracy.condition import EPSILON
 from ..factorization.base import Factorization, Matrix
-from ..factorization.condition import EPSILON
 from ..factorization.registry import check_method
+from ..factorization.sparse.plan import SparsePlan
 from ..factorization.sums.plan import SumPlan
-from ..factorization.symmetric.plan import SparsePlan
 from ..inputs.sparse import Triangle
 from ..support.errors import TooLargeError
 from ..support.types import Floats, Seed

@@ -4,7 +4,7 @@
 or `missing`. `fitted`, `interpretation` and `inference` read the result.
 """
 
-from ..support.lazy import on_demand
+import lazy_loader
 
 # Loaded on demand, so that a cluster's workers need neither scikit-learn nor pandas.
-__all__, __getattr__ = on_demand(__name__)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -18,17 +18,17 @@ from ..inputs.types import Data, Values
 from ..matrices import MLRCovariance
 from ..support.errors import warn
 from ..support.types import Floats, Seed
+from .data.observations import Observations, hierarchy_of_columns, observe
 from .em.complete import CompleteData
 from .em.problem import Estimate
 from .em.sources import shard_covariance
-from .fitted import adopt
-from .fitting import Fitting, aligned, likelihood_of
+from .fitting.fit import Fitting, aligned, likelihood_of
+from .fitting.settings import Settings
 from .inference.methods import Inference
-from .interpretation import Interpretation
 from .learning.calls import hierarchy_for
 from .maxima.finish import Likelihood
-from .observations import Observations, hierarchy_of_columns, observe
-from .settings import Settings
+from .results.fitted import adopt
+from .results.interpretation import Interpretation
 
 
 @dataclass(frozen=True)

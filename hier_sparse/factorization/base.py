@@ -14,7 +14,7 @@ from ..inputs.types import Aligned, Sparse, Values
 from ..matrices import MLRCovariance, MLRPlusSparse
 from ..support.immutable import Immutable
 from ..support.types import Floats
-from .condition import largest_eigenvalue
+from .accuracy.condition import largest_eigenvalue
 from .gradient import Gradient
 from .modified import First, Modified
 

@@ -12,10 +12,10 @@ from ..inputs.types import Sparse
 from ..matrices import MLRCovariance, parts_of
 from ..support.types import Floats
 from .base import Factorization, Matrix, Operand, Plan
-from .cholesky import by_cholesky
 from .gradient import Gradient
-from .mlr import MLRPlan
-from .symmetric.reader import Reader
+from .mlr.base import MLRPlan
+from .mlr.cholesky import by_cholesky
+from .sparse.reader import Reader
 
 
 class Custom(NamedTuple):

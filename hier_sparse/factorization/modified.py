@@ -15,7 +15,7 @@ from ..inputs.names import Features
 from ..support.text import list_some
 from ..support.threads import single_threaded_blas
 from ..support.types import Floats
-from .condition import (
+from .accuracy.condition import (
     EPSILON,
     MOST_ENTRY_LOSS,
     MOST_REPAIRED,

@@ -8,16 +8,16 @@ from scipy import sparse
 from ..hierarchy import Hierarchy, Ranks
 from ..inputs.types import Sparse
 from ..matrices import MLRCovariance, MLRPlusSparse
-from .auto import AutoPlan
 from .base import Factorization, Matrix, Plan
-from .cholesky import CholeskyPlan
 from .custom import Custom, CustomPlan, CustomSparsePlan
-from .dense import DensePlan
-from .expanded import CholmodPlan, MultifrontalPlan
-from .ldl import LDLPlan
-from .smw import SMWPlan
+from .mlr.auto import AutoPlan
+from .mlr.cholesky import CholeskyPlan
+from .mlr.dense import DensePlan
+from .mlr.expanded import CholmodPlan, MultifrontalPlan
+from .mlr.ldl import LDLPlan
+from .mlr.smw import SMWPlan
+from .sparse.plan import SPARSE_METHODS, SparsePlan
 from .sums.plan import SumPlan
-from .symmetric.plan import SPARSE_METHODS, SparsePlan
 
 Kind = Literal["mlr", "sparse", "sum"]
 

@@ -14,11 +14,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import lapack
 
-from ..support.blas import AS_IS, TRANSPOSED, gemm
-from ..support.jit import kernel
-from ..support.pointers import onward
+from ..compiled.blas import AS_IS, TRANSPOSED, gemm
+from ..compiled.jit import kernel
+from ..compiled.pointers import pointer_at
 from ..support.types import Floats
-from .condition import EPSILON, MOST_SILENT_LOSS
+from .accuracy.condition import EPSILON, MOST_SILENT_LOSS
 
 # Above this loss in K, its columns are made nearly orthogonal and it is formed once more.
 _MOST_FIRST_LOSS = 1e4
@@ -156,9 +156,9 @@ def _column_sums(U: Floats, magnitudes: Floats, Z: Floats, units: Floats) -> tup
         stop = min(start + _BLOCK, n)
         gemm(TRANSPOSED, AS_IS, k, k, stop - start, U[start:], Z[start:], part)
         for c in range(k * k):
-            onward(product, 0)[c] += onward(part, 0)[c]
+            pointer_at(product, 0)[c] += pointer_at(part, 0)[c]
         for i in range(start, stop):
-            u, size, z = onward(U, i * k), onward(magnitudes, i * k), onward(Z, i * k)
+            u, size, z = pointer_at(U, i * k), pointer_at(magnitudes, i * k), pointer_at(Z, i * k)
             unit, reciprocal = units[i], 1.0 / units[i]
             for c in range(k):
                 first[c] += abs(size[c] * z[c])

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
-from ..factorization.cholesky import by_cholesky
-from ..factorization.condition import EPSILON
+from ..factorization.accuracy.condition import EPSILON
+from ..factorization.mlr.cholesky import by_cholesky
 from ..inputs.arrays import as_count, as_floats, check_finite
 from ..inputs.frames import is_labelled, to_pandas
 from ..inputs.names import Features

@@ -10,7 +10,12 @@ import numpy as np
 from ..factorization import Factorization, factorize
 from ..factorization.base import solve_checked
 from ..factorization.gradient import Gradient, by_level
-from ..factorization.mlr import check_covariance, solved_loadings_of, solved_rows_of, trace_of_ratio
+from ..factorization.mlr.base import (
+    check_covariance,
+    solved_loadings_of,
+    solved_rows_of,
+    trace_of_ratio,
+)
 from ..inputs.arrays import as_floats, check_finite
 from ..inputs.frames import is_labelled
 from ..inputs.names import Features

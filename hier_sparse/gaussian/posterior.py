@@ -12,9 +12,9 @@ triangular square root filter, on one path of the tree at a time.
 
 import numpy as np
 
+from ..compiled.jit import kernel
 from ..matrices import MLRCovariance, parts_of
 from ..matrices.covariance import marginal_of, with_loadings
-from ..support.jit import kernel
 from ..support.types import Bools, Floats
 from ..sweeps.factor_tree import FactorTree
 from ..sweeps.products import expand, path_width, read_path

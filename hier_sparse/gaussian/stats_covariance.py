@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ..factorization.cholesky import by_cholesky
-from ..factorization.mlr import check_covariance
+from ..factorization.mlr.base import check_covariance
+from ..factorization.mlr.cholesky import by_cholesky
 from ..inputs.frames import is_labelled, to_pandas
 from ..inputs.operators import features_of
 from ..inputs.types import Values

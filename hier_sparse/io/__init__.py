@@ -1,6 +1,6 @@
 """Files, in three rooms: tables, matrix files and saved objects."""
 
-from ..support.lazy import on_demand
+import lazy_loader
 
 # Loaded on demand, so that saving and loading need no pandas.
-__all__, __getattr__ = on_demand(__name__)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -159,6 +159,14 @@ class Fitted(Protocol):
     covariance_: MLRCovariance
 
 
+Covariance = MLRCovariance | Fitted
+
+
+def unwrapped(subject: Any) -> Any:
+    """A fitted model's covariance; anything else as it is."""
+    return getattr(subject, "covariance_", subject)
+
+
 def covariance_of(
     hierarchy: Hierarchy, structure: Structure, F: Floats, noise: Floats
 ) -> MLRCovariance:

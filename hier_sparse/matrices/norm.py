@@ -7,7 +7,7 @@ two close matrices would keep only half of its digits.
 import numpy as np
 from scipy import linalg
 
-from ..support.jit import kernel
+from ..compiled.jit import kernel
 from ..support.types import Floats
 from ..sweeps.walks import Walk
 from .parts import Parts

@@ -6,7 +6,7 @@ result to `fit`. Tests and intervals are in `inference`.
 """
 
 from .api import glmer, lmer, lmer_arrays
-from .comparison import anova
-from .fit import MixedModelFit
+from .results.comparison import anova
+from .results.fit import MixedModelFit
 
 __all__ = ["MixedModelFit", "anova", "glmer", "lmer", "lmer_arrays"]

@@ -11,18 +11,18 @@ from numpy.typing import ArrayLike
 from ..inputs.frames import as_frame, is_labelled, to_pandas
 from ..inputs.types import Frame, Values
 from ..support.types import Bools, Floats
-from .design import Design, make_design
-from .estimates import roots_of
-from .estimation import estimate
-from .families import NORMAL, Family, find_family
-from .fit import MixedModelFit
-from .formula.recipe import Recipe
-from .identification import check_identified
-from .model import Model
-from .optimizer import Report, Settings
-from .response import check_range, read_response
-from .rows import per_row, rows_of_arrays
-from .source import Source
+from .design.data import Design, make_design
+from .design.families import NORMAL, Family, find_family
+from .design.formula.recipe import Recipe
+from .design.response import check_range, read_response
+from .design.rows import per_row, rows_of_arrays
+from .design.source import Source
+from .fitting.estimates import roots_of
+from .fitting.estimation import estimate
+from .fitting.identification import check_identified
+from .fitting.model import Model
+from .fitting.optimizer import Report, Settings
+from .results.fit import MixedModelFit
 
 
 def lmer(

@@ -3,11 +3,7 @@
 They need the `plot` extra, apart from `game` and `steps`, which write web pages.
 """
 
-from ..support.lazy import on_demand
+import lazy_loader
 
 # No module has the name of a function: importing it would hide that function.
-__all__, __getattr__ = on_demand(__name__)
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

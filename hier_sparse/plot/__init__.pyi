@@ -6,8 +6,6 @@ from .missing import factor_graph as factor_graph
 from .missing import missingness as missingness
 from .missing import partial_correlations as partial_correlations
 from .mixed import caterpillar as caterpillar
-from .pages.writing import game as game
-from .pages.writing import steps as steps
 from .patterns import expanded as expanded
 from .patterns import factor_matrix as factor_matrix
 from .patterns import fill as fill
@@ -15,4 +13,6 @@ from .strategies import comparison as comparison
 from .strategies import performance_profile as performance_profile
 from .trees import elimination_tree as elimination_tree
 from .trees import hierarchy as hierarchy
+from .walkthroughs import game as game
+from .walkthroughs import steps as steps
 from .work import supernodes as supernodes

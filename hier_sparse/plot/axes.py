@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from ..support.extras import require
-from .layout import short_name
+from ..symbolic.drawing import short_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,11 +47,6 @@ def take_several(ax: Iterable[Axes] | None, count: int, size: tuple[float, float
 def plain(label: Hashable, most: int = 24) -> str:
     """A label as one line of at most `most` characters. Draw it with `**PLAIN`."""
     return short_name(label, most)
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    """A number with its noun, as in "1 level" and "1,000 levels"."""
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def set_tick_labels(

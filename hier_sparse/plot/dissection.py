@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from ..inputs.arrays import as_count, as_floats, check_finite
 from ..inputs.types import MatrixOrGraph
+from ..support.text import counted
 from ..support.types import Floats, Ints
 from ..symbolic import SymbolicFactor, symbolic_factor
+from ..symbolic.drawing import mesh_layout
 from ..symbolic.tree import subtree_sums
-from .axes import FAINT, GREY, Axes, colour_key, counted, matplotlib, size_in_points, take_several
+from .axes import FAINT, GREY, Axes, colour_key, matplotlib, size_in_points, take_several
 from .cells import cells_of_factor, draw_cells, even_scale, most_cells
-from .layout import mesh_layout
 from .nodes import draw_tree
 from .subjects import level_colour
 

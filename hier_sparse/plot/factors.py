@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..factor_analysis.estimator import MultilevelFactorAnalysis
-from ..factor_analysis.fitted import fit_of
+from ..factor_analysis.results.fitted import fit_of
 from ..hierarchy import skeleton_of
 from ..matrices import parts_of
 from .axes import BLUE, GREY, INK, Axes, set_tick_labels, size_in_points, take_axes

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from ..factor_analysis.observations import hierarchy_of_columns
-from ..factor_analysis.published import is_covariance, mirrored
+from ..factor_analysis.data.observations import hierarchy_of_columns
+from ..factor_analysis.data.published import is_covariance, mirrored
 from ..hierarchy import Hierarchy, Layout, skeleton_of
 from ..inputs.arrays import as_count
 from ..inputs.square import as_symmetric
 from ..inputs.table import Table, as_table
 from ..inputs.types import Data
 from ..support.types import Floats, Ints
+from ..teaching.groups import group_name
 from .axes import (
     FAINT,
     INK,
@@ -21,7 +22,7 @@ from .axes import (
     size_in_points,
     take_axes,
 )
-from .subjects import Covariance, as_covariance, group_name, level_colour
+from .subjects import Covariance, as_covariance, level_colour
 
 _MOST_FEATURES = 600
 _LINE = 9  # points for a line of text

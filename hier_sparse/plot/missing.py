@@ -7,10 +7,11 @@ import networkx as nx
 import numpy as np
 
 from ..factor_analysis.estimator import MultilevelFactorAnalysis
-from ..factor_analysis.fitted import fit_of
 from ..factor_analysis.missing.linkage import pattern_of
+from ..factor_analysis.results.fitted import fit_of
 from ..hierarchy import skeleton_of
 from ..inputs.types import Data
+from ..support.text import counted
 from .axes import (
     BLUE,
     FAINT,
@@ -19,7 +20,6 @@ from .axes import (
     PLAIN,
     Axes,
     colour_key,
-    counted,
     matplotlib,
     plain,
     set_tick_labels,

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..support.types import Floats, Ints
+from ..symbolic.drawing import tree_layout
 from .axes import GREY, INK, PLAIN, Axes, matplotlib, plain, size_in_points
-from .layout import tree_layout
 
 FONT = 9  # points, as are the other lengths
 LEAF_WIDTH = 13

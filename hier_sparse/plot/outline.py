@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..support.types import Bools, Ints
+from ..symbolic.drawing import tree_layout
 from ..symbolic.tree import path_lengths, subtree_sums
 from .axes import BLUE, GREY, INK, Axes, size_in_points
-from .layout import tree_layout
 from .nodes import FONT, LEAF_WIDTH, tint
 
 

@@ -6,8 +6,10 @@ import numpy as np
 
 from ..hierarchy.ranks import describe_rank
 from ..matrices import MLRCovariance, parts_of
+from ..support.text import counted
 from ..support.types import Bools, Ints
-from .axes import BLUE, INK, ORANGE, Axes, colour_key, counted, take_axes, take_several
+from ..teaching.groups import rows_of_expanded
+from .axes import BLUE, INK, ORANGE, Axes, colour_key, take_axes, take_several
 from .cells import (
     Scale,
     block_scale,
@@ -25,7 +27,6 @@ from .subjects import (
     as_covariance,
     as_factor,
     level_colour,
-    rows_of_expanded,
     unwrapped,
 )
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from ..hierarchy import Hierarchy, skeleton_of
 from ..matrices import MLRCovariance
-from .axes import BLUE, INK, PLAIN, Axes, counted, size_in_points, take_axes
+from ..support.text import counted
+from ..teaching.groups import group_name, rows_of_expanded
+from .axes import BLUE, INK, PLAIN, Axes, size_in_points, take_axes
 from .nodes import FONT, LEAF_WIDTH, draw_tree, fitted, tint
 from .outline import draw_outline
 from .subjects import (
@@ -14,9 +16,7 @@ from .subjects import (
     Covariance,
     as_covariance,
     as_factor,
-    group_name,
     level_colour,
-    rows_of_expanded,
     unwrapped,
 )
 

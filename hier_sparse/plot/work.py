@@ -8,9 +8,10 @@ import numpy as np
 
 from ..inputs.arrays import as_count
 from ..sparse.schedule import TOP, make_schedule
+from ..support.text import counted
 from ..support.types import Floats, Ints
 from ..symbolic.supernodes import relaxed_supernodes
-from .axes import GREY, INK, Axes, colour_key, counted, matplotlib, size_in_points, take_axes
+from .axes import GREY, INK, Axes, colour_key, matplotlib, size_in_points, take_axes
 from .nodes import FONT, fitted, tint
 from .subjects import Analysed, as_factor, level_colour
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..support.jit import lean_kernel
+from ..compiled.jit import noalloc_kernel
+from ..compiled.pointers import as_int64, pointer_at
 from ..support.memory import check_fits
-from ..support.pointers import onward, wide
 from ..support.threads import thread_count
 from ..support.types import Ints
 from ..symbolic import SymbolicFactor
@@ -69,7 +69,7 @@ class Analysis:
         pattern, index = self.pattern, self.order.dtype
         indptr, size = np.zeros(self.n + 1, index), (pattern.nnz + self.n) // 2
         indices, source = np.empty(size, index), np.empty(size, index)
-        _deal_rows(
+        _permute_lower_triangle(
             pattern.indptr, pattern.indices, self.order, self.position, indptr, indices, source
         )
         return indptr, indices, source
@@ -155,15 +155,15 @@ class Analysis:
         return float(self.supernodes.work().sum())
 
 
-@lean_kernel
-def _deal_rows(
+@noalloc_kernel
+def _permute_lower_triangle(
     starts: Ints, rows: Ints, order: Ints, position: Ints, indptr: Ints, indices: Ints, source: Ints
 ) -> None:
     """Count each column's entries. Then deal out the rows in turn, which leaves them sorted."""
     total = 0
     for j in range(len(order)):
         indptr[j + 1] = total
-        column = onward(rows, starts[order[j]])
+        column = pointer_at(rows, starts[order[j]])
         for t in range(starts[order[j] + 1] - starts[order[j]]):
             total += position[column[t]] >= j
     for i in range(len(order)):
@@ -174,7 +174,7 @@ def _deal_rows(
                 indptr[j + 1] += 1
 
 
-@lean_kernel
+@noalloc_kernel
 def _front_rows(
     fronts: Fronts, starts: Ints, entries: Ints, order: Ints, position: Ints, home: Ints,
     height: Ints, latest: Ints, cursor: Ints,
@@ -190,7 +190,7 @@ def _front_rows(
             j = position[entries[entry]]
             if j > i:
                 continue
-            s = wide(home[j])
+            s = as_int64(home[j])
             local[cursor[j]] = as_pivot if s == own else height[s] - (latest[s] == i)
             cursor[j] += 1
             while s != own and latest[s] != i:

@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from ..support.jit import lean_kernel
+from ..compiled.jit import noalloc_kernel
 from ..support.types import Floats, Ints
 from .pivots import Pivots
-from .progress import STINT, report
+from .progress import FLOPS_PER_CALL, report
 
 
 class Columns:
@@ -30,14 +30,16 @@ class Columns:
 def in_stints(counts: Ints, run: Callable[[int, int], None]) -> None:
     """Call `run` for consecutive ranges of the columns, each a fraction of a second's work."""
     work = np.cumsum(counts.astype(np.float64) ** 2)
-    cuts = np.searchsorted(work, np.arange(STINT / 8, work[-1], STINT / 8)).tolist()
+    cuts = np.searchsorted(
+        work, np.arange(FLOPS_PER_CALL / 8, work[-1], FLOPS_PER_CALL / 8)
+    ).tolist()
     for start, stop in pairwise([0, *cuts, len(counts)]):
         if start:
             report(lambda start=start: work[start] / work[-1])  # type: ignore[misc]
         run(start, stop)
 
 
-@lean_kernel
+@noalloc_kernel
 def _solve(starts: Ints, rows: Ints, L: Floats, d: Floats, X: Floats) -> None:
     for c in range(X.shape[1]):
         for j in range(len(d)):

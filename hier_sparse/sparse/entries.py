@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from ..compiled.jit import noalloc_kernel
+from ..compiled.pointers import pointer_at
 from ..inputs.sparse import Compressed, Triangle
-from ..support.jit import lean_kernel
-from ..support.pointers import onward
 from ..support.threads import map_threads, thread_count
 from ..support.types import Floats, Ints
 from .analysis import Analysis
@@ -142,7 +142,7 @@ class Entries:
             )
 
 
-@lean_kernel
+@noalloc_kernel
 def _find_mirrors(indptr: Ints, indices: Ints, cursor: Ints, mirror: Ints) -> bool:
     """Whether sorted columns are symmetric, with a diagonal. A row meets its columns in turn."""
     on_diagonal = 0
@@ -157,10 +157,10 @@ def _find_mirrors(indptr: Ints, indices: Ints, cursor: Ints, mirror: Ints) -> bo
     return on_diagonal == len(indptr) - 1
 
 
-@lean_kernel
+@noalloc_kernel
 def _gather(data: Floats, source: Ints, mirror: Ints, rounding: float, values: Floats) -> bool:
     """The mean of each entry and its mirror image; and whether all pairs are finite and agree."""
-    stored, is_even = onward(data, 0), True
+    stored, is_even = pointer_at(data, 0), True
     for k in range(len(values)):
         a = stored[source[k]] if source[k] >= 0 else 0.0
         b = stored[mirror[k]] if mirror[k] >= 0 else 0.0

@@ -12,9 +12,9 @@ one takes little more than half of b² entries, and BLAS can still work on it.
 
 import numpy as np
 
-from ..support.blas import AS_IS, LOWER, NOT_UNIT, RIGHT, TRANSPOSED, dgemm, dsyrk, dtrsm
-from ..support.jit import lean_kernel
-from ..support.pointers import onward
+from ..compiled.blas import AS_IS, LOWER, NOT_UNIT, RIGHT, TRANSPOSED, dgemm, dsyrk, dtrsm
+from ..compiled.jit import noalloc_kernel
+from ..compiled.pointers import pointer_at
 from ..support.types import Floats, Ints
 from .pivots import Pivots, reciprocal, take_pivot
 
@@ -32,36 +32,38 @@ def update_sizes(b: Ints) -> Ints:
     return (b - last) * (b + last + SLAB) // 2 + last**2
 
 
-@lean_kernel
+@noalloc_kernel
 def update_column(update: Floats, b: int, c: int) -> Floats:
     """Column c of an update, from its diagonal entry down."""
     if c < SLAB:
-        return onward(update, c * (b + 1))
+        return pointer_at(update, c * (b + 1))
     before = c - c % SLAB
-    return onward(update, before * (2 * b - before + SLAB) // 2 + (c - before) * (b - before + 1))
+    return pointer_at(
+        update, before * (2 * b - before + SLAB) // 2 + (c - before) * (b - before + 1)
+    )
 
 
-@lean_kernel
+@noalloc_kernel
 def from_diagonal(panel: Floats, update: Floats, m: int, k: int, c: int) -> Floats:
     """Column c of a front, from its diagonal entry down."""
-    return onward(panel, c * (m + 1)) if c < k else update_column(update, m - k, c - k)
+    return pointer_at(panel, c * (m + 1)) if c < k else update_column(update, m - k, c - k)
 
 
-@lean_kernel
+@noalloc_kernel
 def eliminate_plainly(
     panel: Floats, update: Floats, stride: int, m: int, k: int, pivots: Pivots, first: int
 ) -> None:
     """Column by column: subtract the pivots' columns before it, two at a time, then divide."""
-    d = onward(pivots.values, first)
+    d = pointer_at(pivots.values, first)
     for c in range(m):
         column, before = from_diagonal(panel, update, stride, k, c), min(c, k)
         for j in range(0, before - 1, 2):
-            x, y = onward(panel, j * stride + c), onward(panel, (j + 1) * stride + c)
+            x, y = pointer_at(panel, j * stride + c), pointer_at(panel, (j + 1) * stride + c)
             a, b = x[0] if d[j] > 0 else -x[0], y[0] if d[j + 1] > 0 else -y[0]
             for i in range(m - c):
                 column[i] -= a * x[i] + b * y[i]
         if before % 2:
-            x = onward(panel, (before - 1) * stride + c)
+            x = pointer_at(panel, (before - 1) * stride + c)
             a = x[0] if d[before - 1] > 0 else -x[0]
             for i in range(m - c):
                 column[i] -= a * x[i]
@@ -73,19 +75,19 @@ def eliminate_plainly(
                 column[i] *= scale
 
 
-@lean_kernel
+@noalloc_kernel
 def eliminate_block(
     panel: Floats, update: Floats, m: int, k: int, start: int, stop: int, pivots: Pivots,
     first: int, spare: Floats,
 ) -> None:  # fmt: skip
     """Eliminate the pivots from `start` to `stop`, in slices, and update all that follows."""
-    d = onward(pivots.values, first)
+    d = pointer_at(pivots.values, first)
     for j in range(start, stop, _SLICE):
         end = min(j + _SLICE, stop)
-        corner, width = onward(panel, j * (m + 1)), end - j
+        corner, width = pointer_at(panel, j * (m + 1)), end - j
         eliminate_plainly(corner, update, m, width, width, pivots, first + j)
         if end < m:
-            below = onward(corner, width)
+            below = pointer_at(corner, width)
             dtrsm(RIGHT, LOWER, TRANSPOSED, NOT_UNIT, m - end, width, 1.0, corner, m, below, m)
             for c in range(width):
                 if d[j + c] < 0:
@@ -97,7 +99,7 @@ def eliminate_block(
         _subtract(panel, update, m, k, start, stop, m, d, spare)
 
 
-@lean_kernel
+@noalloc_kernel
 def _subtract(
     panel: Floats, update: Floats, m: int, k: int, start: int, stop: int, end: int, d: Floats,
     spare: Floats,
@@ -107,15 +109,15 @@ def _subtract(
     BLAS knows no S, so where the signs differ the columns of each are gathered in `spare`.
     """
     rows, inside = m - stop, min(end, k) - stop
-    target = onward(panel, stop * (m + 1))
+    target = pointer_at(panel, stop * (m + 1))
     for sign in (1.0, -1.0):
-        X, stride, count = onward(panel, start * m + stop), m, 0
+        X, stride, count = pointer_at(panel, start * m + stop), m, 0
         for j in range(start, stop):
             count += (d[j] > 0) == (sign > 0)
         if count == 0:
             continue
         if count < stop - start:
-            X, stride, count = onward(spare, 0), rows, 0
+            X, stride, count = pointer_at(spare, 0), rows, 0
             for j in range(start, stop):
                 if (d[j] > 0) == (sign > 0):
                     for i in range(rows):
@@ -125,11 +127,11 @@ def _subtract(
             _subtract_columns(target, m, rows, inside, X, stride, count, sign)
         for c in range(0, end - k, SLAB):
             height, slab = m - k - c, update_column(update, m - k, c)
-            rest = onward(X, inside + c)
+            rest = pointer_at(X, inside + c)
             _subtract_columns(slab, height, height, min(SLAB, height), rest, stride, count, sign)
 
 
-@lean_kernel
+@noalloc_kernel
 def _subtract_columns(
     target: Floats, target_stride: int, rows: int, columns: int, X: Floats, stride: int,
     count: int, sign: float,
@@ -137,7 +139,8 @@ def _subtract_columns(
     """Subtract the first columns of sign XXᵀ, from the diagonal down. X is rows×count."""
     dsyrk(LOWER, AS_IS, columns, count, -sign, X, stride, 1.0, target, target_stride)
     if rows > columns:
+        below, rest = pointer_at(X, columns), pointer_at(target, columns)
         dgemm(
-            AS_IS, TRANSPOSED, rows - columns, columns, count, -sign, onward(X, columns), stride,
-            X, stride, 1.0, onward(target, columns), target_stride,
+            AS_IS, TRANSPOSED, rows - columns, columns, count, -sign, below, stride, X, stride,
+            1.0, rest, target_stride,
         )  # fmt: skip

@@ -9,7 +9,7 @@ it has, so the list of j holds just those k when j's turn comes.
 import numpy as np
 from scipy import sparse
 
-from ..support.jit import lean_kernel
+from ..compiled.jit import noalloc_kernel
 from ..support.types import Floats, Ints
 from .analysis import Analysis
 from .columns import Columns, in_stints
@@ -32,7 +32,7 @@ class LeftLooking:
         return Columns(sparse.csc_array(L[::-1], shape=(n, n)), pivots)
 
 
-@lean_kernel
+@noalloc_kernel
 def _columns(
     start: int, stop: int, indptr: Ints, indices: Ints, A: Floats, starts: Ints, rows: Ints,
     L: Floats, pivots: Pivots, x: Floats, waiting: Ints, behind: Ints, place: Ints,
@@ -54,7 +54,7 @@ def _columns(
         _wait(j, starts[j] + 1, starts, rows, waiting, behind, place)
 
 
-@lean_kernel
+@noalloc_kernel
 def _wait(
     k: int, p: int, starts: Ints, rows: Ints, waiting: Ints, behind: Ints, place: Ints
 ) -> None:

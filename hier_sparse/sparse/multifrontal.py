@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..support.jit import lean_kernel
-from ..support.pointers import onward, wide
+from ..compiled.jit import noalloc_kernel
+from ..compiled.pointers import as_int64, pointer_at
 from ..support.types import Floats, Ints
 from .analysis import Analysis, Fronts
 from .front import (
@@ -24,7 +24,7 @@ from .front import (
 )
 from .panels import Panels
 from .pivots import Pivots
-from .progress import STINT, report, side_by_side
+from .progress import FLOPS_PER_CALL, report, side_by_side
 from .schedule import TOP
 
 _UNOPENED = -1
@@ -46,7 +46,7 @@ def multifrontal(analysis: Analysis, fronts: Fronts, values: Floats, pivots: Piv
 
     def sweep(share: int) -> Iterator[None]:
         nodes, spare = schedule.top if share == TOP else schedule.shares[share], np.empty(room)
-        while len(nodes := nodes[_sweep(nodes, share, STINT, *arrays, spare) :]):
+        while len(nodes := nodes[_sweep(nodes, share, FLOPS_PER_CALL, *arrays, spare) :]):
             report(share_done)
             yield
 
@@ -56,7 +56,7 @@ def multifrontal(analysis: Analysis, fronts: Fronts, values: Floats, pivots: Piv
     return Panels(analysis, C, pivots)
 
 
-@lean_kernel
+@noalloc_kernel
 def _sweep(
     nodes: Ints, share: int, stint: float, fronts: Fronts, owner: Ints, update_start: Ints,
     values: Floats, pivots: Pivots, C: Floats, updates: Floats, done: Ints, spare: Floats,
@@ -68,10 +68,20 @@ def _sweep(
         s = nodes[t]
         p = parent[s]
         k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
-        m, panel, update = k + b, onward(C, panel_start[s]), onward(updates, update_start[s])
+        m, panel, update = (
+            k + b,
+            pointer_at(C, panel_start[s]),
+            pointer_at(updates, update_start[s]),
+        )
         if done[s] == _UNOPENED:
             _open(
-                panel, update, m, k, onward(indptr, first[s]), onward(local, 0), onward(values, 0)
+                panel,
+                update,
+                m,
+                k,
+                pointer_at(indptr, first[s]),
+                pointer_at(local, 0),
+                pointer_at(values, 0),
             )
             done[s] = 0
         if done[s] == 0 and k * m * m <= 2 * MOST_PLAIN:
@@ -85,24 +95,24 @@ def _sweep(
             work += (stop - done[s] + 20.0) * (m - done[s]) ** 2 / 2
             done[s] = stop
         if p >= 0 and owner[p] == share:
-            k, above = first[p + 1] - first[p], onward(updates, update_start[p])
-            m, panel = k + row_start[p + 1] - row_start[p], onward(C, panel_start[p])
+            k, above = first[p + 1] - first[p], pointer_at(updates, update_start[p])
+            m, panel = k + row_start[p + 1] - row_start[p], pointer_at(C, panel_start[p])
             if done[p] == _UNOPENED:
                 _open(
                     panel,
                     above,
                     m,
                     k,
-                    onward(indptr, first[p]),
-                    onward(local, 0),
-                    onward(values, 0),
+                    pointer_at(indptr, first[p]),
+                    pointer_at(local, 0),
+                    pointer_at(values, 0),
                 )
                 done[p] = 0
-            _extend_add(update, b, onward(relative, row_start[s]), panel, above, m, k)
+            _extend_add(update, b, pointer_at(relative, row_start[s]), panel, above, m, k)
     return len(nodes)
 
 
-@lean_kernel
+@noalloc_kernel
 def _open(
     panel: Floats, update: Floats, m: int, k: int, indptr: Ints, local: Ints, values: Floats
 ) -> None:
@@ -122,14 +132,14 @@ def _open(
             panel[c * m + local[entry]] = values[entry]
 
 
-@lean_kernel
+@noalloc_kernel
 def _extend_add(
     child: Floats, b: int, relative: Ints, panel: Floats, update: Floats, m: int, k: int
 ) -> None:
     """Add a child's b×b update to the rows and columns `relative` of a front."""
     for j in range(b):
-        source, rows = update_column(child, b, j), onward(relative, j)
-        column, top = from_diagonal(panel, update, m, k, wide(rows[0])), rows[0]
+        source, rows = update_column(child, b, j), pointer_at(relative, j)
+        column, top = from_diagonal(panel, update, m, k, as_int64(rows[0])), rows[0]
         if b - j > 16 and relative[b - 1] - top == b - 1 - j:  # the rest has no gaps
             for i in range(b - j):
                 column[i] += source[i]

@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..support.jit import lean_kernel
-from ..support.pointers import onward
+from ..compiled.jit import noalloc_kernel
+from ..compiled.pointers import pointer_at
 from ..support.threads import map_threads, thread_count
 from ..support.types import Floats, Ints
 from ..symbolic.pattern import inverse_permutation
@@ -106,7 +106,7 @@ class Panels:
         return np.empty(self._analysis.tallest * X.shape[1])
 
 
-@lean_kernel
+@noalloc_kernel
 def _from_columns(
     fronts: Fronts, starts: Ints, rows: Ints, L: Floats, roots: Floats, place: Ints, C: Floats
 ) -> None:
@@ -118,13 +118,13 @@ def _from_columns(
         for i in range(m):
             place[first[s] + i if i < k else below[row_start[s] + i - k]] = i
         for j in range(first[s], first[s + 1]):
-            column = onward(C, panel_start[s] + (j - first[s]) * m)
+            column = pointer_at(C, panel_start[s] + (j - first[s]) * m)
             for entry in range(starts[j], starts[j + 1]):
                 if L[entry] != 0:
                     column[place[rows[entry]]] = L[entry] * roots[j]
 
 
-@lean_kernel
+@noalloc_kernel
 def _to_columns(
     fronts: Fronts, C: Floats, number: Ints, place: Ints, starts: Ints, rows: Ints, L: Floats
 ) -> None:
@@ -136,6 +136,6 @@ def _to_columns(
         for i in range(m):
             place[number[first[s] + i if i < k else below[row_start[s] + i - k]]] = i
         for c in range(k):
-            j, column = number[first[s] + c], onward(C, panel_start[s] + c * m)
+            j, column = number[first[s] + c], pointer_at(C, panel_start[s] + c * m)
             for entry in range(starts[j], starts[j + 1]):
                 L[entry] = column[place[rows[entry]]] / column[c]

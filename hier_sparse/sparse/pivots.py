@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.jit import lean_kernel, strict_kernel
+from ..compiled.jit import noalloc_kernel, strict_kernel
 from ..support.types import Floats
 
 
@@ -33,7 +33,7 @@ def reciprocal(x: float) -> float:
     return 1.0 / x
 
 
-@lean_kernel
+@noalloc_kernel
 def take_pivot(pivots: Pivots, j: int, value: float) -> float:
     """Record pivot j, and return what to divide by."""
     if len(pivots.floor) and abs(value) <= abs(pivots.floor[j]):

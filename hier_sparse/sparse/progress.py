@@ -8,7 +8,7 @@ from threading import Event
 from ..support.threads import map_threads
 
 #: The multiply-adds between two returns: a fraction of a second with BLAS.
-STINT = 4e9
+FLOPS_PER_CALL = 4e9
 
 _watcher: ContextVar[Callable[[float], object] | None] = ContextVar("watcher", default=None)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.jit import lean_kernel
+from ..compiled.jit import noalloc_kernel
 from ..support.threads import single_threaded_blas
 from ..support.types import Floats, Ints
 from ..symbolic.supernodes import Supernodes
@@ -108,7 +108,7 @@ def _share_out(parent: Ints, work: Floats, for_blas: float, threads: int) -> lis
     return best
 
 
-@lean_kernel
+@noalloc_kernel
 def _sum_subtrees(parent: Ints, work: Floats, first: Ints) -> None:
     for s in range(len(parent)):
         if parent[s] >= 0:
@@ -116,7 +116,7 @@ def _sum_subtrees(parent: Ints, work: Floats, first: Ints) -> None:
             first[parent[s]] = min(first[parent[s]], first[s])
 
 
-@lean_kernel
+@noalloc_kernel
 def _stack(
     parent: Ints, size: Ints, owner: Ints, share: int, swept: Ints, side: Ints, start: Ints,
     height: Ints,

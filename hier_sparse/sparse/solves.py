@@ -5,9 +5,9 @@ One right-hand side takes plain loops, four columns at a time. More take BLAS on
 
 import numpy as np
 
-from ..support.blas import AS_IS, LOWER, NOT_UNIT, RIGHT, TRANSPOSED, dgemm, dtrsm
-from ..support.jit import lean_kernel
-from ..support.pointers import onward
+from ..compiled.blas import AS_IS, LOWER, NOT_UNIT, RIGHT, TRANSPOSED, dgemm, dtrsm
+from ..compiled.jit import noalloc_kernel
+from ..compiled.pointers import pointer_at
 from ..support.types import Floats, Ints
 from .analysis import Fronts
 from .pivots import reciprocal
@@ -22,9 +22,9 @@ def take_rows(X: Floats, rows: Ints) -> Floats:
     return taken
 
 
-@lean_kernel
+@noalloc_kernel
 def _take_rows(X: Floats, rows: Ints, taken: Floats) -> None:
-    r, source, target = X.shape[1], onward(X, 0), onward(taken, 0)
+    r, source, target = X.shape[1], pointer_at(X, 0), pointer_at(taken, 0)
     if r == 1:
         for i in range(len(rows)):
             target[i] = source[rows[i]]
@@ -34,30 +34,30 @@ def _take_rows(X: Floats, rows: Ints, taken: Floats) -> None:
                 target[i * r + c] = source[rows[i] * r + c]
 
 
-@lean_kernel
+@noalloc_kernel
 def forward(
     fronts: Fronts, nodes: Ints, mine: Ints, C: Floats, X: Floats, spill: Floats, W: Floats
 ) -> None:
     """X ← C⁻¹X. What is due to a row that is not `mine` goes to `spill`, as threads share those."""
     _, first, row_start, panel_start, all_rows, _, _, _ = fronts
-    r, w, is_mine = X.shape[1], onward(W, 0), onward(mine, 0)
+    r, w, is_mine = X.shape[1], pointer_at(W, 0), pointer_at(mine, 0)
     for t in range(len(nodes)):
         s = nodes[t]
         k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
-        m, panel, x = k + b, onward(C, panel_start[s]), onward(X, first[s] * r)
-        rows = onward(all_rows, row_start[s])
+        m, panel, x = k + b, pointer_at(C, panel_start[s]), pointer_at(X, first[s] * r)
+        rows = pointer_at(all_rows, row_start[s])
         if r > 1 and k * m * r > _MOST_PLAIN:  # BLAS sees Xᵀ
             dtrsm(RIGHT, LOWER, TRANSPOSED, NOT_UNIT, r, k, 1.0, panel, m, x, r)
-            dgemm(AS_IS, TRANSPOSED, r, b, k, -1.0, x, r, onward(panel, k), m, 0.0, w, r)
+            dgemm(AS_IS, TRANSPOSED, r, b, k, -1.0, x, r, pointer_at(panel, k), m, 0.0, w, r)
             for i in range(b):
-                target = onward(X if is_mine[rows[i]] else spill, rows[i] * r)
+                target = pointer_at(X if is_mine[rows[i]] else spill, rows[i] * r)
                 for c in range(r):
                     target[c] += w[i * r + c]
             continue
         for c in range(r):
-            own, shared = onward(X, c), onward(spill, c)
+            own, shared = pointer_at(X, c), pointer_at(spill, c)
             if k <= 4:
-                _forward_narrow(panel, m, k, onward(x, c), r, rows, is_mine, own, shared)
+                _forward_narrow(panel, m, k, pointer_at(x, c), r, rows, is_mine, own, shared)
                 continue
             for i in range(m):
                 w[i] = x[i * r + c] if i < k else 0.0
@@ -68,26 +68,26 @@ def forward(
                 (own if is_mine[rows[i]] else shared)[rows[i] * r] += w[k + i]
 
 
-@lean_kernel
+@noalloc_kernel
 def backward(fronts: Fronts, nodes: Ints, C: Floats, X: Floats, W: Floats) -> None:
     """X ← C⁻ᵀX."""
     _, first, row_start, panel_start, all_rows, _, _, _ = fronts
-    r, w, flat = X.shape[1], onward(W, 0), onward(X, 0)
+    r, w, flat = X.shape[1], pointer_at(W, 0), pointer_at(X, 0)
     for t in range(len(nodes) - 1, -1, -1):
         s = nodes[t]
         k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
-        m, panel, x = k + b, onward(C, panel_start[s]), onward(X, first[s] * r)
-        rows = onward(all_rows, row_start[s])
+        m, panel, x = k + b, pointer_at(C, panel_start[s]), pointer_at(X, first[s] * r)
+        rows = pointer_at(all_rows, row_start[s])
         if r > 1 and k * m * r > _MOST_PLAIN:
             for i in range(b):
                 for c in range(r):
                     w[i * r + c] = flat[rows[i] * r + c]
-            dgemm(AS_IS, AS_IS, r, k, b, -1.0, w, r, onward(panel, k), m, 1.0, x, r)
+            dgemm(AS_IS, AS_IS, r, k, b, -1.0, w, r, pointer_at(panel, k), m, 1.0, x, r)
             dtrsm(RIGHT, LOWER, AS_IS, NOT_UNIT, r, k, 1.0, panel, m, x, r)
             continue
         for c in range(r):
             if k <= 4:
-                _backward_narrow(panel, m, k, onward(x, c), r, rows, onward(flat, c))
+                _backward_narrow(panel, m, k, pointer_at(x, c), r, rows, pointer_at(flat, c))
                 continue
             for i in range(m):
                 w[i] = x[i * r + c] if i < k else flat[rows[i - k] * r + c]
@@ -96,7 +96,7 @@ def backward(fronts: Fronts, nodes: Ints, C: Floats, X: Floats, W: Floats) -> No
                 x[i * r + c] = w[i]
 
 
-@lean_kernel
+@noalloc_kernel
 def multiply(fronts: Fronts, C: Floats, X: Floats, product: Floats) -> None:
     """Add CX to `product`."""
     _, first, row_start, panel_start, rows, _, _, _ = fronts
@@ -104,20 +104,27 @@ def multiply(fronts: Fronts, C: Floats, X: Floats, product: Floats) -> None:
         k = first[s + 1] - first[s]
         m = k + row_start[s + 1] - row_start[s]
         for j in range(k):
-            column, x = onward(C, panel_start[s] + j * m), onward(X, (first[s] + j) * X.shape[1])
+            column, x = (
+                pointer_at(C, panel_start[s] + j * m),
+                pointer_at(X, (first[s] + j) * X.shape[1]),
+            )
             for i in range(j, m):
                 row = first[s] + i if i < k else rows[row_start[s] + i - k]
                 for c in range(X.shape[1]):
                     product[row, c] += column[i] * x[c]
 
 
-@lean_kernel
+@noalloc_kernel
 def _forward_narrow(
     p: Floats, m: int, k: int, x: Floats, r: int, rows: Ints, mine: Ints, own: Floats,
     shared: Floats,
 ) -> None:  # fmt: skip
     """Up to four columns, straight into the rows. The last stands in for any that are lacking."""
-    q, u, v = onward(p, min(k - 1, 1) * m), onward(p, min(k - 1, 2) * m), onward(p, (k - 1) * m)
+    q, u, v = (
+        pointer_at(p, min(k - 1, 1) * m),
+        pointer_at(p, min(k - 1, 2) * m),
+        pointer_at(p, (k - 1) * m),
+    )
     b = c = d = 0.0
     x[0] = a = x[0] * reciprocal(p[0])
     if k > 1:
@@ -131,9 +138,13 @@ def _forward_narrow(
         (own if mine[row] else shared)[row * r] -= a * p[i] + b * q[i] + c * u[i] + d * v[i]
 
 
-@lean_kernel
+@noalloc_kernel
 def _backward_narrow(p: Floats, m: int, k: int, x: Floats, r: int, rows: Ints, X: Floats) -> None:
-    q, u, v = onward(p, min(k - 1, 1) * m), onward(p, min(k - 1, 2) * m), onward(p, (k - 1) * m)
+    q, u, v = (
+        pointer_at(p, min(k - 1, 1) * m),
+        pointer_at(p, min(k - 1, 2) * m),
+        pointer_at(p, (k - 1) * m),
+    )
     a = b = c = d = 0.0
     for i in range(k, m):
         known = X[rows[i - k] * r]
@@ -150,11 +161,11 @@ def _backward_narrow(p: Floats, m: int, k: int, x: Floats, r: int, rows: Ints, X
     x[0] = (x[0] - a) * reciprocal(p[0])
 
 
-@lean_kernel
+@noalloc_kernel
 def _forward_vector(panel: Floats, m: int, k: int, w: Floats) -> None:
     for j in range(0, k - 3, 4):
-        p, x = onward(panel, j * (m + 1)), onward(w, j)
-        q, r, s = onward(p, m), onward(p, 2 * m), onward(p, 3 * m)
+        p, x = pointer_at(panel, j * (m + 1)), pointer_at(w, j)
+        q, r, s = pointer_at(p, m), pointer_at(p, 2 * m), pointer_at(p, 3 * m)
         x[0] = a = x[0] * reciprocal(p[0])
         x[1] = b = (x[1] - a * p[1]) * reciprocal(q[1])
         x[2] = c = (x[2] - a * p[2] - b * q[2]) * reciprocal(r[2])
@@ -162,23 +173,23 @@ def _forward_vector(panel: Floats, m: int, k: int, w: Floats) -> None:
         for i in range(4, m - j):
             x[i] -= a * p[i] + b * q[i] + c * r[i] + d * s[i]
     for j in range(k - k % 4, k):
-        p, x = onward(panel, j * (m + 1)), onward(w, j)
+        p, x = pointer_at(panel, j * (m + 1)), pointer_at(w, j)
         x[0] = a = x[0] * reciprocal(p[0])
         for i in range(1, m - j):
             x[i] -= a * p[i]
 
 
-@lean_kernel
+@noalloc_kernel
 def _backward_vector(panel: Floats, m: int, k: int, w: Floats) -> None:
     for j in range(k - 1, k - k % 4 - 1, -1):
-        p, x = onward(panel, j * (m + 1)), onward(w, j)
+        p, x = pointer_at(panel, j * (m + 1)), pointer_at(w, j)
         a = x[0]
         for i in range(1, m - j):
             a -= p[i] * x[i]
         x[0] = a * reciprocal(p[0])
     for j in range(k - k % 4 - 4, -1, -4):
-        p, x = onward(panel, j * (m + 1)), onward(w, j)
-        q, r, s = onward(p, m), onward(p, 2 * m), onward(p, 3 * m)
+        p, x = pointer_at(panel, j * (m + 1)), pointer_at(w, j)
+        q, r, s = pointer_at(p, m), pointer_at(p, 2 * m), pointer_at(p, 3 * m)
         a, b, c, d = x[0], x[1], x[2], x[3]
         for i in range(4, m - j):
             a, b, c, d = a - p[i] * x[i], b - q[i] * x[i], c - r[i] * x[i], d - s[i] * x[i]

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..support.blas import (
+from ..compiled.blas import (
     AS_IS,
     LEFT,
     LOWER,
@@ -24,12 +24,12 @@ from ..support.blas import (
     dsymm,
     dtrsm,
 )
-from ..support.jit import lean_kernel
-from ..support.pointers import onward, wide
+from ..compiled.jit import noalloc_kernel
+from ..compiled.pointers import as_int64, pointer_at
 from ..support.types import Floats, Ints
 from .analysis import Analysis, Fronts
 from .front import BLOCK, MOST_PLAIN, SLAB, from_diagonal, update_column
-from .progress import STINT, side_by_side
+from .progress import FLOPS_PER_CALL, side_by_side
 from .schedule import TOP
 
 
@@ -43,7 +43,7 @@ def selected_inverse(analysis: Analysis, C: Floats, d: Floats) -> Floats:
 
     def sweep(share: int) -> Iterator[None]:
         nodes = schedule.top if share == TOP else schedule.shares[share]
-        while len(nodes := nodes[: _sweep(nodes, share, STINT, *arrays)]):
+        while len(nodes := nodes[: _sweep(nodes, share, FLOPS_PER_CALL, *arrays)]):
             yield
 
     with schedule.blas_for_top():
@@ -52,7 +52,7 @@ def selected_inverse(analysis: Analysis, C: Floats, d: Floats) -> Floats:
     return entries
 
 
-@lean_kernel
+@noalloc_kernel
 def _sweep(
     nodes: Ints, share: int, stint: float, fronts: Fronts, owner: Ints, update_start: Ints,
     C: Floats, d: Floats, Z: Floats, updates: Floats, entries: Floats, left: Ints,
@@ -63,26 +63,26 @@ def _sweep(
     for t in range(len(nodes) - 1, -1, -1):
         s = nodes[t]
         p, k, b = parent[s], first[s + 1] - first[s], row_start[s + 1] - row_start[s]
-        known = onward(updates, update_start[s])
+        known = pointer_at(updates, update_start[s])
         if p >= 0 and owner[p] == share and left[s] == k:
-            width, above = first[p + 1] - first[p], onward(updates, update_start[p])
-            m, panel = width + row_start[p + 1] - row_start[p], onward(Z, panel_start[p])
+            width, above = first[p + 1] - first[p], pointer_at(updates, update_start[p])
+            m, panel = width + row_start[p + 1] - row_start[p], pointer_at(Z, panel_start[p])
             for j in range(b):
-                target, rows = update_column(known, b, j), onward(relative, row_start[s] + j)
-                column, top = from_diagonal(panel, above, m, width, wide(rows[0])), rows[0]
+                target, rows = update_column(known, b, j), pointer_at(relative, row_start[s] + j)
+                column, top = from_diagonal(panel, above, m, width, as_int64(rows[0])), rows[0]
                 for i in range(b - j):
                     target[i] = column[rows[i] - top]
         if owner[s] != share:
             continue
-        m, factor, panel = k + b, onward(C, panel_start[s]), onward(Z, panel_start[s])
+        m, factor, panel = k + b, pointer_at(C, panel_start[s]), pointer_at(Z, panel_start[s])
         while left[s] > 0:
             if work > stint:
                 return t + 1
             start = (left[s] - 1) // BLOCK * BLOCK
             if k * m * m <= 2 * MOST_PLAIN or k == 1:
-                _invert_plainly(factor, onward(d, first[s]), panel, known, m, k)
+                _invert_plainly(factor, pointer_at(d, first[s]), panel, known, m, k)
             else:
-                _invert_block(factor, onward(d, first[s]), panel, known, m, k, start, left[s])
+                _invert_block(factor, pointer_at(d, first[s]), panel, known, m, k, start, left[s])
             work += (left[s] - start + 20.0) * (m - start + 10.0) ** 2
             left[s] = start
         for c in range(k):
@@ -91,11 +91,11 @@ def _sweep(
     return 0
 
 
-@lean_kernel
+@noalloc_kernel
 def _invert_plainly(C: Floats, d: Floats, panel: Floats, known: Floats, m: int, k: int) -> None:
     """One column at a time, from the last: z = -Z l below the diagonal, and 1/d - l·z on it."""
     for j in range(k - 1, -1, -1):
-        c, z = onward(C, j * (m + 1)), onward(panel, j * (m + 1))
+        c, z = pointer_at(C, j * (m + 1)), pointer_at(panel, j * (m + 1))
         for i in range(m - j):
             z[i] = 0.0
         for a in range(1, m - j):
@@ -112,13 +112,13 @@ def _invert_plainly(C: Floats, d: Floats, panel: Floats, known: Floats, m: int, 
         z[0] = 1.0 / d[j] + scale * total
 
 
-@lean_kernel
+@noalloc_kernel
 def _invert_block(
     C: Floats, d: Floats, panel: Floats, known: Floats, m: int, k: int, start: int, stop: int
 ) -> None:
     """The columns from `start` to `stop`. Z₂₂ is the rest of the panel, and then `known`."""
     width, rows, inside = stop - start, m - stop, k - stop
-    C11, Z11 = onward(C, start * (m + 1)), onward(panel, start * (m + 1))
+    C11, Z11 = pointer_at(C, start * (m + 1)), pointer_at(panel, start * (m + 1))
     is_cholesky = rows == 0
     for j in range(start, stop):
         is_cholesky &= d[j] > 0
@@ -128,12 +128,18 @@ def _invert_block(
                 Z11[i] = C11[i]
         dpotri(LOWER, width, Z11, m, 0)
         return
-    C21, Z21 = onward(C11, width), onward(Z11, width)
+    C21, Z21 = pointer_at(C11, width), pointer_at(Z11, width)
     if inside:
-        _subtract_product(onward(panel, stop * (m + 1)), m, rows, inside, C21, Z21, m, width, 0.0)
+        _subtract_product(
+            pointer_at(panel, stop * (m + 1)), m, rows, inside, C21, Z21, m, width, 0.0
+        )
     for c in range(0, m - k, SLAB):
         height, slab = m - k - c, update_column(known, m - k, c)
-        x, z, kept = onward(C21, inside + c), onward(Z21, inside + c), 1.0 if inside + c else 0.0
+        x, z, kept = (
+            pointer_at(C21, inside + c),
+            pointer_at(Z21, inside + c),
+            1.0 if inside + c else 0.0,
+        )
         _subtract_product(slab, height, height, min(SLAB, height), x, z, m, width, kept)
     dgemm(TRANSPOSED, AS_IS, width, width, rows, -1.0, C21, m, Z21, m, 0.0, Z11, m)
     for j in range(width):
@@ -142,7 +148,7 @@ def _invert_block(
     dtrsm(LEFT, LOWER, TRANSPOSED, NOT_UNIT, width, width, 1.0, C11, m, Z11, m)
 
 
-@lean_kernel
+@noalloc_kernel
 def _subtract_product(
     slab: Floats, stride: int, height: int, width: int, x: Floats, z: Floats, m: int, k: int,
     kept: float,
@@ -151,6 +157,10 @@ def _subtract_product(
     dsymm(LEFT, LOWER, width, k, -1.0, slab, stride, x, m, kept, z, m)
     rest = height - width
     if rest:
-        below, x_below, z_below = onward(slab, width), onward(x, width), onward(z, width)
+        below, x_below, z_below = (
+            pointer_at(slab, width),
+            pointer_at(x, width),
+            pointer_at(z, width),
+        )
         dgemm(AS_IS, AS_IS, rest, k, width, -1.0, below, stride, x, m, kept, z_below, m)
         dgemm(TRANSPOSED, AS_IS, width, k, rest, -1.0, below, stride, x_below, m, 1.0, z, m)

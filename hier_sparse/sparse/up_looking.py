@@ -10,8 +10,8 @@ column counts.
 import numpy as np
 from scipy import sparse
 
-from ..support.jit import lean_kernel
-from ..support.pointers import wide
+from ..compiled.jit import noalloc_kernel
+from ..compiled.pointers import as_int64
 from ..support.types import Floats, Ints
 from .analysis import Analysis
 from .columns import Columns, in_stints
@@ -37,7 +37,7 @@ class UpLooking:
         return Columns(sparse.csc_array(L[::-1], shape=(n, n)), pivots)
 
 
-@lean_kernel
+@noalloc_kernel
 def _rows(
     start: int, stop: int, row_start: Ints, columns: Ints, A: Floats, parent: Ints, starts: Ints,
     rows: Ints, L: Floats, pivots: Pivots, ends: Ints, y: Floats, seen: Ints, stack: Ints,
@@ -45,7 +45,7 @@ def _rows(
     for k in range(start, stop):
         top, seen[k] = len(y), k
         for entry in range(row_start[k], row_start[k + 1]):
-            j, length = wide(columns[entry]), 0
+            j, length = as_int64(columns[entry]), 0
             y[j] = A[entry]
             while seen[j] != k:  # climb, until the path meets an earlier one
                 stack[length], seen[j] = j, k

@@ -45,3 +45,8 @@ def spelled_out(text: str) -> str:
     "log det Sigma, from LDL'"
     """
     return text.translate(_SPELLINGS)
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """A number with its noun, as in "1 level" and "1,000 levels"."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

@@ -35,6 +35,12 @@ def thread_count(work: float) -> int:
     return 1 if useful < 2 else min(useful, _allowed())
 
 
+def even_parts(length: int, work: float, most: int | None = None) -> list[slice]:
+    """range(length) cut into a part for each thread that `work` multiply-adds can keep busy."""
+    count = max(min(thread_count(work), length if most is None else most), 1)
+    return [slice(length * k // count, length * (k + 1) // count) for k in range(count)]
+
+
 @contextmanager
 def single_threaded_blas(threads: int | None = None) -> Iterator[None]:
     """A context in which BLAS keeps to one thread, and `thread_count` to `threads` or as it was."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..support.blas import AS_IS, LEFT, NOT_UNIT, TRANSPOSED, UPPER, dtrmm, gemm
-from ..support.jit import lean_kernel
-from ..support.pointers import onward
+from ..compiled.blas import AS_IS, LEFT, NOT_UNIT, TRANSPOSED, UPPER, dtrmm, gemm
+from ..compiled.jit import noalloc_kernel
+from ..compiled.pointers import pointer_at
 from ..support.threads import map_threads
 from ..support.types import Floats, Ints
 from .factor_tree import FactorTree
@@ -40,7 +40,7 @@ def add_on_pattern(tree: FactorTree, X: Floats, Z: Floats, rows: Ints, out: Floa
         map_threads(add_part, tree.split(X.shape[1]), uses_blas=X.shape[1] > 1)
 
 
-@lean_kernel
+@noalloc_kernel
 def _solve_runs(
     tree: FactorTree, F: Floats, weights: Floats, G: Floats, scale: float, rows: Ints,
     out: Floats, diagonal: Floats, path: Floats, block: Floats,
@@ -50,7 +50,7 @@ def _solve_runs(
     for run in range(len(tree.run_factor)):
         start, factor = tree.run_start[run], tree.run_factor[run]
         length, width = tree.run_start[run + 1] - start, path_width(tree, factor)
-        source, flat = onward(F, start * R), onward(block, 0)
+        source, flat = pointer_at(F, start * R), pointer_at(block, 0)
         for t in range(length * R):
             flat[t] = source[t]
         read_path(tree, factor, G, path)
@@ -68,7 +68,7 @@ def _solve_runs(
                 out[row, c] = multiple * block[i, c]
 
 
-@lean_kernel
+@noalloc_kernel
 def _add_runs(
     tree: FactorTree, X: Floats, Z: Floats, rows: Ints, out: Floats, path: Floats,
     gathered: Floats, block: Floats,

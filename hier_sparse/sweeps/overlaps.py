@@ -6,8 +6,8 @@ rows, each factor of X needs sums for just one path of H: that of the last row o
 
 import numpy as np
 
-from ..support.jit import kernel, lean_kernel
-from ..support.pointers import onward
+from ..compiled.jit import kernel, noalloc_kernel
+from ..compiled.pointers import pointer_at
 from ..support.types import Floats, Ints
 from .factor_tree import FactorTree
 from .products import path_width
@@ -27,15 +27,15 @@ def overlap_squares(tree: FactorTree, H: Floats, X: Scattered) -> Floats:
         while above >= 0:
             path[tree.depth[above]], above = above, tree.parent[above]
         for i in range(tree.run_start[run], tree.run_start[run + 1]):
-            g, h = X.group[i], onward(H, i * R)
+            g, h = X.group[i], pointer_at(H, i * R)
             while g >= 0:
                 first, rank = groups[g, 0], groups[g, 1]
                 if seen_at[g] != factor:
                     _close(tree, seen_at[g], path, sums, first, rank, squares)
                     seen_at[g] = factor
-                x = onward(X.loadings, i * X.loadings.shape[1] + groups[g, 2])
+                x = pointer_at(X.loadings, i * X.loadings.shape[1] + groups[g, 2])
                 for k in range(rank):
-                    own, multiple = onward(sums, (first + k) * R), x[k]
+                    own, multiple = pointer_at(sums, (first + k) * R), x[k]
                     for c in range(width):
                         own[c] += multiple * h[c]
                 g = groups[g, 3]
@@ -45,13 +45,13 @@ def overlap_squares(tree: FactorTree, H: Floats, X: Scattered) -> Floats:
     return squares
 
 
-@lean_kernel
+@noalloc_kernel
 def _close(
     tree: FactorTree, factor: int, path: Ints, sums: Floats, first: int, rank: int, squares: Floats
 ) -> None:
     """A group's sums for `factor` and its ancestors are complete, unless those are on `path`."""
     while factor >= 0 and path[tree.depth[factor]] != factor:
-        column, total = onward(sums, first * tree.width + tree.depth[factor]), 0.0
+        column, total = pointer_at(sums, first * tree.width + tree.depth[factor]), 0.0
         for k in range(rank):
             total += column[k * tree.width] ** 2
             column[k * tree.width] = 0.0

@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..support.blas import AS_IS, LOWER, TRANSPOSED, gemm
-from ..support.jit import lean_kernel
-from ..support.pointers import onward, prefetch
+from ..compiled.blas import AS_IS, LOWER, TRANSPOSED, gemm
+from ..compiled.jit import noalloc_kernel
+from ..compiled.pointers import pointer_at, prefetch
 from ..support.threads import map_threads
 from ..support.types import Floats, Ints
 from .factor_tree import RUN_LENGTH, FactorTree
@@ -89,21 +89,21 @@ def workspace(tree: FactorTree, columns: int) -> tuple[Floats, Floats]:
     return np.zeros((tree.width, columns)), np.empty((min(RUN_LENGTH, tree.run_start[-1]), columns))
 
 
-@lean_kernel
+@noalloc_kernel
 def look_ahead(X: Floats, rows: Ints, i: int) -> None:
     """Start to load both ends of a row of X that comes soon. It pays if the rows lie far apart."""
-    first = onward(rows, 0)[min(i + 24, len(rows) - 1)] * X.shape[1]
+    first = pointer_at(rows, 0)[min(i + 24, len(rows) - 1)] * X.shape[1]
     prefetch(X, first)
     prefetch(X, first + X.shape[1] - 1)
 
 
-@lean_kernel
+@noalloc_kernel
 def path_width(tree: FactorTree, factor: int) -> int:
     """The number of factors on the path that ends at `factor`."""
     return tree.depth[factor] + 1 if factor >= 0 else 0
 
 
-@lean_kernel
+@noalloc_kernel
 def read_path(tree: FactorTree, factor: int, values: Floats, block: Floats) -> None:
     """Copy the rows of `values` on the path to `factor` into `block`, root first."""
     while factor >= 0:
@@ -113,7 +113,7 @@ def read_path(tree: FactorTree, factor: int, values: Floats, block: Floats) -> N
         factor = tree.parent[factor]
 
 
-@lean_kernel
+@noalloc_kernel
 def add_to_path(tree: FactorTree, factor: int, block: Floats, total: Floats) -> None:
     """Add the rows of `block`, root first, to the rows of `total` on the path to `factor`."""
     while factor >= 0:
@@ -123,7 +123,7 @@ def add_to_path(tree: FactorTree, factor: int, block: Floats, total: Floats) -> 
         factor = tree.parent[factor]
 
 
-@lean_kernel
+@noalloc_kernel
 def _project_runs(
     tree: FactorTree, loadings: Floats, weights: Floats, X: Floats, rows: Ints, form: int,
     total: Floats, path: Floats, block: Floats,
@@ -143,7 +143,7 @@ def _project_runs(
         add_to_path(tree, factor, path, total)
 
 
-@lean_kernel
+@noalloc_kernel
 def _expand_runs(
     tree: FactorTree, loadings: Floats, Z: Floats, scale: Floats, weights: Floats, X: Floats,
     rows: Ints, out: Floats, path: Floats, block: Floats,

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.blas import AS_IS, TRANSPOSED, gemm
-from ..support.jit import kernel, lean_kernel
-from ..support.pointers import onward
+from ..compiled.blas import AS_IS, TRANSPOSED, gemm
+from ..compiled.jit import kernel, noalloc_kernel
+from ..compiled.pointers import pointer_at
 from ..support.types import Floats, Ints
 from .scattered import Scattered
 from .stretches import cross, join, keep_up, skip
@@ -37,21 +37,21 @@ def whitened_squares(walk: Walk, F: Floats, V: Floats, diagonal: Floats, X: Scat
     return _walk(C, table, np.empty((levels, R, 2 * R)), rest, X)
 
 
-@lean_kernel
+@noalloc_kernel
 def _whiten(C: _Root, stretch: int, count: int, X: Floats, states: Floats) -> int:
     """Whiten `count` columns of one short stretch in place, and return its number of rows."""
     F, V, first = C.F, C.V, stretch * C.length
     rows = min(C.length, len(F) - first)
     for i in range(first, first + rows):
-        x, scale = onward(X, (i - first) * X.shape[1]), 1.0 / C.diagonal[i]
+        x, scale = pointer_at(X, (i - first) * X.shape[1]), 1.0 / C.diagonal[i]
         for c in range(F.shape[1]):
-            state, f = onward(states, c * states.shape[1]), F[i, c]
+            state, f = pointer_at(states, c * states.shape[1]), F[i, c]
             for k in range(count):
                 x[k] -= f * state[k]
         for k in range(count):
             x[k] *= scale
         for c in range(F.shape[1]):
-            state, v, keep = onward(states, c * states.shape[1]), V[i, c], c < C.kept[i]
+            state, v, keep = pointer_at(states, c * states.shape[1]), V[i, c], c < C.kept[i]
             for k in range(count):
                 state[k] = state[k] + v * x[k] if keep else 0.0
     return rows

@@ -8,17 +8,17 @@ number in it. `table[a]` reaches from a to that cut, and `recent[h]` from the la
 the present. Both are kept up as the walk goes on (a disjoint sparse table).
 """
 
-from ..support.blas import AS_IS, TRANSPOSED, gemm
-from ..support.jit import lean_kernel
-from ..support.pointers import onward
+from ..compiled.blas import AS_IS, TRANSPOSED, gemm
+from ..compiled.jit import noalloc_kernel
+from ..compiled.pointers import pointer_at
 from ..support.types import Floats
 
 
-@lean_kernel
+@noalloc_kernel
 def join(first: Floats, second: Floats, room: Floats) -> None:
     """Lengthen `first`: N ← N₁ + Φ₁ᵀN₂Φ₁, and Φᵀ ← Φ₁ᵀΦ₂ᵀ. `room` holds three more stretches."""
     R = len(first)
-    own, carry, product = onward(first, 0), onward(room, 0), onward(room, 2 * R * R)
+    own, carry, product = pointer_at(first, 0), pointer_at(room, 0), pointer_at(room, 2 * R * R)
     for a in range(R):
         for c in range(R):
             carry[2 * R * c + a] = own[2 * R * a + R + c]
@@ -32,20 +32,20 @@ def join(first: Floats, second: Floats, room: Floats) -> None:
             own[2 * R * a + c] += product[2 * R * (R + a) + c]
 
 
-@lean_kernel
+@noalloc_kernel
 def cross(stretch: Floats, states: Floats, product: Floats) -> float:
     """Carry a state per row over the stretch, and return what their squares gain."""
     total, (count, R) = 0.0, states.shape
     gemm(AS_IS, AS_IS, count, 2 * R, R, states, stretch, product)
     for k in range(count):
-        state, new = onward(states, k * R), onward(product, 2 * k * R)
+        state, new = pointer_at(states, k * R), pointer_at(product, 2 * k * R)
         for c in range(R):
             total += state[c] * new[c]
             state[c] = new[R + c]
     return total
 
 
-@lean_kernel
+@noalloc_kernel
 def skip(
     table: Floats, recent: Floats, start: int, now: int, states: Floats, room: Floats
 ) -> float:
@@ -57,7 +57,7 @@ def skip(
     return total + cross(recent[h], states, room) if now % (1 << h) else total
 
 
-@lean_kernel
+@noalloc_kernel
 def keep_up(table: Floats, recent: Floats, done: int, room: Floats) -> None:
     """Take in the short stretch that is `done`, so that `skip` can reach the next."""
     top, now = len(recent) - 1, done + 1
@@ -69,7 +69,7 @@ def keep_up(table: Floats, recent: Floats, done: int, room: Floats) -> None:
             join(recent[h], table[done], room)
         else:
             for t in range(recent[h].size):
-                onward(recent[h], 0)[t] = onward(table[done], 0)[t]
+                pointer_at(recent[h], 0)[t] = pointer_at(table[done], 0)[t]
         if h < top and now % (2 * span) == 0:
             for a in range(now - 2 * span, now - span):
                 join(table[a], recent[h], room)

@@ -13,22 +13,22 @@ on C-contiguous arrays.
 
 import numpy as np
 
-from ..support.jit import kernel, lean_kernel
-from ..support.pointers import onward
-from ..support.strips import STRIP, add_multiple, load_strip, store_strip, zero_strip
+from ..compiled.jit import kernel, noalloc_kernel
+from ..compiled.pointers import pointer_at
+from ..compiled.tiles import STRIP, add_multiple, load_strip, store_strip, zero_strip
 from ..support.types import Floats
 from .factor_tree import FactorTree
 
 
-@lean_kernel
+@noalloc_kernel
 def eliminate(tree: FactorTree, A: Floats) -> None:
     """The up sweep: turn the path matrix A into the triangle of I + A = Kᵀ Δ K."""
     for j in range(len(tree.parent) - 1, -1, -1):
-        row, above = onward(A, j * A.shape[1]), tree.parent[j]
+        row, above = pointer_at(A, j * A.shape[1]), tree.parent[j]
         row[tree.depth[j]] += 1.0
         reciprocal = 1.0 / row[tree.depth[j]]
         for depth in range(tree.depth[j] - 1, -1, -1):
-            multiplier, target = row[depth] * reciprocal, onward(A, above * A.shape[1])
+            multiplier, target = row[depth] * reciprocal, pointer_at(A, above * A.shape[1])
             for c in range(depth + 1):
                 target[c] -= multiplier * row[c]
             row[depth] = multiplier
@@ -43,7 +43,7 @@ def solve_up(tree: FactorTree, triangle: Floats, X: Floats) -> None:
     passed = np.zeros((tree.width, room))  # what the factors on the current path have been sent
     for j in range(len(tree.parent) - 1, -1, -1):
         depth = tree.depth[j]
-        own = onward(passed, depth * room)
+        own = pointer_at(passed, depth * room)
         for c in range(k):
             X[j, c] = own[c] = X[j, c] - own[c]
         if k == 1:
@@ -55,7 +55,7 @@ def solve_up(tree: FactorTree, triangle: Floats, X: Floats) -> None:
             strip = load_strip(own, c, room)
             store_strip(own, c, room, zero_strip())
             for above in range(depth):
-                row = onward(passed, above * room)
+                row = pointer_at(passed, above * room)
                 total = add_multiple(load_strip(row, c, room), triangle[j, above], strip)
                 store_strip(row, c, room, total)
 
@@ -68,7 +68,7 @@ def solve_down(tree: FactorTree, triangle: Floats, X: Floats) -> None:
     path = np.empty((tree.width, room))  # the rows of the factors on the current path
     for j in range(len(tree.parent)):
         depth = tree.depth[j]
-        own = onward(path, depth * room)
+        own = pointer_at(path, depth * room)
         if k == 1:
             x = 0.0
             for above in range(depth):
@@ -78,7 +78,7 @@ def solve_down(tree: FactorTree, triangle: Floats, X: Floats) -> None:
             for c in range(0, room, STRIP):
                 total = zero_strip()
                 for above in range(depth):
-                    row = load_strip(onward(path, above * room), c, room)
+                    row = load_strip(pointer_at(path, above * room), c, room)
                     total = add_multiple(total, triangle[j, above], row)
                 store_strip(own, c, room, total)
         for c in range(k):

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..support.jit import kernel
-from ..support.pointers import onward
+from ..compiled.jit import kernel
+from ..compiled.pointers import pointer_at
 from ..support.types import Floats, Ints
 from .factor_tree import FactorTree
 
@@ -90,7 +90,7 @@ def add_squares(tree: FactorTree, F: Floats, weights: Floats, total: Floats) -> 
         for c in range(width):
             path[c] = 0.0
         for i in range(tree.run_start[run], last + 1, 2):
-            x, y = onward(F, i * F.shape[1]), onward(F, min(i + 1, last) * F.shape[1])
+            x, y = pointer_at(F, i * F.shape[1]), pointer_at(F, min(i + 1, last) * F.shape[1])
             a, b = weights[i], weights[i + 1] if i < last else 0.0
             for c in range(width):
                 path[c] += a * x[c] ** 2 + b * y[c] ** 2

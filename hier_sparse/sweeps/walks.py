@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.jit import kernel
+from ..compiled.jit import kernel
 from ..support.types import Floats, Ints
 from .factor_tree import FactorTree
 

@@ -14,7 +14,7 @@ one sum over the tree counts all rows at once (Gilbert, Ng and Peyton, 1994).
 import numpy as np
 from scipy import sparse
 
-from ..support.jit import kernel
+from ..compiled.jit import kernel
 from ..support.types import Ints
 from .tree import elimination_tree, postorder, subtree_sums
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import sparse
 
-from ..support.jit import kernel
+from ..compiled.jit import kernel
 from ..support.types import Ints
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.jit import lean_kernel
+from ..compiled.jit import noalloc_kernel
 from ..support.types import Floats, Ints
 
 # Nanoseconds, of which only the ratios matter: a front as such, an entry of its update, a stored
@@ -67,7 +67,7 @@ def relaxed_supernodes(parent: Ints, counts: Ints) -> tuple[Supernodes, Ints]:
     return supernodes, top
 
 
-@lean_kernel
+@noalloc_kernel
 def _merge(parent: Ints, counts: Ints, width: Ints, zeros: Floats, top: Ints) -> None:
     """Give each column the `top` column of its supernode, and that one alone a `width`."""
     for j in range(len(parent)):
@@ -85,7 +85,7 @@ def _merge(parent: Ints, counts: Ints, width: Ints, zeros: Floats, top: Ints) ->
         top[j] = top[top[j]]
 
 
-@lean_kernel
+@noalloc_kernel
 def _largest_first(parent: Ints, size: Ints, largest: Ints, free: Ints, place: Ints) -> None:
     """A postorder. Few fronts are open at once in it, since one opens when its first child ends.
 
@@ -107,7 +107,7 @@ def _largest_first(parent: Ints, size: Ints, largest: Ints, free: Ints, place: I
         free[s] = place[s] - 1
 
 
-@lean_kernel
+@noalloc_kernel
 def _number_columns(supernode: Ints, next_number: Ints, number: Ints) -> None:
     for j in range(len(supernode)):
         number[j] = next_number[supernode[j]]

@@ -6,7 +6,7 @@ Liu, *The role of elimination trees in sparse factorization*, 1990.
 
 import numpy as np
 
-from ..support.jit import kernel
+from ..compiled.jit import kernel
 from ..support.types import Ints
 
 

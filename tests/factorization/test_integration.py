@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 import hier_sparse as hs
 from hier_sparse.matrices.workloads import random_covariance
 from tests.cases import assert_close, random_case
-from tests.factorization.test_methods import METHODS, assert_factors
+from tests.factorization.mlr.test_methods import METHODS, assert_factors
 
 
 def pickled(thing):

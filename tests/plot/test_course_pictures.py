@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 from scipy.spatial.distance import pdist
 
 import hier_sparse as hs
-from hier_sparse.plot.layout import mesh_layout
 from hier_sparse.plot.subjects import level_colour
 from hier_sparse.sparse.schedule import make_schedule
+from hier_sparse.symbolic.drawing import mesh_layout
 from hier_sparse.symbolic.supernodes import relaxed_supernodes
 from tests.plot.test_pictures import assert_no_texts_overlap, coloured
 from tests.symbolic.patterns import arrow, grid, random_pattern

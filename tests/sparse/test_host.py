@@ -151,7 +151,7 @@ def test_the_selected_inverse_yields_to_ctrl_c_even_within_one_front(monkeypatch
             signal.raise_signal(signal.SIGINT)
         return unfinished
 
-    monkeypatch.setattr(takahashi, "STINT", 1e5)
+    monkeypatch.setattr(takahashi, "FLOPS_PER_CALL", 1e5)
     monkeypatch.setattr(takahashi, "_sweep", interrupted)
     with pytest.raises(KeyboardInterrupt):
         f.selected_inverse()

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import hier_sparse as hs
-from hier_sparse.factor_analysis.design import Design
+from hier_sparse.factor_analysis.data.design import Design
+from hier_sparse.factor_analysis.data.observations import rows_to_keep
 from hier_sparse.factor_analysis.em import complete, sources, standardize
 from hier_sparse.factor_analysis.em.problem import NOISE_FLOOR, Moments
 from hier_sparse.factor_analysis.learning import moves, subspaces
@@ -13,7 +14,6 @@ from hier_sparse.factor_analysis.learning.sample import Sample
 from hier_sparse.factor_analysis.maxima.deviance import deviance
 from hier_sparse.factor_analysis.missing import blocks, linkage
 from hier_sparse.factor_analysis.missing.pattern import Pattern
-from hier_sparse.factor_analysis.observations import rows_to_keep
 from hier_sparse.inputs.table import Table, ranges
 from hier_sparse.matrices import parts_of
 from hier_sparse.matrices.workloads import random_covariance

@@ -5,7 +5,9 @@ import pytest
 from scipy import sparse
 
 import hier_sparse as hs
-from hier_sparse.factorization import condition, expanded, guard, modified, schur
+from hier_sparse.factorization import modified, schur
+from hier_sparse.factorization.accuracy import condition
+from hier_sparse.factorization.mlr import expanded, guard
 from hier_sparse.gaussian import distribution
 from tests.cases import assert_close, random_case
 from tests.noise import with_noise

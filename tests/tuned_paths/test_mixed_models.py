@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 import hier_sparse as hs
-from hier_sparse.mixed import blocks, bordered, chart, design, model
-from hier_sparse.mixed.inference import predictions
-from hier_sparse.mixed.solvers import CrossedSolver
+from hier_sparse.mixed.design import data as design
+from hier_sparse.mixed.fitting import blocks, bordered, chart, model
+from hier_sparse.mixed.fitting.solvers import CrossedSolver
+from hier_sparse.mixed.results.inference import predictions
 from tests.cases import assert_close
 from tests.mixed.models import Dense, simulated
 

@@ -55,7 +55,7 @@ def lower_thresholds(patch, seed):
     patch.setattr(schedule, "_LARGE_FRONT", rng.choice([30, 200]))
     patch.setattr(schedule, "_SPIN", rng.choice([0, 6e7]))
     for module in (multifrontal, takahashi):
-        patch.setattr(module, "STINT", rng.choice([0.0, 1e4, 4e9]), raising=False)
+        patch.setattr(module, "FLOPS_PER_CALL", rng.choice([0.0, 1e4, 4e9]), raising=False)
 
 
 def check_case(seed, size):
@@ -138,7 +138,7 @@ def test_the_textbook_methods_give_the_same_bits_in_short_stints(monkeypatch, me
         plan = hs.analyze(A, method, ordering=ordering, definite=False)
         whole = plan.factorize(A)
         with monkeypatch.context() as patch:
-            patch.setattr(columns, "STINT", 8 * plan.symbolic.flops / (2 + 10 * seed))
+            patch.setattr(columns, "FLOPS_PER_CALL", 8 * plan.symbolic.flops / (2 + 10 * seed))
             assert (plan.factorize(A).L != whole.L).nnz == 0
 
 

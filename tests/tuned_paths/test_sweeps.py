@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from hier_sparse.support.strips import STRIP
+from hier_sparse.compiled.tiles import STRIP
 from hier_sparse.sweeps import updown
 from hier_sparse.sweeps.factor_tree import RUN_LENGTH, FactorTree
 from hier_sparse.sweeps.gradients import add_on_pattern, solved_loadings

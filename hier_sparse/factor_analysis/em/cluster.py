@@ -20,7 +20,7 @@ from ...inputs.table import Table
 from ...support.extras import require
 from ...support.types import Floats, Ints
 from ...sweeps.factor_tree import FactorTree
-from ..design import Design
+from ..data.design import Design
 from .shards import DenseShard, Message, Parameters, Shard
 from .sources import Summary, dense_shard, place, working_memory
 from .team import LocalTeam, Task, Team, join

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ...support.blas import AS_IS, TRANSPOSED, gemm
-from ...support.jit import kernel, lean_kernel
+from ...compiled.blas import AS_IS, TRANSPOSED, gemm
+from ...compiled.jit import kernel, noalloc_kernel
 from ...support.types import Floats, Ints
 from ...sweeps.factor_tree import FactorTree
 from ...sweeps.products import add_to_path, path_width, read_path
 
 
-@lean_kernel
+@noalloc_kernel
 def refit_runs(
     tree: FactorTree,
     X: Floats,

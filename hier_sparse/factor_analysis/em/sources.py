@@ -11,7 +11,7 @@ from ...inputs.table import Table, ranges
 from ...support.memory import check_fits, memory_limit
 from ...support.types import Floats, Ints
 from ...sweeps.factor_tree import FactorTree
-from ..design import Design
+from ..data.design import Design
 from .shards import DenseShard, Shard, SparseShard
 from .standardize import standardize
 from .team import LocalTeam, Team

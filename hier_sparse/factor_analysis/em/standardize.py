@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ...compiled.jit import noalloc_kernel
 from ...inputs.table import Table, ranges
-from ...support.jit import lean_kernel
 from ...support.threads import map_threads, thread_count
 from ...support.types import Floats, Ints
-from ..design import Design
+from ..data.design import Design
 
 _CACHED_CELLS = 2**16  # transposed at a time, so that they stay in the cache
 _CACHED_PAGES = 512  # rows of those, so that their addresses do
@@ -45,7 +45,7 @@ def _transposed(block: np.ndarray) -> Floats:
     return copy
 
 
-@lean_kernel
+@noalloc_kernel
 def _residuals(
     block: Floats, origin: Floats, root_weight: Floats, basis: Floats,
     destination: Ints, X: Floats, along: Floats, scale: Floats,

@@ -15,12 +15,12 @@ from ...inputs.types import Data, Values
 from ...matrices import MLRCovariance, parts_of
 from ...support.errors import FitWarning, warn
 from ...support.types import Floats, Seed
-from ..fitted import FittedModel, Rows
-from ..fitting import aligned
-from ..identifiability import covariance_parameters
+from ..data.published import is_covariance, rows_like
+from ..fitting.fit import aligned
+from ..fitting.identifiability import covariance_parameters
+from ..fitting.rotation import varimax_groups
 from ..missing.pattern import distinct_rows
-from ..published import is_covariance, rows_like
-from ..rotation import varimax_groups
+from ..results.fitted import FittedModel, Rows
 from .information import Information
 from .resampling import Resampler, loadings_and_noise, strata
 from .results import (

@@ -13,9 +13,9 @@ from ...inputs.table import Table
 from ...support.errors import FitWarning
 from ...support.threads import single_threaded_blas
 from ...support.types import Floats, Ints
-from ..fitted import adopt, fit_of
-from ..observations import rows_to_keep
-from ..rotation import matched
+from ..data.observations import rows_to_keep
+from ..fitting.rotation import matched
+from ..results.fitted import adopt, fit_of
 
 # Drawing within a smaller block would understate the spread, down to none for a single row.
 _SMALLEST_BLOCK = 10

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...support.types import Floats
-from ..posterior import Posterior
-from ..shrinkage import shrink
+from ..fitting.shrinkage import shrink
+from ..results.posterior import Posterior
 from .draft import Draft
 
 

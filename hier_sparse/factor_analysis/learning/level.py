@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..identifiability import most_factors
+from ..fitting.identifiability import most_factors
 from . import branches, leaves
 from .draft import Draft, likelier
 from .moves import dissolved, settled

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...compiled.jit import kernel
 from ...inputs.table import ranges
-from ...support.jit import kernel
 from ...support.types import Bools, Floats, Ints
 from ...sweeps.products import expand
 from ..em.problem import NOISE_FLOOR

@@ -15,15 +15,15 @@ from ...inputs.table import Table, as_table
 from ...inputs.types import Data, Values
 from ...support.memory import check_fits
 from ...support.types import Bools, Floats, Ints
-from ..design import Design
-from ..diagnostics import check_features
+from ..data.design import Design
+from ..data.observations import Observations, hierarchy_of_columns, observe
+from ..data.published import is_covariance
 from ..em.sources import Summary, correlation_root, probe
 from ..em.standardize import standardize
+from ..fitting.diagnostics import check_features
 from ..missing.blocks import Blocks
 from ..missing.pattern import Pattern
 from ..missing.regression import standardize_observed
-from ..observations import Observations, hierarchy_of_columns, observe
-from ..published import is_covariance
 from .sample import Sample
 
 _CLIP = 2.5  # standard deviations

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...hierarchy import Hierarchy
 from ..em.problem import NOISE_FLOOR
-from ..identifiability import covariance_parameters
+from ..fitting.identifiability import covariance_parameters
 from .counts import chosen
 from .draft import Draft, fitted, hierarchy_of, likelier
 from .holdout import Holdout

@@ -13,8 +13,8 @@ With the posterior's means Z and root G, PX = D⁻¹(X - FZ), FᵀPX = Z and PF 
 
 import numpy as np
 
-from ...support.blas import AS_IS, TRANSPOSED, gemm
-from ...support.jit import kernel
+from ...compiled.blas import AS_IS, TRANSPOSED, gemm
+from ...compiled.jit import kernel
 from ...support.types import Floats
 from ...sweeps import updown
 from ...sweeps.factor_tree import RUN_LENGTH, FactorTree

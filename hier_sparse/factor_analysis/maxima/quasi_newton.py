@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.blas import AS_IS, gemm
-from ...support.jit import kernel, lean_kernel
+from ...compiled.blas import AS_IS, gemm
+from ...compiled.jit import kernel, noalloc_kernel
 from ...support.types import Floats, Ints
 from ...sweeps.factor_tree import FactorTree
 from ...sweeps.products import path_width, read_path
@@ -129,7 +129,7 @@ def _first_guess(tree: FactorTree, walk: Walk, g: Floats) -> Floats:
     return out
 
 
-@lean_kernel
+@noalloc_kernel
 def _dot(a: Floats, b: Floats) -> float:
     total, x, y = 0.0, a.flat, b.flat
     for i in range(a.size):
@@ -137,14 +137,14 @@ def _dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@lean_kernel
+@noalloc_kernel
 def _add(multiple: float, source: Floats, target: Floats) -> None:
     x, y = source.flat, target.flat
     for i in range(source.size):
         y[i] += multiple * x[i]
 
 
-@lean_kernel
+@noalloc_kernel
 def _copy(source: Floats, target: Floats) -> None:
     x, y = source.flat, target.flat
     for i in range(source.size):

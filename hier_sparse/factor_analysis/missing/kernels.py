@@ -6,8 +6,8 @@
 
 import numpy as np
 
-from ...support.blas import AS_IS, TRANSPOSED, gemm
-from ...support.jit import kernel, lean_kernel
+from ...compiled.blas import AS_IS, TRANSPOSED, gemm
+from ...compiled.jit import kernel, noalloc_kernel
 from ...support.types import Bools, Floats, Ints
 from ...sweeps import updown
 from ...sweeps.factor_tree import FactorTree
@@ -15,7 +15,7 @@ from ...sweeps.products import path_width, read_path
 from .pattern import Sightings
 
 
-@lean_kernel
+@noalloc_kernel
 def add_fronts(
     tree: FactorTree, cell: Ints, sightings: Sightings, F: Floats, scaled: Floats, sums: Floats,
     square: Floats,
@@ -81,7 +81,7 @@ def sweep_blocks(
             updown.add_outer(tree, both, sums[k])
 
 
-@lean_kernel
+@noalloc_kernel
 def correlate(tree: FactorTree, X: Floats, Z: Floats, out: Floats, path: Floats) -> None:
     """XZᵀ on the pattern of F."""
     for run in range(len(tree.run_factor)):

@@ -12,8 +12,8 @@ from ...support.errors import FitWarning, warn
 from ...support.memory import check_fits
 from ...support.text import list_some
 from ...support.types import Bools, Ints
-from ..identifiability import most_factors
-from ..observations import hierarchy_of_columns
+from ..data.observations import hierarchy_of_columns
+from ..fitting.identifiability import most_factors
 from .pattern import Pattern, distinct_rows
 
 _MOST_CELLS_PAIRED = 3_000

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ...factorization.fronts import Fronts
+from ...factorization.mlr.swept import Fronts
 from ...hierarchy import Structure
 from ...matrices import parts_of
 from ...matrices.covariance import covariance_of, with_loadings
@@ -19,11 +19,11 @@ from ...support.types import Floats, Ints
 from ...sweeps import updown
 from ...sweeps.factor_tree import FactorTree
 from ...sweeps.products import expand
+from ..data.observations import Observations
 from ..em.complete import CompleteData
 from ..em.problem import NOISE_FLOOR, Estimate, Iterate, Moments, leaping_noise
 from ..em.shards import DenseShard, Parameters
 from ..em.team import LocalTeam
-from ..observations import Observations
 from . import kernels
 from .blocks import Blocks
 from .pattern import Pattern

@@ -5,8 +5,8 @@ import numpy as np
 from ...hierarchy import skeleton_of
 from ...support.text import list_some
 from ...support.types import Bools, Floats
+from ..data.observations import Observations
 from ..em.sources import Summary, probe
-from ..observations import Observations
 from .blocks import Blocks
 
 

@@ -15,10 +15,10 @@ from ...inputs.table import Table
 from ...matrices import MLRCovariance, parts_of
 from ...matrices.covariance import covariance_of, marginal_of
 from ...support.types import Bools, Floats
-from ..design import Design
+from ..data.design import Design
+from ..data.observations import Observations
 from ..em.driver import Ascent
 from ..em.problem import Estimate, Problem, revived
-from ..observations import Observations
 from .pattern import Pattern
 
 _INSIDE = 0.8  # a block belongs to a stage that has this share of its features

@@ -17,10 +17,10 @@ from ...sparse.matrix import SymmetricMatrix
 from ...sparse.methods import Factor, as_panels
 from ...support.errors import AccuracyWarning, warn
 from ...support.types import Floats, Ints
+from ..accuracy.condition import Refinement, warn_of_loss
 from ..base import Factorization
-from ..condition import Refinement, warn_of_loss
-from ..guard import least_norm
-from ..symmetric.definite import NEARLY_SINGULAR, SINGULAR, least_eigenvalue
+from ..mlr.guard import least_norm
+from ..sparse.definite import NEARLY_SINGULAR, SINGULAR, least_eigenvalue
 from .system import FLOOR, System
 
 # A pivot is weak below this share of its variance, and below that share of the (s + 1)th smallest.

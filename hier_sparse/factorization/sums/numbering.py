@@ -6,9 +6,9 @@ Neighbours are then near each other in memory, however the caller has shuffled t
 import numpy as np
 from scipy import sparse
 
+from ...compiled.jit import noalloc_kernel
 from ...hierarchy import Structure
 from ...sparse.analysis import Analysis
-from ...support.jit import lean_kernel
 from ...support.types import Ints
 from ...sweeps.factor_tree import FactorTree
 from ...sweeps.products import path_width
@@ -39,7 +39,7 @@ def callers_pattern(structure: Structure, pattern: sparse.csc_array) -> sparse.c
     return permuted(pattern, inverse_permutation(callers_rows(structure))).sorted_indices()
 
 
-@lean_kernel
+@noalloc_kernel
 def _fill(
     tree: FactorTree,
     starts: Ints,

@@ -13,9 +13,9 @@ from ...symbolic import SymbolicFactor
 from ...symbolic.orderings.choice import Ordering
 from ...symbolic.pattern import from_columns
 from ..base import Factorization, Matrix
-from ..dense import MAX_FEATURES, check_dense_size
-from ..mlr import MLRPlan
-from ..symmetric.reader import Reader
+from ..mlr.base import MLRPlan
+from ..mlr.dense import MAX_FEATURES, check_dense_size
+from ..sparse.reader import Reader
 from .factorization import DenseSumFactorization, Sum, SumFactorization
 from .numbering import callers_pattern, callers_rows, numbered
 from .ordering import analyse

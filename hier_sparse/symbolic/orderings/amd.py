@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...support.jit import lean_kernel
-from ...support.pointers import onward, wide
+from ...compiled.jit import noalloc_kernel
+from ...compiled.pointers import as_int64, pointer_at
 from ...support.types import Ints
 
 _NODE = np.dtype(
@@ -53,7 +53,7 @@ def approximate_minimum_degree(pattern: sparse.csc_array) -> Ints:
     return order
 
 
-@lean_kernel
+@noalloc_kernel
 def _begin(nodes: Any, indptr: Ints, pool: Ints, by_degree: Ints) -> None:
     for i in range(len(nodes)):
         node, end = nodes[i], indptr[i]
@@ -67,15 +67,15 @@ def _begin(nodes: Any, indptr: Ints, pool: Ints, by_degree: Ints) -> None:
             _enlist(nodes, by_degree, i)
 
 
-@lean_kernel
+@noalloc_kernel
 def _order(
     nodes: Any, pool: Ints, spare: Ints, used: int, by_degree: Ints, by_hash: Ints, order: Ints
 ) -> None:
-    done, least, stamp = wide(0), wide(0), wide(-1)
+    done, least, stamp = as_int64(0), as_int64(0), as_int64(-1)
     while done < len(order):
         while by_degree[least] < 0:
             least += 1
-        p = wide(by_degree[least])
+        p = as_int64(by_degree[least])
         if used + len(nodes) > len(pool):
             used = _compact(nodes, pool, spare)
             pool, spare = spare, pool
@@ -90,9 +90,9 @@ def _order(
             order[done], twin = twin, nodes[twin].twin
             done += 1
 
-        members, kept = onward(pool, pivot.start), 0
+        members, kept = pointer_at(pool, pivot.start), 0
         for t in range(pivot.length):
-            i = wide(members[t])
+            i = as_int64(members[t])
             node = nodes[i]
             if node.weight:
                 node.degree = min(node.degree + pivot.degree, len(order) - done) - node.weight
@@ -104,21 +104,21 @@ def _order(
         used += kept
 
 
-@lean_kernel
+@noalloc_kernel
 def _form_element(nodes: Any, pool: Ints, by_degree: Ints, p: int, start: int) -> None:
     """Write L_p at `start`: the variables of p, and those of its elements, which it absorbs."""
     pivot = nodes[p]
     _delist(nodes, by_degree, p)
-    own, members = onward(pool, pivot.start), onward(pool, start)
+    own, members = pointer_at(pool, pivot.start), pointer_at(pool, start)
     pivot.weight = pivot.degree = count = 0
     for t in range(pivot.n_elements + 1):
-        candidates, length = onward(own, t), pivot.length - t
+        candidates, length = pointer_at(own, t), pivot.length - t
         if t < pivot.n_elements:
             element = nodes[own[t]]
-            candidates, length = onward(pool, element.start), element.length
+            candidates, length = pointer_at(pool, element.start), element.length
             element.length = 0
         for c in range(length):
-            i = wide(candidates[c])
+            i = as_int64(candidates[c])
             node = nodes[i]
             if node.weight and node.mark != p:
                 node.mark, members[count] = p, i
@@ -128,14 +128,14 @@ def _form_element(nodes: Any, pool: Ints, by_degree: Ints, p: int, start: int) -
     pivot.start, pivot.length = start, count
 
 
-@lean_kernel
+@noalloc_kernel
 def _update_variables(nodes: Any, pool: Ints, by_hash: Ints, p: int) -> None:
     """Prune the lists of L_p's variables, and bound each one's degree outside L_p."""
     pivot = nodes[p]
-    members = onward(pool, pivot.start)
+    members = pointer_at(pool, pivot.start)
     for t in range(pivot.length):
         node = nodes[members[t]]
-        own = onward(pool, node.start)
+        own = pointer_at(pool, node.start)
         for c in range(node.n_elements):
             element = nodes[own[c]]
             if element.mark != p:
@@ -145,7 +145,7 @@ def _update_variables(nodes: Any, pool: Ints, by_hash: Ints, p: int) -> None:
     for t in range(pivot.length):
         i = members[t]
         node = nodes[i]
-        own, kept, degree, total = onward(pool, node.start), 0, 0, 0
+        own, kept, degree, total = pointer_at(pool, node.start), 0, 0, 0
         for c in range(node.n_elements):
             element = nodes[own[c]]
             if element.length and element.outside:
@@ -171,10 +171,10 @@ def _update_variables(nodes: Any, pool: Ints, by_hash: Ints, p: int) -> None:
         node.next, by_hash[node.outside] = by_hash[node.outside], i
 
 
-@lean_kernel
+@noalloc_kernel
 def _merge_twins(nodes: Any, pool: Ints, by_hash: Ints, p: int, stamp: int) -> int:
     """Merge the variables of L_p that have equal lists. Only those of one hash are compared."""
-    members = onward(pool, nodes[p].start)
+    members = pointer_at(pool, nodes[p].start)
     for t in range(nodes[p].length):
         if not nodes[members[t]].weight:
             continue
@@ -201,7 +201,7 @@ def _merge_twins(nodes: Any, pool: Ints, by_hash: Ints, p: int, stamp: int) -> i
     return stamp
 
 
-@lean_kernel
+@noalloc_kernel
 def _enlist(nodes: Any, by_degree: Ints, i: int) -> None:
     node = nodes[i]
     node.previous, node.next, by_degree[node.degree] = -1, by_degree[node.degree], i
@@ -209,7 +209,7 @@ def _enlist(nodes: Any, by_degree: Ints, i: int) -> None:
         nodes[node.next].previous = i
 
 
-@lean_kernel
+@noalloc_kernel
 def _delist(nodes: Any, by_degree: Ints, i: int) -> None:
     node = nodes[i]
     if node.next >= 0:
@@ -220,7 +220,7 @@ def _delist(nodes: Any, by_degree: Ints, i: int) -> None:
         by_degree[node.degree] = node.next
 
 
-@lean_kernel
+@noalloc_kernel
 def _compact(nodes: Any, pool: Ints, spare: Ints) -> int:
     """Copy the lists that are still in use to `spare`, end to end."""
     used = 0

@@ -8,7 +8,7 @@ elimination tree rotations", 1988).
 import numpy as np
 from scipy import sparse
 
-from ...support.jit import lean_kernel
+from ...compiled.jit import noalloc_kernel
 from ...support.types import Ints
 from ..pattern import inverse_permutation
 from ..tree import subtree_sums
@@ -36,7 +36,7 @@ def from_both_ends(
     return np.concatenate([perm[others], perm[path[np.argsort(-meets[path], kind="stable")]]])
 
 
-@lean_kernel
+@noalloc_kernel
 def _first_meetings(
     indptr: Ints, indices: Ints, perm: Ints, position: Ints, parent: Ints, path: Ints, meets: Ints
 ) -> None:

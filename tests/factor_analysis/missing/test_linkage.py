@@ -6,7 +6,7 @@ import pytest
 
 import hier_sparse as hs
 from hier_sparse import MultilevelFactorAnalysis as Model
-from hier_sparse.factor_analysis.criteria import folds
+from hier_sparse.factor_analysis.selection.criteria import folds
 from hier_sparse.matrices.workloads import random_covariance
 
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ....factor_analysis.absolute_fit import FitIndices
 from ....factor_analysis.estimator import MultilevelFactorAnalysis
-from ....factor_analysis.fitted import adopt, fit_of
-from ....factor_analysis.fitting import Fit
+from ....factor_analysis.fitting.fit import Fit
 from ....factor_analysis.maxima.search import Tally
+from ....factor_analysis.results.absolute_fit import FitIndices
+from ....factor_analysis.results.fitted import adopt, fit_of
 from ..state import Since
 from . import covariance, hierarchy
 

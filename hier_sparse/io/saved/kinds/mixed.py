@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from ....mixed import MixedModelFit
-from ....mixed.design import Columns, Design, RandomTerm
-from ....mixed.estimates import Estimates
-from ....mixed.families import find_family
-from ....mixed.formula.recipe import Recipe, typical_values
-from ....mixed.labels import Grouping
-from ....mixed.optimizer import Settings
-from ....mixed.results import contents_of
-from ....mixed.source import Source
+from ....mixed.design.data import Columns, Design, RandomTerm
+from ....mixed.design.families import find_family
+from ....mixed.design.formula.recipe import Recipe, typical_values
+from ....mixed.design.labels import Grouping
+from ....mixed.design.source import Source
+from ....mixed.fitting.estimates import Estimates
+from ....mixed.fitting.optimizer import Settings
+from ....mixed.results.accessors import contents_of
 from ....support.types import Floats
 from ..state import Since
 

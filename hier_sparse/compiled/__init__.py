@@ -1,0 +1,1 @@
+"""What kernels are written with: the decorators and their cache, BLAS, pointers, register tiles."""

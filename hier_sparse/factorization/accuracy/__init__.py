@@ -1,0 +1,1 @@
+"""How accurate a result is: scales, condition, refinement and the warnings."""

@@ -1,0 +1,1 @@
+"""The methods for an MLR covariance, a file for each."""

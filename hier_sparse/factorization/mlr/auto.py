@@ -1,0 +1,27 @@
+"""Method "auto": the sweep of "ldl" where its own pivots show it to be safe, else "cholesky"."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ...matrices import MLRCovariance
+from ..base import Factorization
+from .base import MLRPlan
+from .cholesky import by_cholesky
+from .guard import Guard
+from .ldl import LDLFactorization
+from .swept import Fronts
+
+
+class AutoPlan(MLRPlan):
+    """Chooses anew for each matrix. The `method` of the factorization says what it took."""
+
+    method = "auto"
+
+    def _factorize(self, covariance: MLRCovariance) -> Factorization:
+        with suppress(np.linalg.LinAlgError):
+            fronts = Fronts(covariance)
+            guard = Guard("ldl", covariance, fronts.pivots, fronts.precisions, stable=by_cholesky)
+            if guard.is_safe():
+                return LDLFactorization(covariance, fronts, guard)
+        return by_cholesky(covariance)

@@ -1,0 +1,100 @@
+"""A matrix that should be positive definite: its pivots prove that, or say where it is not."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ...compiled.jit import noalloc_kernel
+from ...sparse.matrix import SymmetricMatrix
+from ...sparse.methods import Factor, as_panels
+from ...sparse.panels import Panels
+from ...support.errors import AccuracyWarning, warn
+from ...support.types import Floats, Ints
+from ..accuracy.condition import EPSILON
+
+# Rounding can leave a singular matrix with a small positive pivot, so one below this share of its
+# diagonal entry, or near the rounding of the trace, calls for a look at the least eigenvalue.
+_SUSPECT_PIVOT = 1e-5
+#: Least eigenvalues of the matrix scaled to a unit diagonal: mere rounding, and two digits above.
+SINGULAR, NEARLY_SINGULAR = 4 * EPSILON, 200 * EPSILON
+
+
+class Definite:
+    """A factor's answers, in the order of its analysis. Making one raises unless it is sound."""
+
+    def __init__(self, matrix: SymmetricMatrix, factor: Factor) -> None:
+        self._matrix, self._factor = matrix, factor
+        d, analysis = factor.pivots.values, matrix.analysis
+        if _are_large(d, matrix.values, analysis.indptr):
+            return
+        with np.errstate(all="ignore"):
+            share = np.where(d > 0, d / matrix.diagonal, -np.inf)
+        if share.min() > EPSILON:
+            least = least_eigenvalue(matrix.diagonal, factor.solve)
+            if least > NEARLY_SINGULAR:
+                return
+            if least > SINGULAR:
+                row = analysis.order[share.argmin()]
+                warn(
+                    "the matrix is nearly singular, so results may have no correct digits: the "
+                    f"other rows all but determine row {row}",
+                    AccuracyWarning,
+                )
+                return
+        lost = ~(share > 1e3 * EPSILON)  # pivots after the first of these mean nothing
+        j = lost.argmax() if lost.any() else share.argmin()
+        is_negative = d[j] < -1e-8 * abs(matrix.diagonal[j])
+        raise np.linalg.LinAlgError(
+            f"the matrix is not positive definite at row {analysis.order[j]}: its pivot is "
+            f"{d[j]:.3g}, beside a diagonal entry of {matrix.diagonal[j]:.3g}. "
+            + (
+                "If it is indefinite, as a saddle-point matrix is, pass definite=False."
+                if is_negative or (d[j] == 0 == matrix.diagonal[j])
+                else "It is singular to working precision: fix a value, or add to the diagonal."
+            )
+        )
+
+    def solve(self, B: Floats) -> Floats:
+        return self._factor.solve(B)
+
+    def factor(self) -> Factor:
+        """The matrix's own L and D."""
+        return self._factor
+
+    @cached_property
+    def panels(self) -> Panels:
+        """The Cholesky factor."""
+        return as_panels(self._matrix.analysis, self._factor)
+
+    def logdet(self) -> float:
+        return float(np.log(self._factor.pivots.values).sum())
+
+    def negatives(self) -> int:
+        """The number of negative eigenvalues."""
+        return 0
+
+    def inverse(self) -> Floats:
+        """A⁻¹ at the entries of the lower triangle."""
+        return self.panels.inverse()
+
+
+def least_eigenvalue(units: Floats, solve: Callable[[Floats], Floats]) -> float:
+    """A bound from above on the least |eigenvalue| of the scaled matrix, close if that is tiny."""
+    scale, least = np.sqrt(units)[:, None], np.inf
+    x = np.random.default_rng(0).standard_normal(scale.shape)
+    for _ in range(2):
+        x = scale * solve(scale * x / np.linalg.norm(x))
+        least = float(1 / np.linalg.norm(x))
+        if not 0 < least < 1e-9:
+            break
+    return least
+
+
+@noalloc_kernel
+def _are_large(d: Floats, values: Floats, indptr: Ints) -> bool:
+    trace, least, are_large = 0.0, np.inf, True
+    for j in range(len(d)):
+        trace, least = trace + values[indptr[j]], min(least, d[j])
+        are_large &= d[j] > _SUSPECT_PIVOT * values[indptr[j]]
+    return are_large and least > 100 * EPSILON * abs(trace)

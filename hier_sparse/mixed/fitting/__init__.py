@@ -1,0 +1,1 @@
+"""From the data of a model to the optimum of its criterion."""

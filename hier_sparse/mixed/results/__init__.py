@@ -1,0 +1,1 @@
+"""From an optimum to what a user reads: tables, predictions, tests and intervals."""

@@ -1,0 +1,100 @@
+"""t and F tests of linear functions of the fixed effects."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ....inputs.arrays import as_floats
+from ....inputs.frames import to_pandas
+from ....support.text import list_some
+from ....support.types import Floats
+from .satterthwaite import Uncertainty
+
+_DEPENDENT = 1e-12  # an eigenvalue of the correlations of a hypothesis's rows
+
+
+def tails(level: float) -> Floats:
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    return np.array([1 - level, 1 + level]) / 2
+
+
+def limits(estimate: Any, se: Any, df: Any, level: float) -> dict[str, Floats]:
+    """The ends of t intervals."""
+    upper = tails(level)[1]
+    spread = se * np.where(np.isinf(df), special.ndtri(upper), special.stdtrit(df, upper))
+    return {"lower": estimate - spread, "upper": estimate + spread}
+
+
+@dataclass(frozen=True)
+class Tester:
+    """β, and the uncertainty of the covariance of Rβ, the standardized coefficients."""
+
+    beta: Floats
+    R_inverse: Floats
+    uncertainty: Uncertainty
+
+    def t_tests(self, L: Floats, value: Floats | float = 0.0) -> pd.DataFrame:
+        """A two-sided test of each row of Lβ = value."""
+        variance, estimate = self.uncertainty.of_rows(L @ self.R_inverse), L @ self.beta
+        se, df = np.sqrt(variance.value), variance.df
+        with np.errstate(divide="ignore", invalid="ignore"):
+            t = (estimate - value) / se
+        p = 2 * np.where(np.isinf(df), special.ndtr(-abs(t)), special.stdtr(df, -abs(t)))
+        return pd.DataFrame({"estimate": estimate, "se": se, "df": df, "t": t, "p": p})
+
+    def f_test(self, L: Floats, value: Floats | float = 0.0) -> dict[str, float]:
+        """One test of all rows of Lβ = value. Rows that others imply add nothing."""
+        if not len(L):
+            return {"F": np.nan, "num_df": 0, "den_df": np.nan, "p": np.nan}
+        gaps, L = L @ self.beta - value, L @ self.R_inverse
+        covariance = L @ self.uncertainty.value @ L.T
+        se = np.sqrt(covariance.diagonal())
+        values, vectors = np.linalg.eigh(covariance / np.outer(se, se))
+        along, is_real = gaps / se @ vectors, values > _DEPENDENT
+        if np.any(abs(along[~is_real]) > 1e-5 * (1 + abs(along).max())):
+            raise ValueError("The rows of L depend on each other, and their values contradict.")
+        q = int(is_real.sum())
+        F = float(np.sum(along[is_real] ** 2 / values[is_real]) / q)
+        independent = np.linalg.eigh(covariance)[1][:, -q:].T @ L
+        df = _pooled(self.uncertainty.of_rows(independent).df)
+        p = special.chdtrc(q, q * F) if np.isinf(df) else special.fdtrc(q, df, F)
+        return {"F": F, "num_df": q, "den_df": df, "p": float(p)}
+
+
+def _pooled(df: Floats) -> float:
+    """The denominator of the F whose mean is that of independent t² (Fai and Cornelius, 1996)."""
+    if np.allclose(df, df[0]):
+        return float(df.mean())
+    return 2.0 if df.min() <= 2 else float(2 + 1 / np.mean(1 / (df - 2)))
+
+
+def as_contrasts(L: Any, names: list[str]) -> tuple[Floats, pd.Index]:
+    """A matrix with a column for each coefficient, and its rows' labels."""
+    L = to_pandas(L)
+    if isinstance(L, Mapping) and L and all(isinstance(x, Mapping | pd.Series) for x in L.values()):
+        L = pd.DataFrame([dict(x) for x in L.values()], list(L)).fillna(0)
+    elif isinstance(L, list) and L and all(isinstance(x, Mapping | pd.Series) for x in L):
+        L = pd.DataFrame([dict(x) for x in L]).fillna(0)
+    elif isinstance(L, Mapping | pd.Series):
+        L = pd.DataFrame([dict(L)])
+    index = L.index if isinstance(L, pd.DataFrame) else None
+    if isinstance(L, pd.DataFrame) and list(L.columns) != list(range(len(names))):
+        if unknown := [name for name in L.columns if name not in names]:
+            raise ValueError(
+                f"The model has no coefficient {list_some(unknown)}, only {list_some(names)}."
+            )
+        L = L.reindex(columns=names, fill_value=0)
+    matrix = np.atleast_2d(as_floats(L, "L"))
+    if matrix.ndim != 2 or matrix.shape[1] != len(names) or not np.isfinite(matrix).all():
+        raise ValueError(
+            f"L must have a finite weight for each of the {len(names)} coefficients "
+            f"{list_some(names)}, or name those that it uses. Its shape is {matrix.shape}."
+        )
+    if not matrix.any(axis=1).all():
+        raise ValueError("A row of L is all zeros, so it states no hypothesis.")
+    return matrix, pd.RangeIndex(len(matrix)) if index is None else index

@@ -1,0 +1,1 @@
+"""The algorithms in plain Python, their steps, the game and the exercises."""
