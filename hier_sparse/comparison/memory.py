@@ -1,11 +1,11 @@
 """The peak memory of a call, that of compiled packages included."""
 
+import ctypes
 import re
 import tracemalloc
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-
-from ..support.memory import release_freed
 
 
 def peak_bytes(function: Callable[[], object], is_traced: bool = True) -> int | None:
@@ -14,7 +14,8 @@ def peak_bytes(function: Callable[[], object], is_traced: bool = True) -> int | 
     Linux tells the resident size. Elsewhere only Python's and NumPy's allocations can be seen, so
     the result is None unless all of the call's memory `is_traced`.
     """
-    release_freed()  # or that would be used again unseen
+    with suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)  # glibc keeps freed memory, and would reuse it unseen
     try:
         Path("/proc/self/clear_refs").write_text("5")  # starts the peak afresh
         before = _status("VmRSS")

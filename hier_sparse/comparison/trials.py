@@ -158,7 +158,7 @@ class Trials:
     def _counted(self, ordering: Ordering) -> _Order:
         pattern = self._pattern
         perm, seconds = self._timed(partial(self._permutation, ordering))
-        s = SymbolicFactor(pattern, perm.copy(), range(len(perm)), "given")
+        s = SymbolicFactor(pattern, perm)
         return _Order(perm, seconds, s.nnz, s.flops)
 
     def _check_cost(self, method: str, order: _Order) -> None:

@@ -54,7 +54,7 @@ def supernodes(factor: Analysed, ax: Axes | None = None, *, threads: int = 2) ->
     if s.n == 0:
         raise ValueError("The matrix has no rows to draw.")
     ax = take_axes(ax, (8.0, 4.5))
-    nodes, _ = relaxed_supernodes(np.array(s.parent), np.array(s.column_counts))
+    nodes, _ = relaxed_supernodes(s.parent, s.column_counts)
     work, owner = nodes.work(), make_schedule(nodes, threads).owner
     width, height = size_in_points(ax)
     pivots, rows = nodes.widths, nodes.widths + nodes.below

@@ -1,4 +1,4 @@
-"""The symbolic phase that every method shares, and the entries of A in its order."""
+"""From a symbolic analysis to what the numeric kernels need: supernodes, fronts and places."""
 
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,8 +12,6 @@ from ..support.memory import check_fits
 from ..support.threads import thread_count
 from ..support.types import Ints
 from ..symbolic import SymbolicFactor
-from ..symbolic.counts import flops_of, tree_and_counts
-from ..symbolic.pattern import from_columns
 from ..symbolic.supernodes import relaxed_supernodes
 from .schedule import Schedule, make_schedule
 
@@ -32,37 +30,34 @@ class Fronts(NamedTuple):
 
 
 class Analysis:
-    """A pattern under a permutation. The kernels work in `order`, which has the tree of `perm`.
+    """How the kernels hold a matrix and its factor, for one `SymbolicFactor` of its pattern.
+
+    They work in an `order` that keeps each supernode's columns together, and has the same tree.
 
     Attributes
     ----------
-    perm, order
-        Rows of A. Column j of the kernels is row order[j], and position is the inverse of that.
-    counts
-        The column counts, in `order`.
+    order, position
+        Column j of the kernels is row order[j] of A, and position is the inverse of that.
     indptr, indices
         The lower triangle of A[order][:, order]. Each column starts with its diagonal entry.
-    nnz, tallest
-        The entries of L, and the order of the largest front.
     source
         The place of each of those entries in the arrays of `pattern`.
+    largest_front
+        The number of its rows.
     """
 
-    def __init__(
-        self, pattern: sparse.csc_array, perm: Ints, tree: tuple[Ints, Ints] | None = None
-    ) -> None:
+    def __init__(self, pattern: sparse.csc_array, symbolic: SymbolicFactor) -> None:
         index: Any = np.int32 if pattern.nnz < 2**31 else np.int64
         if pattern.indices.dtype != index or pattern.indptr.dtype != index:
             arrays = pattern.data, pattern.indices.astype(index), pattern.indptr.astype(index)
             pattern = sparse.csc_array(arrays, shape=pattern.shape)
-        parent, counts = tree or tree_and_counts(pattern, perm)
-        self.supernodes, number = relaxed_supernodes(parent, counts)
-        self.n, self.nnz = len(perm), int(counts.sum())
-        self.perm, self.pattern = perm, pattern
-        self.order, self.position, self.counts = np.empty((3, self.n), index)
-        self.order[number], self.position[perm], self.counts[number] = perm, number, counts
+        self.pattern, self.symbolic, self.perm = pattern, symbolic, np.asarray(symbolic.perm)
+        self.n, self.nnz = symbolic.n, symbolic.nnz
+        self.supernodes, number = relaxed_supernodes(symbolic.parent, symbolic.column_counts)
+        self.order, self.position = np.empty((2, self.n), index)
+        self.order[number], self.position[self.perm] = self.perm, number
         self.indptr, _, self.source = self._lower_triangle()
-        self.tallest = int((self.supernodes.widths + self.supernodes.below).max(initial=0))
+        self.largest_front = int((self.supernodes.widths + self.supernodes.below).max(initial=0))
         self._schedules: dict[int, Schedule] = {}
 
     def _lower_triangle(self) -> tuple[Ints, Ints, Ints]:
@@ -125,14 +120,9 @@ class Analysis:
         _front_rows(fronts, *arrays, home, nodes.widths, latest, self.indptr.copy())
         return fronts
 
-    def symbolic(self, perm: Ints, ordering: str = "given") -> SymbolicFactor:
-        """The public analysis of this pattern."""
-        pattern = from_columns(self.pattern.indptr, self.pattern.indices)
-        return SymbolicFactor(pattern, perm.astype(np.int64), range(self.n), ordering)
-
-    def factor_pattern(self) -> sparse.csc_array:
-        """The entries of L, in `order`."""
-        return self.symbolic(self.order).pattern()
+    def in_order(self) -> SymbolicFactor:
+        """The tree and the pattern of L, numbered as the kernels have them."""
+        return SymbolicFactor(self.pattern, self.order)
 
     def schedule(self, threads: int) -> Schedule:
         """How so many threads share the fronts."""
@@ -141,13 +131,8 @@ class Analysis:
         return self._schedules[threads]
 
     def schedule_for_fronts(self) -> Schedule:
-        """The schedule of a numeric sweep. Under some milliseconds, making one costs the gain."""
+        """Scheduling costs more than threads save on a factorization of a few milliseconds."""
         return self.schedule(thread_count(self.work / 2))
-
-    @cached_property
-    def flops(self) -> float:
-        """The sum of the squared column counts."""
-        return flops_of(self.counts)
 
     @cached_property
     def work(self) -> float:
@@ -159,7 +144,7 @@ class Analysis:
 def _permute_lower_triangle(
     starts: Ints, rows: Ints, order: Ints, position: Ints, indptr: Ints, indices: Ints, source: Ints
 ) -> None:
-    """Count each column's entries. Then deal out the rows in turn, which leaves them sorted."""
+    """Count each column's entries, then append the rows in order, which leaves them sorted."""
     total = 0
     for j in range(len(order)):
         indptr[j + 1] = total
@@ -179,9 +164,10 @@ def _front_rows(
     fronts: Fronts, starts: Ints, entries: Ints, order: Ints, position: Ints, home: Ints,
     height: Ints, latest: Ints, cursor: Ints,
 ) -> None:  # fmt: skip
-    """Row i joins the fronts on the paths from its entries up to its `home`, as in `factor_rows`.
+    """Row i joins the fronts on the paths from its entries up to its own, as in `factor_rows`.
 
-    `height` counts each front's rows so far, and `latest` is the last of them.
+    `home` is each column's supernode, `height` counts each front's rows so far, and `latest` is
+    the last of them.
     """
     parent, first, row_start, _, rows, relative, _, local = fronts
     for i in range(len(order)):

@@ -20,7 +20,7 @@ class LeftLooking:
     """The pattern of L."""
 
     def __init__(self, analysis: Analysis) -> None:
-        self._analysis, self._pattern = analysis, analysis.factor_pattern()
+        self._analysis, self._pattern = analysis, analysis.in_order().pattern()
 
     def __call__(self, values: Floats, pivots: Pivots) -> Columns:
         A, n = self._analysis, self._analysis.n
@@ -28,7 +28,7 @@ class LeftLooking:
         L = self._pattern.indptr, self._pattern.indices, np.empty(self._pattern.nnz)
         work = np.zeros(n), np.full(n, -1), *np.empty((2, n), np.int64)
         arrays = A.indptr, A.indices, values, *L, pivots, *work
-        in_stints(A.counts, lambda start, stop: _columns(start, stop, *arrays))
+        in_stints(np.diff(L[0]), lambda start, stop: _columns(start, stop, *arrays))
         return Columns(sparse.csc_array(L[::-1], shape=(n, n)), pivots)
 
 

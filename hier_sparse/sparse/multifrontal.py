@@ -33,7 +33,7 @@ _UNOPENED = -1
 def multifrontal(analysis: Analysis, fronts: Fronts, values: Floats, pivots: Pivots) -> Panels:
     """Factor the matrix whose lower triangle has these values."""
     schedule = analysis.schedule_for_fronts()
-    room = analysis.tallest * BLOCK
+    room = analysis.largest_front * BLOCK
     workspace = schedule.workspace + room * max(len(schedule.shares), 1)
     analysis.check_fits(8.0 * (fronts.panel_start[-1] + workspace))
     C, updates = np.empty(fronts.panel_start[-1]), np.empty(schedule.workspace)

@@ -42,10 +42,11 @@ class Panels:
         analysis, n = self._analysis, self._analysis.n
         index = sparse.get_index_dtype(maxval=analysis.nnz)
         analysis.check_fits((8.0 + np.dtype(index).itemsize) * analysis.nnz + 48.0 * n)
-        columns, starts = analysis.position[perm], np.zeros(n + 1, index)
-        np.cumsum(analysis.counts[columns], out=starts[1:])
+        number, starts = inverse_permutation(analysis.position[perm]), np.zeros(n + 1, index)
+        starts[1:][number[analysis.position[analysis.perm]]] = analysis.symbolic.column_counts
+        np.cumsum(starts, out=starts)
         rows, values = factor_rows(analysis.pattern, perm, starts), np.empty(analysis.nnz)
-        number, place = inverse_permutation(columns), np.empty(n, np.int64)
+        place = np.empty(n, np.int64)
         _to_columns(analysis.fronts, self._C, number, place, starts, rows, values)
         return sparse.csc_array((values, rows, starts), shape=(n, n))
 
@@ -103,7 +104,7 @@ class Panels:
         return self._analysis.schedule(thread_count(len(self._C) * (X.shape[1] + 1) / 2))
 
     def _room(self, X: Floats) -> Floats:
-        return np.empty(self._analysis.tallest * X.shape[1])
+        return np.empty(self._analysis.largest_front * X.shape[1])
 
 
 @noalloc_kernel

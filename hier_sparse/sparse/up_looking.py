@@ -23,16 +23,16 @@ class UpLooking:
 
     def __init__(self, analysis: Analysis) -> None:
         analysis.check_fits(16.0 * analysis.nnz)
-        self._analysis, self._parent = analysis, analysis.symbolic(analysis.order).parent.copy()
+        self._analysis, self._symbolic = analysis, analysis.in_order()
         self._by_rows = analysis.lower(np.arange(len(analysis.indices))).tocsr()
 
     def __call__(self, values: Floats, pivots: Pivots) -> Columns:
         self._analysis.check_fits(16.0 * self._analysis.nnz)
-        n, counts, A = self._analysis.n, self._analysis.counts, self._by_rows
+        n, counts, A = self._analysis.n, self._symbolic.column_counts, self._by_rows
         starts = np.append(0, np.cumsum(counts))
         L = starts, np.empty(starts[-1], np.int64), np.empty(starts[-1])
         work = starts[:-1].copy(), np.zeros(n), np.full(n, -1), np.empty(n, np.int64)
-        arrays = A.indptr, A.indices, values[A.data], self._parent, *L, pivots, *work
+        arrays = A.indptr, A.indices, values[A.data], self._symbolic.parent, *L, pivots, *work
         in_stints(counts, lambda start, stop: _rows(start, stop, *arrays))
         return Columns(sparse.csc_array(L[::-1], shape=(n, n)), pivots)
 

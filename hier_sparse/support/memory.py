@@ -1,11 +1,10 @@
 """Quick refusals for work that cannot fit in memory."""
 
-import ctypes
 import errno
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from . import cgroups
 from .errors import TooLargeError
@@ -85,9 +84,3 @@ def blaming_memory(what: str) -> Iterator[None]:
         raise TooLargeError(
             f"{what} ran out of memory{detail}. Free some, or give this process more."
         ) from error
-
-
-def release_freed() -> None:
-    """Hand freed memory back to the system, where the C library is glibc's and would keep it."""
-    with suppress(OSError, AttributeError, TypeError):
-        ctypes.CDLL(None).malloc_trim(0)

@@ -1,7 +1,8 @@
 """What elimination does to a symmetric pattern, found without arithmetic on its values."""
 
+from .calls import symbolic_factor
 from .columns import column_elimination_tree
-from .factor import SymbolicFactor, symbolic_factor
+from .factor import SymbolicFactor
 from .orderings.bates import bates_ordering
 from .table import OrderingTable, compare_orderings
 

@@ -12,11 +12,10 @@ one sum over the tree counts all rows at once (Gilbert, Ng and Peyton, 1994).
 """
 
 import numpy as np
-from scipy import sparse
 
 from ..compiled.jit import kernel
 from ..support.types import Ints
-from .tree import elimination_tree, postorder, subtree_sums
+from .tree import subtree_sums
 
 
 @kernel
@@ -47,18 +46,3 @@ def _first_unfinished(link: Ints, j: int) -> int:
         link[j] = link[link[j]]
         j = link[j]
     return j
-
-
-def tree_and_counts(pattern: sparse.csc_array, perm: Ints) -> tuple[Ints, Ints]:
-    """The elimination tree and the column counts in the order `perm`, for any width of index."""
-    columns, position = pattern[:, perm], np.empty(len(perm), pattern.indices.dtype)
-    position[perm] = np.arange(len(perm))
-    indptr, indices = columns.indptr.astype(position.dtype), position[columns.indices]
-    del columns
-    parent = elimination_tree(indptr, indices)
-    return parent, column_counts(indptr, indices, parent, postorder(parent))
-
-
-def flops_of(counts: Ints) -> float:
-    """The operations of a Cholesky factorization: the sum of the squared column counts."""
-    return float(np.einsum("i,i->", counts, counts, dtype=np.float64))

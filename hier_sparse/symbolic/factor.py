@@ -1,7 +1,7 @@
 """The result of symbolic analysis."""
 
 import operator
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable
 from functools import cached_property
 from itertools import chain, pairwise
 
@@ -11,61 +11,14 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..inputs.square import nonzero_rows
-from ..inputs.types import MatrixOrGraph
 from ..support.memory import check_fits
-from ..support.types import Ints, Seed
+from ..support.types import Ints
 from .counts import column_counts
-from .orderings.choice import Ordering, choose_permutation, ordering_name
-from .pattern import Labels, OrderedLabels, as_row_numbers, from_columns, permuted, read_pattern
+from .pattern import Labels, OrderedLabels, RowNumbers, from_columns, permuted
 from .structure import factor_rows, inverse_rows, walks_up
 from .tree import elimination_tree, path_lengths, postorder
 
 _BYTES_PER_ENTRY = 9  # an int64 row index and a bool
-
-
-def symbolic_factor(
-    A: MatrixOrGraph,
-    ordering: Ordering = "natural",
-    *,
-    labels: Iterable[Hashable] | None = None,
-    sizes: Sequence[int] | None = None,
-    rng: Seed = 0,
-) -> "SymbolicFactor":
-    """The elimination tree and the size of L in `A[perm][:, perm]` = L D Lᵀ, without forming L.
-
-    Once the order is known, the time is nearly linear in the entries of A, however much L fills.
-
-    Parameters
-    ----------
-    A : sparse matrix, array or networkx graph
-        Only its pattern is read, which must be symmetric. A stored zero counts as an entry, and
-        so does the whole diagonal, but not the padding of the formats BSR and DIA. A graph's rows
-        are its nodes, in the order of `list(A)`.
-    ordering : str, sequence or callable
-        "natural", "reverse", "random", "rcm" (reverse Cuthill-McKee), "minimum_degree" (exact,
-        in plain Python), "amd" (approximate, compiled), "mmd" (SuperLU's), "nested_dissection" or
-        "metis", "auto" (the better of "amd" and that), "bates" (see `bates_ordering`), or one for
-        `register_ordering`. Or the rows in the order of elimination: by label or by number. Where
-        both would fit, what the library returned keeps its meaning, and any other sequence is
-        taken as labels, with a warning.
-    labels : sequence, optional
-        A distinct name for each row. A graph's are its nodes.
-    sizes : sequence of int, optional
-        For "bates": the rows of each grouping factor.
-    rng : int or numpy.random.Generator
-        For "random".
-
-    Examples
-    --------
-    >>> arrow = nx.star_graph(5)  # node 0 is the hub
-    >>> symbolic_factor(arrow)
-    SymbolicFactor(n=6, ordering='natural', nnz=21, fill=10, flops=91, height=6)
-    >>> symbolic_factor(arrow, "reverse").parent
-    array([ 5,  5,  5,  5,  5, -1])
-    """
-    pattern, names = read_pattern(A, labels)
-    perm = choose_permutation(pattern, names, ordering, sizes, rng)
-    return SymbolicFactor(pattern, perm, names, ordering_name(ordering))
 
 
 class SymbolicFactor:
@@ -95,7 +48,8 @@ class SymbolicFactor:
 
     Examples
     --------
-    >>> s = symbolic_factor(nx.cycle_graph("abcd"))
+    >>> import hier_sparse as hs
+    >>> s = hs.symbolic_factor(nx.cycle_graph("abcd"))
     >>> s.column_counts, s.fill
     (array([3, 3, 2, 1]), 1)
     >>> s.pattern().toarray().astype(int)
@@ -107,19 +61,34 @@ class SymbolicFactor:
     [('b', 'a'), ('c', 'b'), ('d', 'c')]
     """
 
-    def __init__(self, pattern: sparse.csc_array, perm: Ints, names: Labels, ordering: str) -> None:
-        A = self._matrix = permuted(pattern, perm)
-        self._names = names
-        self.n, self.ordering, self.perm = len(perm), ordering, as_row_numbers(perm)
+    def __init__(
+        self,
+        pattern: sparse.csc_array,
+        perm: Ints,
+        names: Labels | None = None,
+        ordering: str = "given",
+    ) -> None:
+        self._pattern, self._names = pattern, range(len(perm)) if names is None else names
+        self.n, self.ordering = len(perm), ordering
+        self.perm: Ints = np.asarray(perm, np.int64).view(RowNumbers)
+        A = permuted(pattern, perm)
         self.parent = elimination_tree(A.indptr, A.indices)
         self.postorder = postorder(self.parent)
         self.column_counts = column_counts(A.indptr, A.indices, self.parent, self.postorder)
-        self._path_lengths = path_lengths(self.parent)
         self.nnz = int(self.column_counts.sum())
         self.matrix_nnz = (int(A.nnz) + self.n) // 2
         self.fill = self.nnz - self.matrix_nnz
         for array in (self.perm, self.parent, self.postorder, self.column_counts):
             array.flags.writeable = False
+
+    @cached_property
+    def _matrix(self) -> sparse.csc_array:
+        A = permuted(self._pattern, self.perm)
+        return from_columns(A.indptr, A.indices)
+
+    @cached_property
+    def _path_lengths(self) -> Ints:
+        return path_lengths(self.parent)
 
     @cached_property
     def labels(self) -> tuple[Hashable, ...]:
@@ -176,7 +145,7 @@ class SymbolicFactor:
     def pattern(self) -> sparse.csc_array:
         """The entries of L, as a boolean matrix. Raises TooLargeError if they cannot be held."""
         starts = _column_starts(self.column_counts, "L")
-        return from_columns(starts, factor_rows(self._matrix, np.arange(self.n), starts))
+        return from_columns(starts, factor_rows(self._pattern, self.perm, starts))
 
     def inverse_pattern(self) -> sparse.csc_array:
         """The entries of L⁻¹: in each column, its ancestors in the tree. Refuses like `pattern`."""
@@ -194,7 +163,8 @@ class SymbolicFactor:
 
         Examples
         --------
-        >>> symbolic_factor(nx.cycle_graph(5)).row_subtree(4)
+        >>> import hier_sparse as hs
+        >>> hs.symbolic_factor(nx.cycle_graph(5)).row_subtree(4)
         array([0, 1, 2, 3, 4])
         """
         (i,) = nonzero_rows([operator.index(i)], self.n).tolist()
@@ -213,7 +183,8 @@ class SymbolicFactor:
 
         Examples
         --------
-        >>> symbolic_factor(nx.star_graph(5), "reverse").reach([1, 3])
+        >>> import hier_sparse as hs
+        >>> hs.symbolic_factor(nx.star_graph(5), "reverse").reach([1, 3])
         array([1, 3, 5])
         """
         paths = walks_up(self.parent, nonzero_rows(b, self.n).tolist())

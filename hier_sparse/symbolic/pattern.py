@@ -1,12 +1,11 @@
 """Matrices and graphs as patterns.
 
 Throughout this package a *pattern* is a boolean `csc_array` that holds both triangles and the
-whole diagonal, with int64 indices and no duplicates. Its values are never read.
+whole diagonal, with no duplicates. Its values are never read.
 """
 
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
-from weakref import WeakValueDictionary
 
 import networkx as nx
 import numpy as np
@@ -17,22 +16,22 @@ from ..support.types import Ints
 
 Labels = Sequence[Hashable]
 
-_RETURNED: WeakValueDictionary[int, Ints] = WeakValueDictionary()
-
 
 class OrderedLabels(tuple[Hashable, ...]):
     """Labels that the library has returned: never taken for row numbers when they come back."""
 
 
-def as_row_numbers(perm: Ints) -> Ints:
-    """Remember a permutation that the library returns, so that it is never taken for labels."""
-    _RETURNED[id(perm)] = perm
-    return perm
+class RowNumbers(np.ndarray):
+    """A permutation that the library has returned: never taken for labels when it comes back.
 
+    Copies and reorderings keep the type. The results of arithmetic are plain arrays.
+    """
 
-def is_row_numbers(ordering: object) -> bool:
-    """Whether this very array went through `as_row_numbers`."""
-    return id(ordering) in _RETURNED
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array[()] if return_scalar else np.asarray(array)
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
 
 
 class UnsymmetricError(ValueError):
@@ -74,12 +73,13 @@ def permuted(pattern: sparse.csc_array, perm: Ints) -> sparse.csc_array:
     """pattern[perm][:, perm], with the rows of each column in no particular order."""
     if np.all(perm[1:] > perm[:-1]):
         return pattern
-    columns = pattern[:, perm]
-    return from_columns(columns.indptr, inverse_permutation(perm)[columns.indices])
+    columns, index = pattern[:, perm], pattern.indices.dtype
+    indices = inverse_permutation(np.asarray(perm, index))[columns.indices]
+    return sparse.csc_array((columns.data, indices, columns.indptr.astype(index)), pattern.shape)
 
 
 def inverse_permutation(perm: Ints) -> Ints:
     """The position of each row in `perm`."""
-    position = np.empty_like(perm)
+    position = np.empty(len(perm), perm.dtype)
     position[perm] = np.arange(len(perm))
     return position

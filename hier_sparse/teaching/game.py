@@ -6,7 +6,7 @@ from ..inputs.types import MatrixOrGraph
 from ..support.memory import check_fits
 from ..support.text import list_some
 from ..support.types import Seed
-from ..symbolic.factor import SymbolicFactor, symbolic_factor
+from ..symbolic import SymbolicFactor, symbolic_factor
 from ..symbolic.graph import BYTES_PER_EDGE, EliminationGraph, Step
 from ..symbolic.orderings.choice import Ordering
 from .pages.moves import game_page

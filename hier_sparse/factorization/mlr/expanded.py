@@ -16,7 +16,7 @@ from ...inputs.table import ranges
 from ...matrices import MLRCovariance, parts_of
 from ...matrices.sparse_forms import expanded_matrix
 from ...sparse.analysis import Analysis
-from ...sparse.cholmod import Cholmod, on_pattern
+from ...sparse.cholmod import Cholmod
 from ...sparse.methods import METHODS, Method, as_panels, in_given_order
 from ...sparse.pivots import Pivots
 from ...support import cholmod
@@ -24,8 +24,8 @@ from ...support.immutable import read_only
 from ...support.types import Floats, Ints
 from ...sweeps import updown
 from ...sweeps.products import expand
-from ...symbolic import symbolic_factor
-from ...symbolic.orderings.choice import Ordering
+from ...symbolic import SymbolicFactor
+from ...symbolic.orderings.choice import Ordering, choose_permutation
 from ..accuracy.condition import MOST_ENTRY_LOSS
 from .base import MLRPlan
 from .guard import Guard, GuardedFactorization, breakdown, check_noise
@@ -46,8 +46,9 @@ class _Expanded:
         self.name, self._structure = name, structure
         self.ordering = ordering if isinstance(ordering, str) else "given"
         self.is_plain = (name, self.ordering) == ("cholmod", "tree")
-        E, is_tree = self._numbered(), self.ordering == "tree"
-        self.perm = structure.elimination_order if is_tree else symbolic_factor(E, ordering).perm
+        E, self.perm = self._numbered(), structure.elimination_order
+        if self.ordering != "tree":
+            self.perm = choose_permutation(E.astype(bool), range(E.shape[0]), ordering, None, 0)
         self.method: Method
         if self.is_plain:
             order, self.nnz = self.perm, entries_in_tree_order(structure)
@@ -73,11 +74,8 @@ class _Expanded:
 
     @cached_property
     def analysis(self) -> Analysis:
-        return Analysis(self._numbered().astype(bool), self.perm)
-
-    def pattern(self) -> sparse.csc_array:
-        """The entries of L."""
-        return symbolic_factor(self._numbered(), self.perm).pattern()
+        pattern = self._numbered().astype(bool)
+        return Analysis(pattern, SymbolicFactor(pattern, self.perm))
 
     def values(self, covariance: MLRCovariance) -> Floats:
         loadings, places = parts_of(covariance).left, self._places
@@ -190,10 +188,9 @@ class ExpandedFactorization(GuardedFactorization):
     def L(self) -> sparse.csc_array:
         """A new unit lower triangular array. Entries that happen to be zero are stored."""
         self._guard.check_pivots()
-        if not self._E.is_plain:
-            return in_given_order(self._E.analysis, self._factor)
-        L = self._factor.lower().sorted_indices()
-        return L if L.nnz == self.nnz else on_pattern(L, self._E.pattern())
+        if self._E.is_plain and (L := self._factor.lower()).nnz == self.nnz:
+            return L.sorted_indices()
+        return in_given_order(self._E.analysis, self._factor)
 
     @property
     def nnz(self) -> int:

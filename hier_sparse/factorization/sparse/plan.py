@@ -1,7 +1,5 @@
 """The plan of a sparse symmetric matrix: its ordering and its analysis."""
 
-from functools import cached_property
-
 from scipy import sparse
 
 from ...inputs.sparse import Triangle
@@ -10,7 +8,6 @@ from ...sparse.matrix import SymmetricMatrix
 from ...sparse.methods import METHODS, Method
 from ...sparse.pivots import Pivots
 from ...support.immutable import read_only
-from ...support.memory import release_freed
 from ...support.types import Ints
 from ...symbolic import SymbolicFactor
 from ...symbolic.orderings.choice import Ordering
@@ -23,8 +20,6 @@ from .indefinite import Indefinite
 from .reader import Reader
 
 SPARSE_METHODS = (*METHODS, "dense")
-
-_MANY_ENTRIES = 100_000
 
 
 class SparsePlan(Plan):
@@ -60,10 +55,9 @@ class SparsePlan(Plan):
         if method == "dense" and sparse.issparse(A):
             check_dense_size(A.shape[0], max_features)
         self._reader = Reader(A, ordering, definite, triangle)
-        self.ordering, self._analysis = self._reader.ordering, self._reader.analysis
+        self._analysis = self._reader.analysis
+        self.ordering = self._analysis.symbolic.ordering
         self._methods = {} if method == "dense" else {definite: self._method_for(definite)}
-        if self._analysis.pattern.nnz > _MANY_ENTRIES:
-            release_freed()  # the factor is too large for the gaps that the analysis has left
         self._seal()
 
     def _method_for(self, definite: bool) -> Method:
@@ -74,10 +68,10 @@ class SparsePlan(Plan):
         """The rows of A in their order of elimination."""
         return read_only(self._analysis.perm)
 
-    @cached_property
+    @property
     def symbolic(self) -> SymbolicFactor:
         """The elimination tree and the pattern of L."""
-        return self._analysis.symbolic(self._analysis.perm, self.ordering)
+        return self._analysis.symbolic
 
     def factorize(
         self, covariance: Sparse, *, definite: bool | None = None, triangle: Triangle = None

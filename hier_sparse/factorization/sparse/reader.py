@@ -1,5 +1,6 @@
 """One pattern, ordered and analysed, and the matrices that have it."""
 
+import numpy as np
 from scipy import sparse
 
 from ...inputs.sparse import Compressed, Triangle, as_compressed
@@ -7,18 +8,19 @@ from ...inputs.types import Sparse
 from ...sparse.analysis import Analysis
 from ...sparse.entries import Entries, symmetric_pattern
 from ...sparse.matrix import SymmetricMatrix
+from ...symbolic import SymbolicFactor
 from ...symbolic.orderings.choice import Ordering, choose_permutation, ordering_name
 from ...symbolic.orderings.dissection import least_work
 from ...symbolic.orderings.saddle import postpone_zeros, zero_rows
 
 
 class Reader:
-    """The `analysis` of a caller's matrix, and the name of its `ordering`."""
+    """The `analysis` of a caller's matrix, and where that matrix stores its entries."""
 
     def __init__(self, A: Sparse, ordering: Ordering, definite: bool, triangle: Triangle) -> None:
         stored, self._triangle = as_compressed(A, triangle).canonical(), triangle
         pattern = symmetric_pattern(stored, triangle)
-        self.ordering, self.analysis = _analyse(stored, pattern, ordering, definite)
+        self.analysis = Analysis(pattern, _ordered(stored, pattern, ordering, definite))
         self._entries = Entries.of(stored, triangle, self.analysis)
 
     def read(self, A: Sparse, triangle: Triangle = None) -> tuple[SymmetricMatrix, Entries]:
@@ -34,16 +36,18 @@ class Reader:
         return entries.read(stored, self.analysis), entries
 
 
-def _analyse(
+def _ordered(
     A: Compressed, pattern: sparse.csc_array, ordering: Ordering, definite: bool
-) -> tuple[str, Analysis]:
-    """The ordering's name, and the analysis. Only "auto" heeds the zeros on the diagonal."""
+) -> SymbolicFactor:
+    """Only "auto" heeds the zeros on the diagonal."""
     name, n = ordering_name(ordering), pattern.shape[0]
     if name != "auto":
-        return name, Analysis(pattern, choose_permutation(pattern, range(n), ordering, None, 0))
-    name, perm, parent, counts = least_work(pattern)
+        perm = choose_permutation(pattern, range(n), ordering, None, 0)
+        return SymbolicFactor(pattern, perm, ordering=name)
+    best = least_work(pattern)
     if not definite:
         values = sparse.csc_array((A.data, A.indices, A.indptr), shape=(n, n))
         if (is_zero := zero_rows(values)).any():
-            return name, Analysis(pattern, postpone_zeros(values, is_zero, pattern, perm))
-    return name, Analysis(pattern, perm, (parent, counts))
+            perm = postpone_zeros(values, is_zero, pattern, np.asarray(best.perm))
+            return SymbolicFactor(pattern, perm, ordering=best.ordering)
+    return best

@@ -8,9 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from ...hierarchy import Structure
-from ...sparse.analysis import Analysis
 from ...support.types import Ints
-from ...symbolic.counts import flops_of, tree_and_counts
+from ...symbolic import SymbolicFactor
 from ...symbolic.orderings.choice import Ordering, choose_permutation, ordering_name
 from ...symbolic.orderings.dissection import least_work
 from ...symbolic.pattern import inverse_permutation
@@ -20,20 +19,19 @@ from .numbering import callers_pattern, callers_rows
 _LITTLE_FILL = 2
 
 
-def analyse(structure: Structure, E: sparse.csc_array, ordering: Ordering) -> tuple[str, Analysis]:
-    """The ordering's name and the analysis, from the pattern of a `numbered` matrix."""
+def analyse(structure: Structure, E: sparse.csc_array, ordering: Ordering) -> SymbolicFactor:
+    """The analysis of the pattern of a `numbered` matrix."""
     name = "tree" if isinstance(ordering, str) and ordering == "tree" else ordering_name(ordering)
     if name not in ("auto", "tree"):
-        theirs = callers_pattern(structure, E)
-        perm = choose_permutation(theirs, range(E.shape[0]), ordering, None, 0)
-        return name, Analysis(E, inverse_permutation(callers_rows(structure))[perm])
+        perm = choose_permutation(
+            callers_pattern(structure, E), range(E.shape[0]), ordering, None, 0
+        )
+        return SymbolicFactor(E, inverse_permutation(callers_rows(structure))[perm], None, name)
     n = len(structure.in_place)
-    perm = _tree_order(structure, E[:n, :n])
-    tried = [("tree", perm, *tree_and_counts(E, perm))]
-    if name == "auto" and tried[0][3].sum() > _LITTLE_FILL * (E.nnz + len(perm)) / 2:
-        tried.append(least_work(E))
-    name, perm, parent, counts = min(tried, key=lambda order: flops_of(order[3]))
-    return name, Analysis(E, perm, (parent, counts))
+    tree = SymbolicFactor(E, _tree_order(structure, E[:n, :n]), ordering="tree")
+    if name == "tree" or tree.nnz <= _LITTLE_FILL * tree.matrix_nnz:
+        return tree
+    return min(tree, least_work(E), key=lambda symbolic: symbolic.flops)
 
 
 def _tree_order(structure: Structure, S: sparse.csc_array) -> Ints:
@@ -45,6 +43,6 @@ def _tree_order(structure: Structure, S: sparse.csc_array) -> Ints:
     while (apart := layout.end[common] <= home[later]).any():
         common[apart] = layout.parent[common[apart]]
     np.minimum.at(home, later, common)
-    features = least_work(S)[1]
+    features = np.asarray(least_work(S).perm)
     rows = np.append(features, len(home) + np.arange(structure.tree.n_factors)[::-1])
     return rows[np.argsort(-np.append(home[features], structure.group[::-1]), kind="stable")]

@@ -7,11 +7,11 @@ from scipy import sparse
 
 from ...matrices import MLRCovariance, MLRPlusSparse, parts_of
 from ...matrices.sums import sparse_term
+from ...sparse.analysis import Analysis
 from ...support.immutable import read_only
 from ...support.types import Ints
 from ...symbolic import SymbolicFactor
 from ...symbolic.orderings.choice import Ordering
-from ...symbolic.pattern import from_columns
 from ..base import Factorization, Matrix
 from ..mlr.base import MLRPlan
 from ..mlr.dense import MAX_FEATURES, check_dense_size
@@ -45,7 +45,8 @@ class SumPlan(MLRPlan):
         E = numbered(self._structure, self._reader.analysis)
         ones = np.broadcast_to(True, E.nnz)
         pattern = sparse.csc_array((ones, E.indices, E.indptr), shape=E.shape)
-        self.ordering, analysis = analyse(self._structure, pattern, self._ordering)
+        analysis = Analysis(pattern, analyse(self._structure, pattern, self._ordering))
+        self.ordering = analysis.symbolic.ordering
         self._system = System(self.method, self._structure, E.data, analysis)
 
     @property
@@ -57,8 +58,7 @@ class SumPlan(MLRPlan):
     def symbolic(self) -> SymbolicFactor:
         """The elimination tree and the pattern of L, in the order `perm`."""
         pattern = callers_pattern(self._structure, self._system.analysis.pattern)
-        pattern = from_columns(pattern.indptr, pattern.indices)
-        return SymbolicFactor(pattern, self.perm.copy(), range(pattern.shape[0]), self.ordering)
+        return SymbolicFactor(pattern, self.perm, ordering=self.ordering)
 
     def factorize(self, covariance: Matrix) -> Factorization:
         """The numeric phase, for a sum or a covariance alone. Earlier results stay valid."""

@@ -13,6 +13,7 @@ from ...sparse.matrix import SymmetricMatrix
 from ...sparse.methods import METHODS, Factor
 from ...sparse.pivots import Pivots
 from ...support.types import Floats, Ints
+from ...symbolic import SymbolicFactor
 from ...symbolic.pattern import inverse_permutation
 
 #: A pivot below this share of its variance is replaced, so that later ones still mean something.
@@ -54,16 +55,17 @@ class System:
             return None
         structure, tree = self._structure, self._structure.tree
         weak = structure.layout.row[weak]
-        turn = inverse_permutation(self.analysis.perm).astype(np.float64)  # of each row
-        factors = turn[len(self.features) :]
+        position = inverse_permutation(self.analysis.perm).astype(np.float64)  # of each row
+        factors = position[len(self.features) :]
         last = factors.max(initial=-1)
-        if not len(weak := weak[turn[weak] < last]):
+        if not len(weak := weak[position[weak] < last]):
             return None
         group_end = np.full(len(structure.rank), -1.0)
         np.maximum.at(group_end, structure.group, factors)
         paths = tree.paths(tree.last_factor()[weak])
         ends = np.append(group_end[structure.group], -1)[paths]
-        is_ahead = (ends > turn[weak, None]) & (self._step < _MOST_STEPS)
-        turn[weak] = ends.min(axis=1, where=is_ahead, initial=last) + 0.5
-        analysis = Analysis(self.analysis.pattern, np.argsort(turn, kind="stable"))
+        is_ahead = (ends > position[weak, None]) & (self._step < _MOST_STEPS)
+        position[weak] = ends.min(axis=1, where=is_ahead, initial=last) + 0.5
+        pattern = self.analysis.pattern
+        analysis = Analysis(pattern, SymbolicFactor(pattern, np.argsort(position, kind="stable")))
         return System(self._name, structure, self._places, analysis, self._step + 1)

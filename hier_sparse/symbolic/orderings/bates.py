@@ -11,7 +11,7 @@ from ...inputs.types import MatrixOrGraph
 from ...support.memory import check_fits
 from ...support.types import Ints
 from ..counts import column_counts
-from ..pattern import as_row_numbers, from_columns, permuted, read_pattern
+from ..pattern import RowNumbers, from_columns, permuted, read_pattern
 from ..tree import elimination_tree, postorder
 from .general import ORDERINGS
 
@@ -56,7 +56,7 @@ def bates_ordering(
     """
     if rest != "auto" and rest not in ORDERINGS:
         raise ValueError(f"rest must be 'auto' or one of {', '.join(ORDERINGS)}, not {rest!r}.")
-    return as_row_numbers(order_factors(read_pattern(A)[0], sizes, rest))
+    return order_factors(read_pattern(A)[0], sizes, rest).view(RowNumbers)
 
 
 def order_factors(pattern: sparse.csc_array, sizes: Sequence[int] | None, rest: str) -> Ints:

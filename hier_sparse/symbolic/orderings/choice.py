@@ -8,7 +8,7 @@ from scipy import sparse
 from ...support.errors import warn
 from ...support.text import list_some
 from ...support.types import Ints, Seed
-from ..pattern import Labels, OrderedLabels, is_row_numbers
+from ..pattern import Labels, OrderedLabels, RowNumbers
 from .bates import order_factors
 from .general import ORDERINGS
 
@@ -103,8 +103,8 @@ def _checked_permutation(ordering: Ordering, labels: Labels) -> Ints:
     if not isinstance(ordering, Iterable) or isinstance(ordering, set | frozenset):
         raise TypeError(f"ordering must be a name or a sequence, not {type(ordering).__name__}.")
     n = len(labels)
-    if isinstance(ordering, np.ndarray) and (isinstance(labels, range) or is_row_numbers(ordering)):
-        perm = ordering
+    if isinstance(ordering, np.ndarray if isinstance(labels, range) else RowNumbers):
+        perm = np.asarray(ordering)
     else:
         perm = _row_numbers(ordering, labels)
     if perm.shape != (n,):

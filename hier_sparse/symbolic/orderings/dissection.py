@@ -7,13 +7,13 @@ from scipy import sparse
 
 from ...support.extras import require
 from ...support.types import Ints
-from ..counts import flops_of, tree_and_counts
+from ..factor import SymbolicFactor
 from . import metis
 from .amd import approximate_minimum_degree
 from .rotation import from_both_ends
 
-# METIS takes about as long for an entry as ten thousand flops do, and as for ten entries for a row.
-# It saves about half of the flops, and a plan serves several factorizations.
+# For each entry of A, METIS takes as long as 10,000 flops do, and a row costs it ten entries. It
+# saves about half of the flops, and a plan serves several factorizations, so it is tried earlier.
 _FLOPS_PER_ENTRY, _ENTRIES_PER_ROW = 2_500, 10
 
 
@@ -35,23 +35,20 @@ def nested_dissection(pattern: sparse.csc_array) -> Ints:
     return np.concatenate([kept, np.flatnonzero(is_dense)])
 
 
-def least_work(pattern: sparse.csc_array) -> tuple[str, Ints, Ints, Ints]:
-    """The name, permutation, tree and column counts of the order that takes the fewest flops.
+def least_work(pattern: sparse.csc_array) -> SymbolicFactor:
+    """The analysis in whichever of the two orderings takes fewer flops.
 
     Dissection is tried only if minimum degree leaves enough work to repay it, and METIS is there.
     """
-    perm = approximate_minimum_degree(pattern)
-    parent, counts = tree_and_counts(pattern, perm)
-    if (rotated := from_both_ends(pattern, perm, parent, counts)) is not None:
-        del perm, parent, counts
-        return "amd", rotated, *tree_and_counts(pattern, rotated)
-    flops, size = flops_of(counts), pattern.nnz + _ENTRIES_PER_ROW * len(perm)
+    best = SymbolicFactor(pattern, approximate_minimum_degree(pattern), ordering="amd")
+    if (rotated := from_both_ends(pattern, best)) is not None:
+        del best
+        return SymbolicFactor(pattern, rotated, ordering="amd")
     # If one full triangle at the end has most of the work, no separator will shrink it much.
-    is_clique = flops < 0.4 * float(counts.max(initial=0)) ** 3
-    if flops > _FLOPS_PER_ENTRY * size * (10 if is_clique else 1):
+    is_clique = best.flops < 0.4 * float(best.column_counts.max(initial=0)) ** 3
+    size = pattern.nnz + _ENTRIES_PER_ROW * best.n
+    if best.flops > _FLOPS_PER_ENTRY * size * (10 if is_clique else 1):
         with suppress(ImportError):
-            dissected = nested_dissection(pattern)
-            tree = tree_and_counts(pattern, dissected)
-            if flops_of(tree[1]) < flops:
-                return "nested_dissection", dissected, *tree
-    return "amd", perm, parent, counts
+            other = SymbolicFactor(pattern, nested_dissection(pattern), None, "nested_dissection")
+            return other if other.flops < best.flops else best
+    return best

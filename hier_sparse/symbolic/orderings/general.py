@@ -60,5 +60,5 @@ ORDERINGS: dict[str, Callable[[sparse.csc_array], Ints]] = {
     "amd": approximate_minimum_degree,
     "nested_dissection": nested_dissection,
     "metis": nested_dissection,
-    "auto": lambda pattern: least_work(pattern)[1],
+    "auto": lambda pattern: np.array(least_work(pattern).perm),
 }

@@ -10,19 +10,18 @@ from scipy import sparse
 
 from ...compiled.jit import noalloc_kernel
 from ...support.types import Ints
+from ..factor import SymbolicFactor
 from ..pattern import inverse_permutation
 from ..tree import subtree_sums
 
 _LEAST_ROWS, _MOST_COUNT = 20_000, 200  # with longer columns, BLAS has threads of its own
 
 
-def from_both_ends(
-    pattern: sparse.csc_array, perm: Ints, parent: Ints, counts: Ints
-) -> Ints | None:
+def from_both_ends(pattern: sparse.csc_array, s: SymbolicFactor) -> Ints | None:
     """The rotated order, or None unless a chain of short columns holds much of the tree."""
-    n = len(perm)
-    if n < _LEAST_ROWS or counts.max() > _MOST_COUNT:
+    if s.n < _LEAST_ROWS or s.column_counts.max() > _MOST_COUNT:
         return None
+    n, perm, parent = s.n, np.array(s.perm), s.parent.copy()
     path = np.flatnonzero(subtree_sums(parent, np.ones(n, np.int64)) > n // 2)
     if len(path) < n // 8:
         return None

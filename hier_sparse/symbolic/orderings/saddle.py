@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from ...support.types import Bools, Ints
-from ..counts import flops_of, tree_and_counts
+from ..factor import SymbolicFactor
 
 _STRONG = 0.5  # of a row's largest entry, with the neighbours scaled to a unit diagonal
 _NEGLIGIBLE = 1e-4  # of what the neighbours will add to a diagonal entry
@@ -40,7 +40,7 @@ def postpone_zeros(
         place = np.arange(len(perm), dtype=np.float64)
         place[zeros] = np.maximum(zeros, np.append(others, -1)[neighbour] + 0.5)
         order = perm[np.argsort(place, kind="stable")]
-        return order, flops_of(tree_and_counts(pattern, order)[1])
+        return order, SymbolicFactor(pattern, order).flops
 
     C = sparse.coo_array((A + A.T)[zeros][:, others])
     size = C.data / np.sqrt(A.diagonal()[others])[C.col]
