@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from hier_sparse.support import cholmod
+from hier_sparse.sparse import cholmod
 
 os.environ["MPLBACKEND"] = "Agg"
 

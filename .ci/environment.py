@@ -31,9 +31,9 @@ MANAGERS = {
 PROOF = """
 import numpy as np
 from scipy import sparse
-from hier_sparse.support import cholmod
+from hier_sparse.sparse import cholmod
 A = sparse.csc_array([[2.0, 0.0], [1.0, -1.0]])
-assert np.allclose(cholmod.analyze(A, "amd").factorize(A).solve(np.array([3.0, 0.0])), 1)
+assert np.allclose(cholmod.Cholmod(A, "amd")(A.data).solve(np.array([3.0, 0.0])), 1)
 """
 
 

@@ -22,7 +22,7 @@ DEPRECATIONS = ("DeprecationWarning", "PendingDeprecationWarning", "FutureWarnin
 SHIPPED = """
 from importlib.resources import files
 import sys, hier_sparse
-from hier_sparse.support import cholmod
+from hier_sparse.sparse import cholmod
 assert "site-packages" in hier_sparse.__file__
 for name in sys.argv[2:]:
     assert (files("hier_sparse") / name).is_file(), f"{name} was not installed"

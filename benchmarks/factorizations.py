@@ -15,7 +15,7 @@ import qdldl
 from scipy import sparse
 
 import hier_sparse as hs
-from hier_sparse.support import cholmod
+from hier_sparse.sparse import cholmod
 from hier_sparse.support.text import format_table
 
 from .reference import Woodbury, backward_error, equals, factor_error, probe

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 import hier_sparse as hs
-from hier_sparse.support import cholmod
+from hier_sparse.sparse import cholmod
 from hier_sparse.support.text import format_table
 
 from .timing import Job, best_time, describe_machine, shown, verdict
@@ -48,7 +48,7 @@ def analysis(name: str, A: sparse.csc_array, counts: np.ndarray) -> tuple[list[s
     row = [name, f"{counts.sum():,}", f"{1000 * seconds:,.1f}"]
     if not cholmod.available():
         return [*row, "-", "-"], seconds
-    analyze = partial(cholmod.analyze, sparse.tril(A, format="csc"))
+    analyze = partial(cholmod.Cholmod, sparse.tril(A, format="csc"))
     job = Job(analyze, lambda s: np.sum(s.perm != order), 0, peer=True)
     peer = best_time(f"{name}, CHOLMOD", job)
     return [*row, shown(1000 * peer, ",.1f"), shown(seconds / peer)], seconds

@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> Result:
 
     from ..comparison.verification import verify
     from ..matrices.workloads import random_covariance
-    from ..support import cholmod
+    from ..sparse import cholmod
 
     if args.seed < 0:
         raise ValueError(f"--seed must be 0 or more, not {args.seed}")

@@ -13,7 +13,7 @@ from ..inputs.sparse import Triangle
 from ..matrices import MLRCovariance, MLRPlusSparse, workload
 from ..matrices.covariance import Fitted
 from ..matrices.workloads import Workload
-from ..support import cholmod
+from ..sparse import cholmod
 from ..support.types import Seed
 from ..symbolic.orderings.choice import Ordering
 from ..symbolic.table import Orderings, default_orderings, titled

@@ -44,7 +44,9 @@ def _multifrontal(analysis: Analysis, definite: bool) -> Method:
 def _cholmod(analysis: Analysis, definite: bool) -> Method:
     analysis.check_fits(16.0 * analysis.nnz)
     is_dense = analysis.symbolic.flops > _SUPERNODAL_FLOPS_PER_ENTRY * analysis.nnz
-    cholmod = Cholmod(analysis.lower(np.ones(len(analysis.indices))), definite and is_dense)
+    cholmod = Cholmod(
+        analysis.lower(np.ones(len(analysis.source))), "natural", definite and is_dense
+    )
     return partial(_with_replaced_pivots, cholmod, analysis)
 
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
-from hier_sparse.support import cholmod
+from hier_sparse.sparse import cholmod
 
 
 def matrix(n=30, seed=0, negative=0):
@@ -31,12 +31,12 @@ def lower(A, index_type=np.int32, writeable=True):
 @pytest.mark.parametrize(("supernodal", "negative"), [(False, 7), (True, 0)])
 def test_factor_and_solves_match_dense_algebra(ordering, supernodal, negative):
     A = matrix(negative=negative)
-    symbolic = cholmod.analyze(lower(A, writeable=False), ordering, supernodal)
-    numeric = symbolic.factorize(lower(A, writeable=False))
+    symbolic = cholmod.Cholmod(lower(A, writeable=False), ordering, supernodal)
+    numeric = symbolic(lower(A, writeable=False).data)
     L, perm = numeric.lower().toarray(), symbolic.perm
-    assert_allclose(L * numeric.pivots() @ L.T, A[perm][:, perm], atol=1e-12)
+    assert_allclose(L * numeric.pivots.values @ L.T, A[perm][:, perm], atol=1e-12)
     assert_array_equal(np.diag(L), 1)
-    assert (numeric.pivots() < 0).sum() == negative
+    assert (numeric.pivots.values < 0).sum() == negative
     B = np.random.default_rng(1).normal(size=(30, 4))
     B.flags.writeable = False
     for b in (B, B[:, 0], B[:, :1], B[:, ::2], np.asfortranarray(B), B[:, :0]):
@@ -47,7 +47,7 @@ def test_factor_and_solves_match_dense_algebra(ordering, supernodal, negative):
 
 @pytest.mark.cholmod
 def test_natural_ordering_keeps_the_order():
-    assert_array_equal(cholmod.analyze(lower(matrix())).perm, np.arange(30))
+    assert_array_equal(cholmod.Cholmod(lower(matrix())).perm, np.arange(30))
 
 
 @pytest.mark.cholmod
@@ -56,16 +56,16 @@ def test_natural_ordering_keeps_the_order():
 @pytest.mark.parametrize("second", [np.int32, np.int64])
 def test_index_width_may_change_after_the_analysis(first, second):
     A = matrix()
-    numeric = cholmod.analyze(lower(A, first)).factorize(lower(A, second))
+    numeric = cholmod.Cholmod(lower(A, first))(lower(A, second).data)
     assert_allclose(A @ numeric.solve(np.ones(30)), 1)
 
 
 @pytest.mark.cholmod
 def test_threads_share_an_analysis_and_results_stay_valid():
     matrices = [matrix(seed=seed) for seed in range(8)]
-    symbolic = cholmod.analyze(lower(matrices[0]), "amd")
+    symbolic = cholmod.Cholmod(lower(matrices[0]), "amd")
     with ThreadPoolExecutor(4) as pool:
-        results = list(pool.map(symbolic.factorize, map(lower, matrices)))
+        results = list(pool.map(symbolic, (lower(A).data for A in matrices)))
     for A, numeric in zip(matrices, results, strict=True):
         assert_allclose(A @ numeric.solve(np.ones(30)), 1)
 
@@ -73,14 +73,14 @@ def test_threads_share_an_analysis_and_results_stay_valid():
 @pytest.mark.cholmod
 @pytest.mark.parametrize("supernodal", [False, True])
 def test_zero_pivot_raises_and_leaves_the_analysis_usable(supernodal):
-    symbolic = cholmod.analyze(lower(np.ones((2, 2))), supernodal=supernodal)
+    symbolic = cholmod.Cholmod(lower(np.ones((2, 2))), supernodal=supernodal)
     with pytest.raises(np.linalg.LinAlgError, match="pivot"):
-        symbolic.factorize(lower(np.ones((2, 2))))
-    assert_allclose(symbolic.factorize(lower(np.array([[1.0, 1], [1, 3]]))).pivots(), [1, 2])
+        symbolic(np.ones(3))
+    assert_allclose(symbolic(np.array([1.0, 1, 3])).pivots.values, [1, 2])
 
 
 def test_missing_package_gives_install_advice(monkeypatch):
     monkeypatch.setitem(sys.modules, "sksparse.cholmod", None)
     assert not cholmod.available()
     with pytest.raises(ImportError, match=r"libsuitesparse-dev.*0\.4\.16.*0\.5\.1.*7\.4"):
-        cholmod.analyze(lower(np.eye(2)))
+        cholmod.Cholmod(lower(np.eye(2)))

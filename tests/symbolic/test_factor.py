@@ -4,7 +4,7 @@ import pytest
 from scipy import sparse
 
 import hier_sparse as hs
-from hier_sparse.support import cholmod
+from hier_sparse.sparse import cholmod
 from tests.symbolic.patterns import arrow, brute_force, grid, positive_definite, random_pattern
 
 
@@ -56,7 +56,7 @@ def test_patterns_are_those_of_a_numeric_factor_and_its_inverse():
 def test_counts_equal_those_of_cholmod(ordering):
     for A in [grid(12), *map(random_pattern, range(15))]:
         lower = sparse.tril(positive_definite(A), format="csc")
-        symbolic = cholmod.analyze(lower, ordering)
+        symbolic = cholmod.Cholmod(lower, ordering)
         s = hs.symbolic_factor(A, symbolic.perm)
         assert np.array_equal(s.column_counts, np.diff(symbolic.factorize(lower).lower().indptr))
 

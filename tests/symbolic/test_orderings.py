@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 import hier_sparse as hs
-from hier_sparse.support import cholmod
+from hier_sparse.sparse import cholmod
 from hier_sparse.symbolic.orderings import rotation
 from hier_sparse.symbolic.pattern import with_diagonal
 from tests.symbolic.patterns import arrow, cross_tabulation, grid, positive_definite, random_pattern
@@ -126,7 +126,7 @@ def test_amd_and_dissection_fill_as_little_as_cholmods():
             perm = rng.permutation(len(graph))
             A = sparse.csc_array(nx.laplacian_matrix(graph))[perm][:, perm]
             lower = sparse.tril(A, format="csc").astype(float).sorted_indices()
-            peer = hs.symbolic_factor(A, cholmod.analyze(lower, theirs).perm)
+            peer = hs.symbolic_factor(A, cholmod.Cholmod(lower, theirs).perm)
             ratios.append(hs.symbolic_factor(A, ours).nnz / peer.nnz)
         assert np.prod(ratios) ** 0.25 < 1.05
 

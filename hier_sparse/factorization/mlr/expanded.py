@@ -15,11 +15,10 @@ from ...hierarchy import Structure
 from ...inputs.table import ranges
 from ...matrices import MLRCovariance, parts_of
 from ...matrices.sparse_forms import expanded_matrix
+from ...sparse import cholmod
 from ...sparse.analysis import Analysis
-from ...sparse.cholmod import Cholmod
 from ...sparse.methods import METHODS, Method, as_panels, in_given_order
 from ...sparse.pivots import Pivots
-from ...support import cholmod
 from ...support.immutable import read_only
 from ...support.types import Floats, Ints
 from ...sweeps import updown
@@ -53,13 +52,13 @@ class _Expanded:
         if self.is_plain:
             order, self.nnz = self.perm, entries_in_tree_order(structure)
             lower = sparse.tril(E[order][:, order], format="csc").sorted_indices()
-            self.method = Cholmod(lower)
+            self.method = cholmod.Cholmod(lower)
         else:
             order, self.nnz = self.analysis.order, self.analysis.nnz
             lower = self.analysis.lower(E.data[self.analysis.source])
             self.analysis.check_fits(16.0 * self.nnz)
             self.method = (
-                Cholmod(lower) if name == "cholmod" else METHODS[name](self.analysis, False)
+                cholmod.Cholmod(lower) if name == "cholmod" else METHODS[name](self.analysis, False)
             )
         self._places, self._diagonal = lower.data.astype(np.int64), lower.indptr[:-1]
         self.position = np.argsort(order)

@@ -5,7 +5,7 @@ import pytest
 
 import hier_sparse as hs
 from hier_sparse.matrices.workloads import random_covariance
-from hier_sparse.support import cholmod
+from hier_sparse.sparse import cholmod
 from tests.cases import assert_close, random_case
 from tests.factorization.mlr.test_methods import assert_factors
 

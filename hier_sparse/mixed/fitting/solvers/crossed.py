@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ....sparse import cholmod
 from ....sparse.analysis import Analysis
 from ....sparse.methods import METHODS, Factor, as_panels
 from ....sparse.pivots import Pivots
-from ....support import cholmod
 from ....support.memory import check_fits
 from ....support.types import Floats
 from ..gram import Gram
