@@ -52,7 +52,7 @@ class CholeskyMLE(Immutable):
     """
 
     def __init__(self, sample_covariance: Values, dof: int) -> None:
-        S, names = as_symmetric(sample_covariance, "sample_covariance", 1e-8)
+        S, names = as_symmetric(sample_covariance, "sample_covariance")
         dof = as_count(dof, f"dof, for {len(S)} variables,", least=len(S))
         self._store(*_likelihood_equations(S), dof, names)
 
@@ -138,7 +138,7 @@ def _whiten(covariance: Any, A: Floats, names: Names) -> tuple[Floats, float]:
     if isinstance(covariance, MLRCovariance):
         theirs = covariance.hierarchy.feature_names
     else:
-        covariance, theirs = as_symmetric(covariance, "covariance", 1e-8)
+        covariance, theirs = as_symmetric(covariance, "covariance")
     if covariance.shape != A.shape:
         raise ValueError(f"covariance has shape {covariance.shape}, but needs shape {A.shape}")
     if (positions := Features(len(A), names).positions_in(Features(len(A), theirs))) is not None:

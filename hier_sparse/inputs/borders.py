@@ -13,6 +13,7 @@ from .arrays import as_floats, check_finite
 from .frames import is_labelled, to_pandas
 from .names import Features, are_positions
 from .square import as_symmetric
+from .symmetry import COMPUTED
 
 _COPIES = 6  # of the dense columns, while their Schur complement is formed
 
@@ -44,7 +45,7 @@ def as_border(features: Features, C: Any, corner: Any) -> tuple[Floats, Floats, 
     elif np.shape(corner) != (m, m):
         raise ValueError(f"corner has shape {np.shape(corner)}, but C has {m} rows")
     elif m:
-        corner = as_symmetric(corner, "corner", 1e-12)[0]
+        corner = as_symmetric(corner, "corner", COMPUTED)[0]
     names = features.names and (*features.names, *_new_names(features.names, labels, m))
     return rows, corner, Features(n + m, names)
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..support.types import Floats, Ints
+from .symmetry import COMPUTED
 
 Triangle = Literal["upper", "lower"] | None
 
@@ -17,7 +18,7 @@ class Compressed(NamedTuple):
     indices: Ints
     data: Floats
     is_transposed: bool  #: whether they are those of a CSR matrix, taken as they are
-    rounding: float  #: the share by which an entry may differ from its mirror image
+    rounding: float  #: the fraction by which an entry may differ from its mirror image
 
     def coordinates(self) -> tuple[Ints, Ints]:
         """Each entry's row and column in the caller's matrix."""
@@ -50,12 +51,25 @@ def as_compressed(A: Any, triangle: Triangle = None) -> Compressed:
         )
     if A.dtype.kind not in "biuf":
         raise ValueError(f"the matrix must hold real numbers, but its dtype is {A.dtype}")
-    rounding = 1e-5 if A.dtype == np.float32 else 1e-10
+    rounding = 1e-5 if A.dtype == np.float32 else COMPUTED
     if A.format not in ("csc", "csr"):
-        is_padded, A = A.format in ("bsr", "dia"), A.astype(np.float64).tocsc()
-        if is_padded:
-            A.eliminate_zeros()
+        A = without_padding(A.astype(np.float64)).tocsc()
     return Compressed(A.indptr, A.indices, _floats(A.data), A.format == "csr", rounding)
+
+
+def without_padding(matrix: Any) -> Any:
+    """A sparse matrix without the zeros that only fill out its blocks or its diagonals."""
+    if matrix.format == "dia" or (matrix.format == "bsr" and matrix.blocksize != (1, 1)):
+        matrix = sparse.csc_array(matrix, copy=True)
+        matrix.eliminate_zeros()
+    return matrix
+
+
+def check_finite_entries(A: Any, what: str) -> None:
+    """Raise a ValueError that names an entry of a compressed matrix that is NaN or infinite."""
+    if len(bad := np.flatnonzero(~np.isfinite(A.data))):
+        i, j = (index[bad[0]] for index in A.tocoo().coords)
+        raise ValueError(f"{what}[{i}, {j}] is {A.data[bad[0]]}; every entry must be finite")
 
 
 def _floats(data: np.ndarray) -> Floats:

@@ -14,6 +14,8 @@ from .arrays import as_floats, check_finite
 from .frames import is_labelled, to_pandas
 from .names import Features, as_names
 from .operators import NamedOperator, features_of
+from .sparse import check_finite_entries, without_padding
+from .symmetry import COMPUTED, PRINTED, check_symmetric
 from .types import Names
 
 _BYTES_PER_ROW = 120  # the tree, the counts and their work arrays
@@ -28,7 +30,7 @@ def _with_index(values: Any) -> Any:
     return frame
 
 
-def as_symmetric(values: Any, what: str, tolerance: float = 1e-6) -> tuple[Floats, Names]:
+def as_symmetric(values: Any, what: str, tolerance: float = PRINTED) -> tuple[Floats, Names]:
     """A dense symmetric matrix, and the names of its columns if it has any."""
     values = _with_index(values)
     names = features_of(values).names if isinstance(values, NamedOperator) else None
@@ -40,13 +42,7 @@ def as_symmetric(values: Any, what: str, tolerance: float = 1e-6) -> tuple[Float
         raise ValueError(f"{what} has shape {S.shape}, but must be square, and not empty")
     describe = Features(len(S), names).describe
     check_finite(S, what, describe)
-    scale = np.sqrt(np.abs(S.diagonal()))
-    if len(uneven := np.argwhere(np.abs(S - S.T) > tolerance * scale * scale[:, None])):
-        i, j = uneven[0]
-        raise ValueError(
-            f"{what} is not symmetric: [{i}, {j}] is {S[i, j]}, [{j}, {i}] {S[j, i]}. "
-            f"See {describe(i)} with {describe(j)}"
-        )
+    check_symmetric(S, tolerance, what, remedy=lambda i, j: f"See {describe(i)} with {describe(j)}")
     return (S + S.T) / 2, names
 
 
@@ -92,18 +88,8 @@ def symmetric_entries(A: Any) -> sparse.csc_array:
     matrix.sum_duplicates()
     if isinstance(A, nx.Graph):
         return sparse.csc_array(sparse.diags_array(matrix.sum(axis=0) + 1) - matrix)
-    entries = matrix.tocoo()
-    is_uneven = ~np.isfinite(entries.data)
-    if entries.nnz and not is_uneven.any():
-        scale, images = np.sqrt(np.abs(matrix.diagonal())), matrix[entries.col, entries.row]
-        size = np.maximum(scale[entries.row] * scale[entries.col], np.abs(images))
-        is_uneven = np.abs(entries.data - images) > 1e-10 * size
-    if is_uneven.any():
-        i, j = (int(index[is_uneven.argmax()]) for index in entries.coords)
-        raise ValueError(
-            f"The matrix must be finite and symmetric, but [{i}, {j}] is {matrix[i, j]} and "
-            f"[{j}, {i}] is {matrix[j, i]}."
-        )
+    check_finite_entries(matrix, "A")
+    check_symmetric(matrix, COMPUTED)
     return matrix
 
 
@@ -120,14 +106,6 @@ def nonzero_rows(b: Any, n: int) -> Ints:
             f"{vector.shape}."
         )
     return vector.reshape((n, 1)).tocoo().row if sparse.issparse(b) else np.flatnonzero(vector)
-
-
-def without_padding(matrix: Any) -> Any:
-    """A sparse matrix without the zeros that only fill out its blocks or its diagonals."""
-    if matrix.format == "dia" or (matrix.format == "bsr" and matrix.blocksize != (1, 1)):
-        matrix = sparse.csc_array(matrix, copy=True)
-        matrix.eliminate_zeros()
-    return matrix
 
 
 def row_labels(labels: Iterable[Hashable] | None, n: int) -> Sequence[Hashable]:

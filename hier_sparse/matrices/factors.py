@@ -12,7 +12,9 @@ from ..hierarchy.skeleton import Skeleton
 from ..inputs.arrays import as_floats
 from ..inputs.frames import is_labelled, to_pandas
 from ..inputs.names import Features, are_positions, as_names
+from ..inputs.sparse import check_finite_entries, without_padding
 from ..inputs.square import as_symmetric
+from ..inputs.symmetry import PRINTED, check_symmetric
 from ..support.text import list_some
 from ..support.types import Floats, Ints
 from .nesting import nest
@@ -61,15 +63,13 @@ def _exposures(given: Any) -> tuple[sparse.csc_array, Features, Sequence[Hashabl
         if len(set(columns)) < len(columns):
             repeated = given.columns[given.columns.duplicated()].unique()
             raise ValueError(f"duplicate factor names in F: {list_some(repeated)}")
-    values = given if sparse.issparse(given) else as_floats(given, "F")
+    values = without_padding(given) if sparse.issparse(given) else as_floats(given, "F")
     if values.ndim != 2 or not values.shape[0]:
         raise ValueError(f"F has shape {values.shape}, but needs a row per feature, and columns")
     F, features = sparse.csc_array(values), Features(values.shape[0], rows)
     F = F if F.has_canonical_format else F.copy()
     F.data = as_floats(F.data, "F")
     F.sum_duplicates()
-    if getattr(values, "format", None) == "bsr":  # a block's padding is no entry
-        F.eliminate_zeros()
     if len(bad := np.flatnonzero(~np.isfinite(F.data))):
         row, column = F.indices[bad[0]], np.searchsorted(F.indptr, bad[0], side="right") - 1
         raise ValueError(
@@ -108,14 +108,11 @@ def _aligned(given: Any, names: Sequence[Hashable]) -> sparse.csr_array:
 def _checked_sparse(given: Any, what: str) -> sparse.csr_array:
     """`as_symmetric` for a sparse matrix, which stays one."""
     omega = sparse.csr_array(given)
-    if not np.isfinite(as_floats(omega.data, what)).all():
-        raise ValueError(f"every entry of {what} must be finite")
+    omega.data = as_floats(omega.data, what)
+    check_finite_entries(omega, what)
     if omega.shape != omega.T.shape:
         raise ValueError(f"{what} has shape {omega.shape}, but must be square")
-    omega = omega.astype(np.float64)
-    gap, scale = (omega - omega.T).tocoo(), np.sqrt(np.abs(omega.diagonal()))
-    if len(uneven := np.flatnonzero(np.abs(gap.data) > 1e-6 * scale[gap.row] * scale[gap.col])):
-        raise ValueError(f"{what} is not symmetric at [{gap.row[uneven[0]]}, {gap.col[uneven[0]]}]")
+    check_symmetric(omega, PRINTED, what)
     return (omega + omega.T) / 2
 
 

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from ..inputs.operators import NamedOperator, features_of
+from ..inputs.sparse import without_padding
 from ..inputs.types import Values
 from ..support.immutable import Immutable
 from ..support.types import Floats
@@ -123,8 +124,6 @@ def _checked(given: Any, shape: tuple[int, int]) -> sparse.csc_array:
     """A canonical copy in float64."""
     if given.shape != shape:
         raise ValueError(f"the sparse matrix has shape {given.shape}, but needs shape {shape}")
-    S = sparse.csc_array(given, dtype=np.float64, copy=True)
+    S = sparse.csc_array(without_padding(given), dtype=np.float64, copy=True)
     S.sum_duplicates()
-    if given.format == "bsr":  # a block's padding is no entry
-        S.eliminate_zeros()
     return S

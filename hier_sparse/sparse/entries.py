@@ -1,15 +1,15 @@
 """From the arrays of a caller's matrix to the values of an analysis's lower triangle."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
 from ..compiled.jit import noalloc_kernel
 from ..compiled.pointers import pointer_at
-from ..inputs.sparse import Compressed, Triangle
-from ..support.threads import map_threads, thread_count
+from ..inputs.sparse import Compressed, Triangle, check_finite_entries
+from ..inputs.symmetry import check_symmetric
+from ..support.threads import even_parts, map_threads
 from ..support.types import Floats, Ints
 from .analysis import Analysis
 from .matrix import SymmetricMatrix
@@ -93,16 +93,15 @@ class Entries:
 
     def read(self, A: Compressed, analysis: Analysis) -> SymmetricMatrix:
         """The matrix, once it is known to be finite, and symmetric to rounding."""
-        values, count = np.empty(len(self.source)), thread_count(8 * len(self.source))
+        values = np.empty(len(self.source))
 
         def gather(part: slice) -> bool:
             return _gather(A.data, self.source[part], self.mirror[part], A.rounding, values[part])
 
-        cuts = [len(values) * share // count for share in range(count + 1)]
-        parts = [slice(*ends) for ends in pairwise(cuts)]
-        is_even = all(map_threads(gather, parts, uses_blas=False))
+        parts = even_parts(len(values), 8 * len(values))
+        is_symmetric = all(map_threads(gather, parts, uses_blas=False))
         matrix = SymmetricMatrix(analysis, values)
-        if not is_even:
+        if not is_symmetric:
             self._check(A, matrix)
         return matrix
 
@@ -122,24 +121,12 @@ class Entries:
 
     def _check(self, A: Compressed, matrix: SymmetricMatrix) -> None:
         """An entry that differs from its mirror image may still be rounding beside its rows."""
-        (rows, columns), analysis = A.coordinates(), matrix.analysis
-        one, other = (np.append(A.data, 0.0)[places] for places in (self.source, self.mirror))
-        if len(wild := np.flatnonzero(~np.isfinite(one) | ~np.isfinite(other))):
-            entry = (self.mirror if np.isfinite(one[wild[0]]) else self.source)[wild[0]]
-            raise ValueError(
-                f"A[{rows[entry]}, {columns[entry]}] is {A.data[entry]}; every entry must be finite"
-            )
-        scale = np.sqrt(matrix.units)
-        size = np.maximum(scale[analysis.indices] * scale[analysis.columns()], np.abs(one))
-        if len(uneven := np.flatnonzero(np.abs(one - other) > A.rounding * size)):
-            k = uneven[0]
-            entry, a, b = (self.source[k], one[k], other[k])
-            entry, a, b = (entry, a, b) if entry >= 0 else (self.mirror[k], b, a)
-            i, j = rows[entry], columns[entry]
-            raise ValueError(
-                f"the matrix is not symmetric: A[{i}, {j}] is {a}, but A[{j}, {i}] is {b}. Factor "
-                '(A + A.T) / 2, or let triangle="lower" or "upper" stand for the whole.'
-            )
+        data, n = np.where(_in_triangle(A, self.triangle), A.data, 0.0), matrix.analysis.n
+        kind = sparse.csr_array if A.is_transposed else sparse.csc_array
+        given = kind((data, A.indices, A.indptr), shape=(n, n))
+        check_finite_entries(given, "A")
+        remedy = 'Factor (A + A.T) / 2, or let triangle="lower" or "upper" stand for the whole.'
+        check_symmetric(given, A.rounding, scale=matrix.variances, remedy=lambda i, j: remedy)
 
 
 @noalloc_kernel
@@ -160,10 +147,10 @@ def _find_mirrors(indptr: Ints, indices: Ints, cursor: Ints, mirror: Ints) -> bo
 @noalloc_kernel
 def _gather(data: Floats, source: Ints, mirror: Ints, rounding: float, values: Floats) -> bool:
     """The mean of each entry and its mirror image; and whether all pairs are finite and agree."""
-    stored, is_even = pointer_at(data, 0), True
+    stored, is_symmetric = pointer_at(data, 0), True
     for k in range(len(values)):
         a = stored[source[k]] if source[k] >= 0 else 0.0
         b = stored[mirror[k]] if mirror[k] >= 0 else 0.0
         values[k] = a - 0.5 * (a - b)
-        is_even &= abs(a - b) - rounding * abs(a) <= 0
-    return is_even
+        is_symmetric &= abs(a - b) - rounding * abs(a) <= 0
+    return is_symmetric

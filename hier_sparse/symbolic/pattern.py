@@ -11,7 +11,8 @@ import networkx as nx
 import numpy as np
 from scipy import sparse
 
-from ..inputs.square import as_square, row_labels, without_padding
+from ..inputs.sparse import without_padding
+from ..inputs.square import as_square, row_labels
 from ..support.types import Ints
 
 Labels = Sequence[Hashable]

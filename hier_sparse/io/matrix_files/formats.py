@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...inputs.square import without_padding
+from ...inputs.sparse import without_padding
 from ..request import Request, damage
 from .boeing import read_boeing
 from .entries import check_shape
