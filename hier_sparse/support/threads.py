@@ -37,7 +37,8 @@ def thread_count(work: float) -> int:
 
 def even_parts(length: int, work: float, most: int | None = None) -> list[slice]:
     """range(length) cut into a part for each thread that `work` multiply-adds can keep busy."""
-    count = max(min(thread_count(work), length if most is None else most), 1)
+    if (count := min(thread_count(work), length if most is None else most)) < 2:
+        return [slice(0, length)]
     return [slice(length * k // count, length * (k + 1) // count) for k in range(count)]
 
 

@@ -1,10 +1,11 @@
 """The elimination tree of the factors: all that a compiled sweep knows of a hierarchy."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..support.threads import thread_count
+from ..support.threads import even_parts
 from ..support.types import Ints
 
 #: The most rows in a run: enough for BLAS to reach its speed, few enough to stay in the cache.
@@ -77,18 +78,17 @@ class FactorTree(NamedTuple):
         return self._replace(parent=parent, depth=self.depth[kept], run_factor=run_factor), kept
 
     def split(self, columns: int) -> list["FactorTree"]:
-        """The runs shared out among threads, for a product with `columns` columns.
+        """The runs divided among threads, for a product with `columns` columns.
 
         Each thread may need an s×columns sum of its own, so there are at most n/s of them.
         """
         first, stop = self.run_start.item(0), self.run_start.item(-1)
-        count = thread_count((stop - first) * self.width * (columns + 2) / _BLAS_SPEED)
-        if count < 2 or (count := min(count, (stop - first) // max(self.n_factors, 1))) < 2:
+        work = (stop - first) * self.width * (columns + 2) / _BLAS_SPEED
+        parts = even_parts(stop - first, work, most=(stop - first) // max(self.n_factors, 1))
+        if len(parts) == 1:
             return [self]
-        cuts = np.searchsorted(
-            self.run_start, first + (stop - first) * np.arange(count + 1) // count
-        )
+        cuts = np.searchsorted(self.run_start, [*(first + part.start for part in parts), stop])
         return [
             self._replace(run_start=self.run_start[a : b + 1], run_factor=self.run_factor[a:b])
-            for a, b in zip(cuts[:-1], cuts[1:], strict=True)
+            for a, b in pairwise(cuts)
         ]

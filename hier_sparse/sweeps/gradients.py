@@ -8,7 +8,7 @@ from ..compiled.pointers import pointer_at
 from ..support.threads import map_threads
 from ..support.types import Floats, Ints
 from .factor_tree import FactorTree
-from .products import look_ahead, path_width, read_path, workspace
+from .products import is_scattered, path_width, prefetch_row, read_path, workspace
 
 
 def solved_loadings(
@@ -61,9 +61,11 @@ def _solve_runs(
                 explained += block[i, c] * block[i, c]
             diagonal[rows[start + i]] = weight * (1.0 - weight * explained)
         dtrmm(LEFT, UPPER, TRANSPOSED, NOT_UNIT, width, length, 1.0, path, stride, block, stride)
+        is_far = is_scattered(rows, start, length)
         for i in range(length):
             row, multiple = rows[start + i], scale * weights[start + i]
-            look_ahead(out, rows, start + i)
+            if is_far:
+                prefetch_row(out, rows, start + i)
             for c in range(R):
                 out[row, c] = multiple * block[i, c]
 
@@ -81,10 +83,12 @@ def _add_runs(
         if k == 1:  # which leaves BLAS nothing to reuse
             for c in range(width):
                 block[0, c] = path[c, 0]
+            is_far = is_scattered(rows, start, length)
             for i in range(start, start + length):
                 row, x = rows[i], X[rows[i], 0]
-                look_ahead(out, rows, i)
-                look_ahead(X, rows, i)
+                if is_far:
+                    prefetch_row(out, rows, i)
+                    prefetch_row(X, rows, i)
                 for c in range(width):
                     out[row, c] += x * block[0, c]
             continue

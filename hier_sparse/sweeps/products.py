@@ -46,7 +46,7 @@ def project_squares(tree: FactorTree, loadings: Floats, weights: Floats) -> Floa
 def _sum_over_rows(
     add: Callable[[FactorTree, Floats], None], tree: FactorTree, k: int = 1
 ) -> Floats:
-    """The s×k total to which `add` adds the share of some rows. Each thread has one of its own."""
+    """The s×k total to which `add` adds the terms of some rows. Each thread has one of its own."""
 
     def sum_part(part: FactorTree) -> Floats:
         add(part, total := np.zeros((tree.n_factors, k)))
@@ -90,8 +90,14 @@ def workspace(tree: FactorTree, columns: int) -> tuple[Floats, Floats]:
 
 
 @noalloc_kernel
-def look_ahead(X: Floats, rows: Ints, i: int) -> None:
-    """Start to load both ends of a row of X that comes soon. It pays if the rows lie far apart."""
+def is_scattered(rows: Ints, start: int, length: int) -> bool:
+    """Whether a run's rows lie apart in the operand. Only then does `prefetch_row` pay."""
+    return rows[start + length - 1] - rows[start] != length - 1
+
+
+@noalloc_kernel
+def prefetch_row(X: Floats, rows: Ints, i: int) -> None:
+    """Start to load both ends of a row of X that comes a little after the ith."""
     first = pointer_at(rows, 0)[min(i + 24, len(rows) - 1)] * X.shape[1]
     prefetch(X, first)
     prefetch(X, first + X.shape[1] - 1)
@@ -132,11 +138,11 @@ def _project_runs(
     for run in range(len(tree.run_factor)):
         start, factor = tree.run_start[run], tree.run_factor[run]
         length = tree.run_start[run + 1] - start
-        is_far = rows[start + length - 1] - rows[start] != length - 1
+        is_far = is_scattered(rows, start, length)
         for i in range(length):
             row, weight = rows[start + i], weights[start + i]
             if is_far:
-                look_ahead(X, rows, start + i)
+                prefetch_row(X, rows, start + i)
             for c in range(k):
                 block[i, c] = weight * X[row, c]
         gemm(TRANSPOSED, form, path_width(tree, factor), k, length, loadings[start:], block, path)
@@ -155,12 +161,12 @@ def _expand_runs(
         if factor >= 0:
             read_path(tree, factor, Z, path)
             gemm(AS_IS, AS_IS, length, k, path_width(tree, factor), loadings[start:], path, block)
-        is_far = rows[start + length - 1] - rows[start] != length - 1
+        is_far = is_scattered(rows, start, length)
         for i in range(length):
             row, multiple = rows[start + i], scale[start + i]
             if is_far:
-                look_ahead(X, rows, start + i)
-                look_ahead(out, rows, start + i)
+                prefetch_row(X, rows, start + i)
+                prefetch_row(out, rows, start + i)
             weight = weights[start + i] if len(weights) else 0.0
             for c in range(k):
                 product = multiple * block[i, c] if factor >= 0 else 0.0

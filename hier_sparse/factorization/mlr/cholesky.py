@@ -8,7 +8,7 @@ from ...inputs.types import Aligned, Values
 from ...matrices import MLRCovariance, parts_of
 from ...matrices.parts import Parts
 from ...support.immutable import read_only
-from ...support.threads import map_threads, thread_count
+from ...support.threads import even_parts, map_threads
 from ...support.types import Floats, Ints
 from ...sweeps import walks
 from ...sweeps.skips import whitened_squares
@@ -42,10 +42,10 @@ class CholeskyFactorization(MLRFactorization):
             return self._parts.unsorted(Y)
 
         # A walk cannot be shared among threads, but the columns can.
-        count = min(X.shape[1], thread_count(V.size * X.shape[1]))
-        if count == 1:
-            return apply_to(X)
-        return np.hstack(map_threads(apply_to, np.array_split(X, count, axis=1)))
+        solved = map_threads(
+            apply_to, [X[:, x] for x in even_parts(X.shape[1], V.size * X.shape[1])]
+        )
+        return np.hstack(solved) if len(solved) > 1 else solved[0]
 
     def _solve(self, B: Floats) -> Floats:
         return self._apply(B, solve=True, steps=(1, -1))
