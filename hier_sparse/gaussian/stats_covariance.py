@@ -1,8 +1,6 @@
 """The class behind `scipy_covariance`."""
 
-import inspect
 from collections.abc import Callable
-from functools import cache, wraps
 from typing import Any
 
 import numpy as np
@@ -11,6 +9,7 @@ from scipy import stats
 from ..factorization.mlr.base import check_covariance
 from ..factorization.mlr.cholesky import by_cholesky
 from ..inputs.frames import is_labelled, to_pandas
+from ..inputs.intrusions import align_in_scipy
 from ..inputs.operators import features_of
 from ..inputs.types import Values
 from ..matrices import MLRCovariance
@@ -24,7 +23,7 @@ class CovViaMLR(stats.Covariance):
         check_covariance(covariance)
         self._root, self._features = by_cholesky(covariance), features_of(covariance)
         if self._features.names:
-            _align_in_scipy()
+            align_in_scipy(CovViaMLR)
         self._shape, self._rank = covariance.shape, covariance.shape[0]
         self._log_pdet, self._allow_singular = self._root.logdet(), False
 
@@ -56,31 +55,3 @@ class CovViaMLR(stats.Covariance):
 
     def __repr__(self) -> str:
         return f"scipy_covariance({self._root.covariance!r})"
-
-
-@cache
-def _align_in_scipy() -> None:
-    """Make `multivariate_normal` align x and the mean when its covariance is a `CovViaMLR`.
-
-    SciPy drops their labels before the covariance sees them. With any other, it is as it was.
-    """
-
-    def aligning(method: Callable[..., Any]) -> Callable[..., Any]:
-        names = list(inspect.signature(method).parameters)
-
-        @wraps(method)
-        def call(*arguments: Any, **options: Any) -> Any:
-            given = dict(zip(names, arguments, strict=False)) | options
-            cov = given.get("cov", getattr(arguments[0], "cov_object", None))
-            if not isinstance(cov, CovViaMLR):
-                return method(*arguments, **options)
-            labelled = {name: cov.aligned(given[name]) for name in given.keys() & {"x", "mean"}}
-            if np.ndim(labelled.get("mean", 0)) == 2:  # a frame of one row
-                labelled["mean"] = np.ravel(labelled["mean"])
-            return method(**given | labelled)
-
-        return call
-
-    for kind in (type(stats.multivariate_normal), type(stats.multivariate_normal())):
-        for name in {"__call__", "logpdf", "pdf", "logcdf", "cdf", "rvs"} & vars(kind).keys():
-            setattr(kind, name, aligning(vars(kind)[name]))

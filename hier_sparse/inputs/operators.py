@@ -2,8 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from functools import cache, partial, wraps
-from importlib import import_module
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 from .frames import is_labelled, to_pandas
+from .intrusions import defer_in_pandas
 from .names import Features
 from .types import Aligned, Values
 
@@ -33,7 +33,7 @@ class NamedOperator(LinearOperator):
 
     def _meet_pandas(self) -> None:
         if self._features.names or "pandas" in sys.modules:
-            _defer_in_pandas()
+            defer_in_pandas(NamedOperator)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         restore: Any = getattr(super(), "__setstate__", self.__dict__.update)
@@ -139,22 +139,3 @@ class Named(NamedOperator):
 def features_of(operator: NamedOperator) -> Features:
     """The number and the names of an operator's rows and columns."""
     return operator._features  # noqa: SLF001
-
-
-@cache
-def _defer_in_pandas() -> None:
-    """Make `frame @ operator` reach the operator. With any other operand, pandas is as it was.
-
-    pandas' `dot` ignores `__pandas_priority__`: it would form the dense array and drop the names.
-    """
-
-    def deferring(dot: Callable[..., Any]) -> Callable[..., Any]:
-        @wraps(dot)
-        def call(self: Any, other: Any) -> Any:
-            return other.__rmul__(self) if isinstance(other, NamedOperator) else dot(self, other)
-
-        return call
-
-    pandas = import_module("pandas")
-    for kind in (pandas.Series, pandas.DataFrame):
-        kind.dot = deferring(kind.dot)

@@ -1,6 +1,5 @@
 """The general multilevel low rank matrix."""
 
-import inspect
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from numbers import Real
@@ -15,6 +14,7 @@ from ..hierarchy import Hierarchy, LevelRanks, Ranks, skeleton_of
 from ..hierarchy.ranks import describe_ranks
 from ..inputs.arrays import as_floats
 from ..inputs.frames import is_labelled
+from ..inputs.intrusions import is_operand_of_sparse
 from ..inputs.operators import NamedOperator
 from ..inputs.types import Aligned, Selection, Values
 from ..support.immutable import Immutable, read_only
@@ -26,8 +26,6 @@ from .norm import frobenius_norm
 from .parts import Parts, sorted_loadings
 
 Matrix = TypeVar("Matrix", bound="MLRMatrix")
-
-_OPERATORS = {f"__{x}__" for x in ("matmul", "mul", "truediv", "eq", "ne", "lt", "le", "gt", "ge")}
 
 
 class MLRMatrix(Immutable, NamedOperator):
@@ -242,13 +240,8 @@ class MLRMatrix(Immutable, NamedOperator):
 
 def as_array(matrix: Any, dtype: DTypeLike | None, copy: bool | None) -> np.ndarray:
     """The body of `__array__`, for an operator that has `toarray`."""
-    # A sparse matrix on the left of an operator asks for an array, and gives way only to a 0-d
-    # object. Anything else in scipy.sparse, such as `kron`, does want the array.
-    caller = getattr(getattr(inspect.currentframe(), "f_back", None), "f_back", None)
-    while caller and caller.f_globals.get("__name__", "").startswith("scipy.sparse._"):
-        if caller.f_code.co_name in _OPERATORS:
-            return np.fromiter([matrix], object).reshape(())
-        caller = caller.f_back
+    if is_operand_of_sparse():
+        return np.fromiter([matrix], object).reshape(())
     if copy is False:
         raise ValueError("an MLR matrix holds no dense array, so it cannot give a view of one")
     return np.asarray(matrix.toarray(), dtype)
