@@ -42,11 +42,16 @@ def expanded_matrix(
 
     The loadings and the noise are in tree order, and any S in the caller's.
     """
-    row, s = structure.layout.row, structure.tree.n_factors
-    D, last = _diagonal(noise[row]), _diagonal(np.full(s, -1.0))
-    F = path_rows(structure.tree, loadings, structure.e_index - len(row))[row].tocsc()
-    blocks = [[D if S is None else stored_sum(D, S), F], [F.T.tocsc(), last]]
-    return sparse.block_array(blocks, format="csc")
+    row, D = structure.layout.row, _diagonal(noise[structure.layout.row])
+    F = path_rows(structure.tree, loadings, structure.e_index - len(row))[row]
+    return arrow_matrix(D if S is None else stored_sum(D, S), F)
+
+
+def arrow_matrix(corner: sparse.csc_array, F: sparse.csr_array) -> sparse.csc_array:
+    """[[corner, F], [Fᵀ, -I]], with every stored zero."""
+    F.sort_indices()
+    last = _diagonal(np.full(F.shape[1], -1, F.dtype))
+    return sparse.block_array([[corner, F.tocsc()], [F.T, last]], format="csc")
 
 
 def _diagonal(values: Floats) -> sparse.csc_array:

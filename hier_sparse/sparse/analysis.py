@@ -16,7 +16,7 @@ from ..symbolic.supernodes import relaxed_supernodes
 from .schedule import Schedule, make_schedule
 
 
-class Fronts(NamedTuple):
+class FrontLayout(NamedTuple):
     """All that a numeric kernel knows: `Supernodes`, and where each number goes in its front."""
 
     parent: Ints
@@ -108,12 +108,12 @@ class Analysis:
         return np.where(keys[places] == wanted, places, -1)
 
     @cached_property
-    def fronts(self) -> Fronts:
+    def fronts(self) -> FrontLayout:
         """The rows of each front, and the places of its children's rows and of A's among them."""
         nodes, index = self.supernodes, self.order.dtype
         self.check_fits(8.0 * nodes.panel_start[-1])
         rows, relative = np.empty((2, nodes.row_start[-1]), index)
-        fronts = Fronts(*nodes, rows, relative, self.indptr, np.empty_like(self.source))
+        fronts = FrontLayout(*nodes, rows, relative, self.indptr, np.empty_like(self.source))
         home = np.repeat(np.arange(len(nodes.parent), dtype=index), nodes.widths)
         arrays = self.pattern.indptr, self.pattern.indices, self.order, self.position
         latest = np.full(len(nodes.parent), -1)
@@ -161,7 +161,7 @@ def _permute_lower_triangle(
 
 @noalloc_kernel
 def _front_rows(
-    fronts: Fronts, starts: Ints, entries: Ints, order: Ints, position: Ints, home: Ints,
+    fronts: FrontLayout, starts: Ints, entries: Ints, order: Ints, position: Ints, home: Ints,
     height: Ints, latest: Ints, cursor: Ints,
 ) -> None:  # fmt: skip
     """Row i joins the fronts on the paths from its entries up to its own, as in `factor_rows`.

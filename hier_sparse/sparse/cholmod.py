@@ -83,7 +83,7 @@ class Cholmod:
     def _matrix(self, values: Floats) -> sparse.csc_array:
         """The new interface refuses read-only arrays, and resets the flags of its matrix."""
         arrays = values, self._lower.indices, self._lower.indptr
-        A = sparse.csc_array(tuple(np.require(x, None, "CW") for x in arrays), self._lower.shape)
+        A = sparse.csc_array(tuple(np.require(x, None, ["W"]) for x in arrays), self._lower.shape)
         A.has_canonical_format = True
         return A
 

@@ -12,7 +12,7 @@ from .pivots import Pivots
 from .progress import FLOPS_PER_CALL, report
 
 
-class Columns:
+class ColumnFactor:
     """L is unit lower triangular, and each of its columns starts with the diagonal."""
 
     def __init__(self, L: sparse.csc_array, pivots: Pivots) -> None:

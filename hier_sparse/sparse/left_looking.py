@@ -12,7 +12,7 @@ from scipy import sparse
 from ..compiled.jit import noalloc_kernel
 from ..support.types import Floats, Ints
 from .analysis import Analysis
-from .columns import Columns, in_stints
+from .columns import ColumnFactor, in_stints
 from .pivots import Pivots, take_pivot
 
 
@@ -22,14 +22,14 @@ class LeftLooking:
     def __init__(self, analysis: Analysis) -> None:
         self._analysis, self._pattern = analysis, analysis.in_order().pattern()
 
-    def __call__(self, values: Floats, pivots: Pivots) -> Columns:
+    def __call__(self, values: Floats, pivots: Pivots) -> ColumnFactor:
         A, n = self._analysis, self._analysis.n
         A.check_fits(8.0 * A.nnz)
         L = self._pattern.indptr, self._pattern.indices, np.empty(self._pattern.nnz)
         work = np.zeros(n), np.full(n, -1), *np.empty((2, n), np.int64)
         arrays = A.indptr, A.indices, values, *L, pivots, *work
         in_stints(np.diff(L[0]), lambda start, stop: _columns(start, stop, *arrays))
-        return Columns(sparse.csc_array(L[::-1], shape=(n, n)), pivots)
+        return ColumnFactor(sparse.csc_array(L[::-1], shape=(n, n)), pivots)
 
 
 @noalloc_kernel

@@ -12,7 +12,7 @@ import numpy as np
 from ..compiled.jit import noalloc_kernel
 from ..compiled.pointers import as_int64, pointer_at
 from ..support.types import Floats, Ints
-from .analysis import Analysis, Fronts
+from .analysis import Analysis, FrontLayout
 from .front import (
     BLOCK,
     MOST_PLAIN,
@@ -30,7 +30,7 @@ from .schedule import TOP
 _UNOPENED = -1
 
 
-def multifrontal(analysis: Analysis, fronts: Fronts, values: Floats, pivots: Pivots) -> Panels:
+def multifrontal(analysis: Analysis, fronts: FrontLayout, values: Floats, pivots: Pivots) -> Panels:
     """Factor the matrix whose lower triangle has these values."""
     schedule = analysis.schedule_for_fronts()
     room = analysis.largest_front * BLOCK
@@ -58,7 +58,7 @@ def multifrontal(analysis: Analysis, fronts: Fronts, values: Floats, pivots: Piv
 
 @noalloc_kernel
 def _sweep(
-    nodes: Ints, share: int, stint: float, fronts: Fronts, owner: Ints, update_start: Ints,
+    nodes: Ints, share: int, stint: float, fronts: FrontLayout, owner: Ints, update_start: Ints,
     values: Floats, pivots: Pivots, C: Floats, updates: Floats, done: Ints, spare: Floats,
 ) -> int:  # fmt: skip
     """Work through `nodes` for a stint, and return how many of them are finished."""

@@ -12,7 +12,7 @@ from ..support.types import Floats, Ints
 from ..symbolic.pattern import inverse_permutation
 from ..symbolic.structure import factor_rows
 from . import solves
-from .analysis import Analysis, Fronts
+from .analysis import Analysis, FrontLayout
 from .pivots import Pivots
 from .schedule import Schedule
 from .takahashi import selected_inverse
@@ -109,7 +109,7 @@ class Panels:
 
 @noalloc_kernel
 def _from_columns(
-    fronts: Fronts, starts: Ints, rows: Ints, L: Floats, roots: Floats, place: Ints, C: Floats
+    fronts: FrontLayout, starts: Ints, rows: Ints, L: Floats, roots: Floats, place: Ints, C: Floats
 ) -> None:
     """A stored zero may lie outside the front, as in CHOLMOD's supernodes, and is passed over."""
     _, first, row_start, panel_start, below, _, _, _ = fronts
@@ -127,7 +127,7 @@ def _from_columns(
 
 @noalloc_kernel
 def _to_columns(
-    fronts: Fronts, C: Floats, number: Ints, place: Ints, starts: Ints, rows: Ints, L: Floats
+    fronts: FrontLayout, C: Floats, number: Ints, place: Ints, starts: Ints, rows: Ints, L: Floats
 ) -> None:
     """Column j of the panels, divided by its diagonal entry, is column number[j] of L."""
     _, first, row_start, panel_start, below, _, _, _ = fronts

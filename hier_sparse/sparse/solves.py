@@ -9,7 +9,7 @@ from ..compiled.blas import AS_IS, LOWER, NOT_UNIT, RIGHT, TRANSPOSED, dgemm, dt
 from ..compiled.jit import noalloc_kernel
 from ..compiled.pointers import pointer_at
 from ..support.types import Floats, Ints
-from .analysis import Fronts
+from .analysis import FrontLayout
 from .pivots import reciprocal
 
 _MOST_PLAIN = 400  # multiply-adds of a front, for several right-hand sides
@@ -36,7 +36,7 @@ def _take_rows(X: Floats, rows: Ints, taken: Floats) -> None:
 
 @noalloc_kernel
 def forward(
-    fronts: Fronts, nodes: Ints, mine: Ints, C: Floats, X: Floats, spill: Floats, W: Floats
+    fronts: FrontLayout, nodes: Ints, mine: Ints, C: Floats, X: Floats, spill: Floats, W: Floats
 ) -> None:
     """X ← C⁻¹X. What is due to a row that is not `mine` goes to `spill`, as threads share those."""
     _, first, row_start, panel_start, all_rows, _, _, _ = fronts
@@ -69,7 +69,7 @@ def forward(
 
 
 @noalloc_kernel
-def backward(fronts: Fronts, nodes: Ints, C: Floats, X: Floats, W: Floats) -> None:
+def backward(fronts: FrontLayout, nodes: Ints, C: Floats, X: Floats, W: Floats) -> None:
     """X ← C⁻ᵀX."""
     _, first, row_start, panel_start, all_rows, _, _, _ = fronts
     r, w, flat = X.shape[1], pointer_at(W, 0), pointer_at(X, 0)
@@ -97,7 +97,7 @@ def backward(fronts: Fronts, nodes: Ints, C: Floats, X: Floats, W: Floats) -> No
 
 
 @noalloc_kernel
-def multiply(fronts: Fronts, C: Floats, X: Floats, product: Floats) -> None:
+def multiply(fronts: FrontLayout, C: Floats, X: Floats, product: Floats) -> None:
     """Add CX to `product`."""
     _, first, row_start, panel_start, rows, _, _, _ = fronts
     for s in range(len(first) - 1):

@@ -27,7 +27,7 @@ from ..compiled.blas import (
 from ..compiled.jit import noalloc_kernel
 from ..compiled.pointers import as_int64, pointer_at
 from ..support.types import Floats, Ints
-from .analysis import Analysis, Fronts
+from .analysis import Analysis, FrontLayout
 from .front import BLOCK, MOST_PLAIN, SLAB, from_diagonal, update_column
 from .progress import FLOPS_PER_CALL, side_by_side
 from .schedule import TOP
@@ -54,7 +54,7 @@ def selected_inverse(analysis: Analysis, C: Floats, d: Floats) -> Floats:
 
 @noalloc_kernel
 def _sweep(
-    nodes: Ints, share: int, stint: float, fronts: Fronts, owner: Ints, update_start: Ints,
+    nodes: Ints, share: int, stint: float, fronts: FrontLayout, owner: Ints, update_start: Ints,
     C: Floats, d: Floats, Z: Floats, updates: Floats, entries: Floats, left: Ints,
 ) -> int:  # fmt: skip
     """Work back through `nodes` for a stint, and return how many of them are unfinished."""

@@ -14,7 +14,7 @@ from ..compiled.jit import noalloc_kernel
 from ..compiled.pointers import as_int64
 from ..support.types import Floats, Ints
 from .analysis import Analysis
-from .columns import Columns, in_stints
+from .columns import ColumnFactor, in_stints
 from .pivots import Pivots, take_pivot
 
 
@@ -26,7 +26,7 @@ class UpLooking:
         self._analysis, self._symbolic = analysis, analysis.in_order()
         self._by_rows = analysis.lower(np.arange(len(analysis.indices))).tocsr()
 
-    def __call__(self, values: Floats, pivots: Pivots) -> Columns:
+    def __call__(self, values: Floats, pivots: Pivots) -> ColumnFactor:
         self._analysis.check_fits(16.0 * self._analysis.nnz)
         n, counts, A = self._analysis.n, self._symbolic.column_counts, self._by_rows
         starts = np.append(0, np.cumsum(counts))
@@ -34,7 +34,7 @@ class UpLooking:
         work = starts[:-1].copy(), np.zeros(n), np.full(n, -1), np.empty(n, np.int64)
         arrays = A.indptr, A.indices, values[A.data], self._symbolic.parent, *L, pivots, *work
         in_stints(counts, lambda start, stop: _rows(start, stop, *arrays))
-        return Columns(sparse.csc_array(L[::-1], shape=(n, n)), pivots)
+        return ColumnFactor(sparse.csc_array(L[::-1], shape=(n, n)), pivots)
 
 
 @noalloc_kernel

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ...factorization.mlr.swept import Fronts
+from ...factorization.mlr.swept import UpSweep
 from ...hierarchy import Structure
 from ...matrices import parts_of
 from ...matrices.covariance import covariance_of, with_loadings
@@ -151,7 +151,7 @@ class IncompleteData:
 
     def leap(self, iterate: Iterate, following: Iterate) -> Iterate:
         covariance = self.estimate(following).covariance
-        share = Fronts(covariance).inverse_diagonal() * covariance.noise
+        share = UpSweep(covariance).inverse_diagonal() * covariance.noise
         F, noise = following.parameters
         return self._evaluate(
             F, leaping_noise(iterate.parameters.noise, noise, share[self._blocks.order])

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import networkx as nx
 import numpy as np
 
-from ...factorization.mlr.swept import Fronts
+from ...factorization.mlr.swept import UpSweep
 from ...inputs.arrays import as_count
 from ...inputs.table import ranges
 from ...matrices import MLRCovariance, parts_of
@@ -44,7 +44,7 @@ def _promising_tiles(
 ) -> Iterator[tuple[Ints, Ints]]:
     """Pairs of sets of features, between which a scaled entry of Θ may exceed the threshold."""
     layout, tree = parts_of(covariance).structure.layout, parts_of(covariance).structure.tree
-    squares = np.cumsum(Fronts(covariance).inverse_loadings()[layout.row] ** 2, axis=1)
+    squares = np.cumsum(UpSweep(covariance).inverse_loadings()[layout.row] ** 2, axis=1)
     lengths = np.pad(scale[:, None] * np.sqrt(squares), [(0, 0), (1, 0)])  # in the first c columns
     order = np.lexsort((-lengths[:, -1], layout.owner))  # by group, and the longest first
     tiles = [order[rows] for rows in ranges(0, len(order), _TILE)]

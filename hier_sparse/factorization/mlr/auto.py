@@ -10,7 +10,7 @@ from .base import MLRPlan
 from .cholesky import by_cholesky
 from .guard import Guard
 from .ldl import LDLFactorization
-from .swept import Fronts
+from .swept import UpSweep
 
 
 class AutoPlan(MLRPlan):
@@ -20,8 +20,8 @@ class AutoPlan(MLRPlan):
 
     def _factorize(self, covariance: MLRCovariance) -> Factorization:
         with suppress(np.linalg.LinAlgError):
-            fronts = Fronts(covariance)
-            guard = Guard("ldl", covariance, fronts.pivots, fronts.precisions, stable=by_cholesky)
+            sweep = UpSweep(covariance)
+            guard = Guard("ldl", covariance, sweep.pivots, sweep.precisions, stable=by_cholesky)
             if guard.is_safe():
-                return LDLFactorization(covariance, fronts, guard)
+                return LDLFactorization(covariance, sweep, guard)
         return by_cholesky(covariance)

@@ -1,13 +1,16 @@
 """Method "dense": LAPACK's Cholesky factorization of the n×n array, as the reference."""
 
+from math import comb
+
 import numpy as np
-from scipy import linalg
 
 from ...inputs.arrays import as_count
 from ...matrices import MLRCovariance
+from ...sparse.dense import DenseCholesky
 from ...support.errors import TooLargeError
 from ...support.memory import format_bytes
 from ...support.types import Floats
+from ..base import Factorization
 from .base import MLRFactorization, MLRPlan
 from .definiteness import check_definite
 
@@ -15,32 +18,31 @@ from .definiteness import check_definite
 MAX_FEATURES = 5_000
 
 
-class DenseFactorization(MLRFactorization):
-    """Σ = CCᵀ with a dense lower triangular C."""
+class Dense(Factorization):
+    """A factorization whose answers all come from its `DenseCholesky`."""
 
     method = "dense"
-
-    def __init__(self, covariance: MLRCovariance) -> None:
-        super().__init__(covariance)
-        self._root, failed = linalg.lapack.dpotrf(covariance.toarray().T, lower=1, overwrite_a=1)
-        pivots = self._root.diagonal() ** 2
-        if failed:
-            pivots[failed - 1] = 0.0
-        check_definite(self, pivots, np.arange(len(pivots)))
+    _cholesky: DenseCholesky
 
     def _solve(self, B: Floats) -> Floats:
-        return linalg.cho_solve((self._root, True), B, check_finite=False)
+        return self._cholesky.solve(B)
 
     def logdet(self) -> float:
-        return float(2 * np.log(self._root.diagonal()).sum())
+        return self._cholesky.logdet()
 
     def inverse_diagonal(self) -> Floats:
-        inverse, _ = linalg.lapack.dtrtri(self._root, lower=1)
-        return np.einsum("ij,ij->j", inverse, inverse)
+        return self._cholesky.inverse_diagonal()
 
     @property
     def nnz(self) -> int:
-        return len(self._root) * (len(self._root) + 1) // 2
+        return comb(self._operand.features.count + 1, 2)
+
+
+class DenseFactorization(Dense, MLRFactorization):
+    def __init__(self, covariance: MLRCovariance) -> None:
+        super().__init__(covariance)
+        self._cholesky = DenseCholesky(covariance.toarray().T)
+        check_definite(self, self._cholesky.pivots.values, np.arange(covariance.shape[0]))
 
 
 class DensePlan(MLRPlan):

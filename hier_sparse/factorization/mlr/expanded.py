@@ -17,18 +17,17 @@ from ...matrices import MLRCovariance, parts_of
 from ...matrices.sparse_forms import expanded_matrix
 from ...sparse import cholmod
 from ...sparse.analysis import Analysis
-from ...sparse.methods import METHODS, Method, as_panels, in_given_order
+from ...sparse.methods import METHODS, Factor, Method, as_panels, in_given_order
 from ...sparse.pivots import Pivots
 from ...support.immutable import read_only
 from ...support.types import Floats, Ints
-from ...sweeps import updown
-from ...sweeps.products import expand
 from ...symbolic import SymbolicFactor
 from ...symbolic.orderings.choice import Ordering, choose_permutation
 from ..accuracy.condition import MOST_ENTRY_LOSS
 from .base import MLRPlan
 from .guard import Guard, GuardedFactorization, breakdown, check_noise
 from .ldl import entries_in_tree_order
+from .swept import inverse_diagonal, inverse_loadings
 
 _COLUMNS = 32  # solved for at a time
 
@@ -66,7 +65,7 @@ class _Expanded:
         self.factors = self.position[structure.e_index]
 
     def _numbered(self) -> sparse.csc_array:
-        """An E whose loadings count their own places."""
+        """E with the place of each loading as its value."""
         n, width = len(self._structure.in_place), self._structure.tree.width
         places = np.arange(n * width, dtype=np.float64).reshape(n, width)
         return expanded_matrix(self._structure, places, np.zeros(n))
@@ -124,19 +123,14 @@ class ExpandedFactorization(GuardedFactorization):
         # Any pivot but 0 can be divided by, so their signs are the only proof of success.
         self._D = D = self._factor.pivots.values
         pivots = -D[E.factors]
-        if not (np.count_nonzero(D > 0) == len(E.features) and (pivots > 0).all()):
-            raise breakdown(E.name, covariance)
-        if not np.isfinite(D).all():
+        has_signs = np.count_nonzero(D > 0) == len(E.features) and (pivots > 0).all()
+        if not (has_signs and np.isfinite(D).all()):
             raise breakdown(E.name, covariance)
         self._guard = Guard(E.name, covariance, pivots)
 
     def _solve_once(self, B: Floats) -> tuple[Floats, Floats]:
-        # E [x; z] = [b; 0] says that z = Fᵀx and Σx = b.
-        order: Any = "F" if self.method == "cholmod" else "C"
-        extended = np.zeros((len(self._D), B.shape[1]), order=order)
-        extended[self._E.features] = B
-        solution = self._factor.solve(extended)
-        return np.ascontiguousarray(solution[self._E.features]), solution[self._E.factors]
+        X, solution = solve_expanded(self._factor, self._E.features, B)
+        return X, solution[self._E.factors]
 
     def logdet(self) -> float:
         self._guard.check_pivots()
@@ -148,19 +142,17 @@ class ExpandedFactorization(GuardedFactorization):
 
     def _by_the_down_sweep(self) -> Floats:
         """In the tree's order, the factors' part of L is the triangle of the up sweep."""
-        structure, n, weights = self._structure, len(self._E.features), 1 / self._parts.diagonal
-        K, tree = self._factor.lower()[n:, n:].tocoo(), structure.tree
+        n, tree = len(self._E.features), self._structure.tree
+        K = self._factor.lower()[n:, n:].tocoo()
         triangle, last = np.zeros((tree.n_factors, tree.width)), tree.n_factors - 1
         entries = np.where(K.row == K.col, -self._D[n + K.col], K.data)
         triangle[last - K.col, tree.depth[last - K.row]] = entries
-        root = updown.posterior_root(tree, triangle)
-        H = expand(tree, self._parts.left, root, weights, structure.in_place)
-        return self._parts.unsorted(weights - np.einsum("ic,ic->i", H, H))
+        return inverse_diagonal(self._parts, inverse_loadings(self._parts, triangle))
 
     def _by_selected_inverse(self) -> Floats:
         """The features' block of E⁻¹ is Σ⁻¹.
 
-        Takahashi's recurrence has the square of an entry's loss, so the worst come from solves.
+        Takahashi's recurrence squares an entry's loss, so the worst entries are solved for anew.
         """
         analysis, n = self._E.analysis, len(self._E.features)
         diagonal = as_panels(analysis, self._factor).inverse()[analysis.indptr[self._E.features]]
@@ -194,3 +186,12 @@ class ExpandedFactorization(GuardedFactorization):
     @property
     def nnz(self) -> int:
         return self._E.nnz
+
+
+def solve_expanded(factor: Factor, features: Ints, B: Floats) -> tuple[Floats, Floats]:
+    """x, and the whole solution of E [x; z] = [b; 0]. That says that z = Fᵀx and Σx = b."""
+    order: Any = "F" if isinstance(factor, cholmod.CholmodFactor) else "C"
+    extended = np.zeros((len(factor.pivots.values), B.shape[1]), order=order)
+    extended[features] = B
+    solution = factor.solve(extended)
+    return np.ascontiguousarray(solution[features]), solution

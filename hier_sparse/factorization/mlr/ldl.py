@@ -16,7 +16,7 @@ from ...sweeps import updown
 from ...sweeps.products import expand, project
 from .base import MLRPlan
 from .guard import Guard
-from .swept import Fronts, SweptFactorization
+from .swept import SweptFactorization, UpSweep
 
 
 class LDLFactorization(SweptFactorization):
@@ -26,13 +26,13 @@ class LDLFactorization(SweptFactorization):
 
     def _solve_once(self, B: Floats) -> tuple[Floats, Floats]:
         tree, order = self._structure.tree, self._structure.layout.order
-        F, weights = self._parts.left, self._fronts.weights
+        F, weights = self._parts.left, self._sweep.weights
         factors = project(tree, F, weights, B, order)
-        updown.solve(tree, self._fronts.triangle, self._fronts.pivots, factors)
+        updown.solve(tree, self._sweep.triangle, self._sweep.pivots, factors)
         return expand(tree, F, -factors, weights, order, plus=(weights, B)), factors
 
     def inverse_diagonal(self) -> Floats:
-        return self._guard.inverse_diagonal(self._solve_once, self._fronts.inverse_diagonal())
+        return self._guard.inverse_diagonal(self._solve_once, self._sweep.inverse_diagonal())
 
     @property
     def perm(self) -> Ints:
@@ -43,18 +43,18 @@ class LDLFactorization(SweptFactorization):
     def D(self) -> Floats:
         """The pivots: n positive, then s negative."""
         self._guard.check_pivots()
-        return np.concatenate([self._parts.diagonal, -self._fronts.pivots[::-1]])
+        return np.concatenate([self._parts.diagonal, -self._sweep.pivots[::-1]])
 
     @property
     def L(self) -> sparse.csc_array:
         """A new unit lower triangular array. Entries that happen to be zero are stored."""
         self._guard.check_pivots()
-        tree, fronts, n = self._structure.tree, self._fronts, self.covariance.shape[0]
+        tree, sweep, n = self._structure.tree, self._sweep, self.covariance.shape[0]
         size = n + tree.n_factors
         # A column holds a feature's f/d or a factor's row of K, along the path above it.
         columns = path_rows(
             tree.with_rows(np.concatenate([tree.last_factor(), tree.parent[::-1]])),
-            np.vstack([self._parts.left * fronts.weights[:, None], fronts.triangle[::-1]]),
+            np.vstack([self._parts.left * sweep.weights[:, None], sweep.triangle[::-1]]),
             np.arange(tree.n_factors),
         ).tocoo()
         diagonal = np.arange(size)
@@ -81,6 +81,6 @@ class LDLPlan(MLRPlan):
     method = "ldl"
 
     def _factorize(self, covariance: MLRCovariance) -> LDLFactorization:
-        fronts = Fronts(covariance)
-        guard = Guard("ldl", covariance, fronts.pivots, fronts.precisions)
-        return LDLFactorization(covariance, fronts, guard)
+        sweep = UpSweep(covariance)
+        guard = Guard("ldl", covariance, sweep.pivots, sweep.precisions)
+        return LDLFactorization(covariance, sweep, guard)

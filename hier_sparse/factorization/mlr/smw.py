@@ -24,7 +24,7 @@ from ...sweeps import updown
 from ...sweeps.products import expand, project
 from .base import MLRPlan
 from .guard import Guard
-from .swept import Fronts, SweptFactorization
+from .swept import SweptFactorization, UpSweep
 
 
 class SMWFactorization(SweptFactorization):
@@ -33,24 +33,22 @@ class SMWFactorization(SweptFactorization):
     method = "smw"
 
     def __init__(self, covariance: MLRCovariance) -> None:
-        fronts = Fronts(covariance, "smw")
-        guard = Guard("smw", covariance, fronts.pivots, fronts.precisions)
-        super().__init__(covariance, fronts, guard)
-        self._H = fronts.inverse_loadings()
+        sweep = UpSweep(covariance, "smw")
+        guard = Guard("smw", covariance, sweep.pivots, sweep.precisions)
+        super().__init__(covariance, sweep, guard)
+        self._H = sweep.inverse_loadings()
 
     def _solve_once(self, B: Floats) -> tuple[Floats, Floats]:
         tree, order = self._structure.tree, self._structure.layout.order
         ones = np.ones(len(B))
         factors = project(tree, self._H, ones, B, order)
-        X = expand(tree, self._H, -factors, ones, order, plus=(self._fronts.weights, B))
-        factors /= np.sqrt(self._fronts.pivots)[:, None]
-        updown.solve_down(tree, self._fronts.triangle, factors)  # Z = G HᵀB
+        X = expand(tree, self._H, -factors, ones, order, plus=(self._sweep.weights, B))
+        factors /= np.sqrt(self._sweep.pivots)[:, None]
+        updown.solve_down(tree, self._sweep.triangle, factors)  # Z = G HᵀB
         return X, factors
 
     def inverse_diagonal(self) -> Floats:
-        return self._guard.inverse_diagonal(
-            self._solve_once, self._fronts.inverse_diagonal(self._H)
-        )
+        return self._guard.inverse_diagonal(self._solve_once, self._sweep.inverse_diagonal(self._H))
 
     @property
     def H(self) -> list[sparse.csc_array]:
@@ -63,8 +61,8 @@ class SMWFactorization(SweptFactorization):
 
     def inverse(self) -> MLRMatrix:
         """Σ⁻¹ on the same hierarchy and ranks: `right` holds the H_l, `left` their negatives."""
-        self._guard.check_inverse(self._fronts.inverse_diagonal(self._H))
-        parts = replace(self._parts, left=-self._H, right=self._H, diagonal=self._fronts.weights)
+        self._guard.check_inverse(self._sweep.inverse_diagonal(self._H))
+        parts = replace(self._parts, left=-self._H, right=self._H, diagonal=self._sweep.weights)
         return matrix_of(parts, MLRMatrix)
 
     @property

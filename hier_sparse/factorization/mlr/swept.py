@@ -1,4 +1,4 @@
-"""What "ldl" and "smw" have in common: the up sweep over Σ's fronts."""
+"""What "ldl" and "smw" have in common: the up sweep, and the inverse that follows from it."""
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from .guard import Guard, GuardedFactorization, breakdown, check_noise
 _MOST_TRACE_LOSS = 1e3
 
 
-class Fronts:
+class UpSweep:
     """The `triangle` of I + FᵀD⁻¹F = Kᵀ Δ K, in O(nR²) time and O(sR) memory.
 
     `weights` is D⁻¹, `precisions` the diagonal of I + FᵀD⁻¹F, and `pivots` Δ.
@@ -42,10 +42,7 @@ class Fronts:
         return float(np.log(self._parts.diagonal).sum() + np.log(self.pivots).sum())
 
     def inverse_loadings(self) -> Floats:
-        """The loadings of H = D⁻¹FG, where GGᵀ = (I + FᵀD⁻¹F)⁻¹, so that Σ⁻¹ = D⁻¹ - HHᵀ."""
-        structure = self._parts.structure
-        root = updown.posterior_root(structure.tree, self.triangle)
-        return expand(structure.tree, self._parts.left, root, self.weights, structure.in_place)
+        return inverse_loadings(self._parts, self.triangle)
 
     def solved_loadings(self, scale: float, guard: Guard) -> tuple[Floats, Floats]:
         """scale Σ⁻¹F on the pattern of F and the diagonal of Σ⁻¹, by the walks if need be."""
@@ -57,23 +54,33 @@ class Fronts:
 
     def inverse_diagonal(self, H: Floats | None = None) -> Floats:
         """The diagonal of Σ⁻¹, unchecked."""
-        H = self.inverse_loadings() if H is None else H
-        return self._parts.unsorted(self.weights - np.einsum("ic,ic->i", H, H))
+        return inverse_diagonal(self._parts, self.inverse_loadings() if H is None else H)
+
+
+def inverse_loadings(parts: Parts, triangle: Floats) -> Floats:
+    """The loadings of H = D⁻¹FG, where GGᵀ = (I + FᵀD⁻¹F)⁻¹, so that Σ⁻¹ = D⁻¹ - HHᵀ."""
+    tree, rows = parts.structure.tree, parts.structure.in_place
+    return expand(tree, parts.left, updown.posterior_root(tree, triangle), 1 / parts.diagonal, rows)
+
+
+def inverse_diagonal(parts: Parts, H: Floats) -> Floats:
+    """The diagonal of D⁻¹ - HHᵀ, in the caller's order."""
+    return parts.unsorted(1 / parts.diagonal - np.einsum("ic,ic->i", H, H))
 
 
 class SweptFactorization(GuardedFactorization):
-    """A factorization that rests on `Fronts`."""
+    """A factorization that rests on an `UpSweep`."""
 
-    def __init__(self, covariance: MLRCovariance, fronts: Fronts, guard: Guard) -> None:
+    def __init__(self, covariance: MLRCovariance, sweep: UpSweep, guard: Guard) -> None:
         super().__init__(covariance)
-        self._fronts, self._guard = fronts, guard
+        self._sweep, self._guard = sweep, guard
 
     def logdet(self) -> float:
         self._guard.check_pivots()
-        return self._fronts.logdet()
+        return self._sweep.logdet()
 
     def _solved_loadings(self, scale: float) -> tuple[Floats, Floats]:
-        return self._fronts.solved_loadings(scale, self._guard)
+        return self._sweep.solved_loadings(scale, self._guard)
 
     def _solved_rows(self, B: Floats) -> tuple[Floats, Floats]:
         X, Z = self._solve_once(B)
@@ -82,11 +89,11 @@ class SweptFactorization(GuardedFactorization):
 
     def _trace_with(self, other: Parts) -> float:
         """With A = XXᵀ + diag(a), it is tr(D⁻¹A) less the squares of HᵀX and of Hᵀ√a."""
-        tree, H = self._structure.tree, self._fronts.inverse_loadings()
+        tree, H = self._structure.tree, self._sweep.inverse_loadings()
         rows = other.structure.layout.row[self._structure.layout.order]
         squares = overlap_squares(tree, H, other.scattered(rows))
         squares += project_squares(tree, H, other.diagonal[rows])
-        trace = float((other.whole_diagonal()[rows] * self._fronts.weights).sum() - squares.sum())
+        trace = float((other.whole_diagonal()[rows] * self._sweep.weights).sum() - squares.sum())
         if self._guard.sum_loss(squares) <= _MOST_TRACE_LOSS * trace:
             return trace
         return trace_of_ratio(by_cholesky(self.covariance), other)

@@ -3,41 +3,26 @@
 import numpy as np
 from scipy import linalg, sparse
 
+from ...sparse.dense import DenseCholesky
 from ...sparse.matrix import SymmetricMatrix
 from ...sparse.methods import Factor
 from ...sparse.panels import Panels
-from ...sparse.pivots import Pivots
 from ...support.errors import AccuracyWarning, warn
 from ...support.types import Floats
 from ..accuracy.condition import backward_errors, refine
 from .definite import NEARLY_SINGULAR, SINGULAR, Definite, least_eigenvalue
 
 
-class _Cholesky:
-    def __init__(self, matrix: SymmetricMatrix) -> None:
-        self.root, failed = linalg.lapack.dpotrf(matrix.lower.toarray("F"), lower=1, overwrite_a=1)
-        self.pivots = Pivots.new(0)._replace(values=self.root.diagonal() ** 2)
-        if failed:
-            self.pivots.values[failed - 1] = min(self.root[failed - 1, failed - 1], 0.0)
-
-    def solve(self, B: Floats) -> Floats:
-        return linalg.cho_solve((self.root, True), B, check_finite=False)
-
-    def lower(self) -> sparse.csc_array:
-        return sparse.csc_array(self.root / self.root.diagonal())
-
-
 class DenseDefinite(Definite):
     """Cholesky's factorization."""
 
     def __init__(self, matrix: SymmetricMatrix) -> None:
-        self._cholesky = _Cholesky(matrix)
+        self._cholesky = DenseCholesky(matrix.lower.toarray("F"))
         super().__init__(matrix, self._cholesky)
 
     def inverse(self) -> Floats:
         analysis = self._matrix.analysis
-        inverse = linalg.lapack.dpotri(self._cholesky.root, lower=1)[0]
-        return inverse[analysis.indices, analysis.columns()]
+        return self._cholesky.inverse()[analysis.indices, analysis.columns()]
 
 
 class DenseIndefinite:

@@ -9,16 +9,18 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from ...matrices import MLRPlusSparse, parts_of
 from ...matrices.sparse_forms import factor_matrix
+from ...sparse.dense import DenseCholesky
 from ...sparse.matrix import SymmetricMatrix
 from ...sparse.methods import Factor, as_panels
 from ...support.errors import AccuracyWarning, warn
 from ...support.types import Floats, Ints
 from ..accuracy.condition import Refinement, warn_of_loss
 from ..base import Factorization
+from ..mlr.dense import Dense
+from ..mlr.expanded import solve_expanded
 from ..mlr.guard import least_norm
 from ..sparse.definite import NEARLY_SINGULAR, SINGULAR, least_eigenvalue
 from .system import FLOOR, System
@@ -120,9 +122,7 @@ class SumFactorization(_OfSum):
         return np.flatnonzero(~(shares > min(_WEAK, _OUTLYING * own)))
 
     def _solve_once(self, B: Floats) -> Floats:
-        extended = np.zeros((self._system.analysis.n, B.shape[1]))
-        extended[self._system.features] = B
-        return np.ascontiguousarray(self._factor.solve(extended)[self._system.features])
+        return solve_expanded(self._factor, self._system.features, B)[0]
 
     _solve_roughly = _solve_once
 
@@ -159,25 +159,8 @@ class SumFactorization(_OfSum):
         return self._system.analysis.nnz
 
 
-class DenseSumFactorization(_OfSum):
-    """LAPACK's Cholesky factorization of the n×n array, as the reference."""
-
+class DenseSumFactorization(Dense, _OfSum):
     def __init__(self, total: Sum) -> None:
         super().__init__("dense", total)
-        self._root, failed = linalg.lapack.dpotrf(total.matrix.toarray().T, lower=1, overwrite_a=1)
-        if failed:
-            raise total.not_definite(failed - 1)
-        total.check_pivots(self._root.diagonal() ** 2 / total.variances, self._solve)
-
-    def _solve(self, B: Floats) -> Floats:
-        return linalg.cho_solve((self._root, True), B, check_finite=False)
-
-    def logdet(self) -> float:
-        return float(2 * np.log(self._root.diagonal()).sum())
-
-    def inverse_diagonal(self) -> Floats:
-        return linalg.lapack.dpotri(self._root, lower=1)[0].diagonal().copy()
-
-    @property
-    def nnz(self) -> int:
-        return len(self._root) * (len(self._root) + 1) // 2
+        self._cholesky = DenseCholesky(total.matrix.toarray().T)
+        total.check_pivots(self._cholesky.pivots.values / total.variances, self._solve)

@@ -17,8 +17,7 @@ from ..mlr.base import MLRPlan
 from ..mlr.dense import MAX_FEATURES, check_dense_size
 from ..sparse.reader import Reader
 from .factorization import DenseSumFactorization, Sum, SumFactorization
-from .numbering import callers_pattern, callers_rows, numbered
-from .ordering import analyse
+from .ordering import analyse, callers_pattern, callers_rows, numbered
 from .system import System
 
 
