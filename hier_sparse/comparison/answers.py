@@ -16,17 +16,17 @@ from ..support.types import Floats
 QUANTITIES = ("solve", "logdet", "inverse_diagonal")
 
 
-@dataclass(frozen=True)
-class Trial:
-    """A factorization, its answers by the names in QUANTITIES, and its own first warning."""
+@dataclass(frozen=True, eq=False)
+class Answers:
+    """A factorization, its `values` by the names in QUANTITIES, and its own first warning."""
 
     factorization: Factorization
     seconds: float | None
-    answers: dict[str, Any]
+    values: dict[str, Any]
     warning: str
 
     @classmethod
-    def run(cls, matrix: Matrix, method: Plan | Factorization, B: Floats) -> "Trial":
+    def run(cls, matrix: Matrix, method: Plan | Factorization, B: Floats) -> "Answers":
         """Factor the matrix, unless `method` has done so, and solve for the columns of B."""
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", AccuracyWarning)
@@ -41,18 +41,18 @@ class Trial:
         said = [str(w.message) for w in caught if issubclass(w.category, AccuracyWarning)]
         return cls(f, seconds, answers, said[0] if said else "")
 
-    def differences(self, other: "Trial") -> dict[str, float]:
-        """How far this trial is from `other`, in each quantity that both have."""
-        scale = np.sqrt(operand_of(other.factorization).variances)[:, None]
+    def differences(self, other: "Answers") -> dict[str, float]:
+        """How far these answers are from `other`, in each quantity that both have."""
+        scale = np.sqrt(operand_of(other.factorization).row_scale)[:, None]
         measures: dict[str, Callable[[Any, Any], Any]] = {
             "solve": lambda x, y: _norms(scale * (x - y)) / _norms(scale * y),
             "logdet": lambda x, y: x - y,
             "inverse_diagonal": lambda x, y: _by_entry(x, y, scale[:, 0] ** 2),
         }
         return {
-            name: largest(measure(self.answers[name], other.answers[name]))
+            name: largest(measure(self.values[name], other.values[name]))
             for name, measure in measures.items()
-            if name in self.answers and name in other.answers
+            if name in self.values and name in other.values
         }
 
 
@@ -65,12 +65,12 @@ def _timed(matrix: Matrix, plan: Plan) -> tuple[Factorization, float]:
     return factorization, time.perf_counter() - start
 
 
-def _by_entry(x: Floats, y: Floats, units: Floats) -> Floats | float:
-    """x against y. Only in a definite matrix is each entry of y at least 1 / units."""
+def _by_entry(x: Floats, y: Floats, row_scale: Floats) -> Floats | float:
+    """x against y. Only in a definite matrix is each entry of y at least 1 / row_scale."""
     if x.shape != y.shape:
         return np.inf
-    size = y * units
-    return (x - y) * units / (size if size.min() > 0.5 else max(np.abs(size).max(), 1.0))
+    size = y * row_scale
+    return (x - y) * row_scale / (size if size.min() > 0.5 else max(np.abs(size).max(), 1.0))
 
 
 def _norms(X: Floats) -> Floats:

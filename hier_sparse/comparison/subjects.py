@@ -6,12 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..factorization.accuracy.condition import (
-    EPSILON,
-    MOST_SILENT_LOSS,
-    backward_errors,
-    largest_eigenvalue,
-)
+from ..factorization.accuracy.condition import EPSILON, MOST_SILENT_LOSS, largest_eigenvalue
+from ..factorization.accuracy.refinement import backward_errors
 from ..factorization.base import Factorization, Matrix, Operand, Plan
 from ..factorization.mlr.base import check_covariance
 from ..factorization.mlr.guard import least_noisy, signals
@@ -53,16 +49,16 @@ class Subject:
     @cached_property
     def norm(self) -> float:
         """Of the matrix scaled to a unit diagonal."""
-        return largest_eigenvalue(self.operand.times, self.operand.variances**-0.5)
+        return largest_eigenvalue(self.operand.times, self.operand.row_scale**-0.5)
 
     def backward_error(self, X: Floats, B: Floats) -> float:
         """The largest ‖b - Ax‖ / (‖A‖‖x‖ + ‖b‖) of any column, with A scaled to a unit diagonal."""
         X, B = (np.ascontiguousarray(Y).reshape(len(Y), -1) for Y in (X, B))
         residual = B - self.operand.times(X)
-        return largest(backward_errors(self.operand.variances, self.norm, B, X, residual))
+        return largest(backward_errors(self.operand.row_scale, self.norm, B, X, residual))
 
     def silent_loss(self, condition: float) -> float:
-        """The error, in units of machine epsilon, that a sound method may have."""
+        """The error, in row_scale of machine epsilon, that a sound method may have."""
         return max(condition, 10) * (1 if self.definite else _GROWTH)
 
     def excuse(self, factorization: Factorization, error: float) -> str:
@@ -91,7 +87,7 @@ class MLRSubject(Subject):
         return [name for name in super().verified() if name != "multifrontal" or name in own]
 
     def silent_loss(self, condition: float) -> float:
-        division = min((self.operand.variances / self.matrix.noise).max(), MOST_SILENT_LOSS)
+        division = min((self.operand.row_scale / self.matrix.noise).max(), MOST_SILENT_LOSS)
         return max(condition, division, 10)
 
     def excuse(self, factorization: Factorization, error: float) -> str:

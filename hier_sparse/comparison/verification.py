@@ -14,7 +14,7 @@ from ..factorization.sums.plan import SumPlan
 from ..inputs.sparse import Triangle
 from ..support.errors import TooLargeError
 from ..support.types import Floats, Seed
-from .answers import QUANTITIES, Trial, factor_differences
+from .answers import QUANTITIES, Answers, factor_differences
 from .report import MethodCheck, Verification
 from .subjects import MOST_TEXTBOOK_FLOPS, TEXTBOOK, Subject, as_subject
 
@@ -70,34 +70,34 @@ def verify(
     >>> verify(cov, [hs.factorize(hs.MLRCovariance(cov.hierarchy, 1, [[1], [1]], 1.001))]).ok
     False
     """
-    subject = as_subject(covariance, definite, triangle)
+    subject = as_subject(matrix=covariance, definite=definite, triangle=triangle)
     chosen = _labelled(subject.verified() if methods is None else methods, subject)
     B = _right_hand_sides(subject, rng)
-    trials, skipped, problems = {}, {}, []
+    found, skipped, problems = {}, {}, []
 
-    def run(method: Method, checks_cost: bool = False) -> Trial:
+    def run(method: Method, checks_cost: bool = False) -> Answers:
         plan: Any = subject.plan(method) if isinstance(method, str) else method
         is_slow = checks_cost and isinstance(plan, SparsePlan | SumPlan) and plan.method in TEXTBOOK
         if is_slow and (flops := plan.symbolic.flops) > MOST_TEXTBOOK_FLOPS:
             raise TooLargeError(f"It is slow for {flops:.2g} flops. Name it to run it.")
-        return Trial.run(subject.matrix, plan, B)
+        return Answers.run(subject.matrix, plan, B)
 
     for label, method in chosen.items():
         if progress is not None:
             progress(label)
         try:
-            trials[label] = run(method, checks_cost=methods is None)
+            found[label] = run(method, checks_cost=methods is None)
         except _REFUSALS as error:
             skipped[label] = str(error)
         except Exception as error:
             problems.append(f"{label} raised {type(error).__name__}: {error}")
     name = subject.reference
     try:
-        reference = trials[name] if chosen.get(name) == name and name in trials else run(name)
+        reference = found[name] if chosen.get(name) == name and name in found else run(name)
     except np.linalg.LinAlgError as error:
         return Verification(repr(subject), np.inf, {}, {}, {}, skipped, [*problems, str(error)])
     with np.errstate(all="ignore"):
-        return _judge(subject, trials, reference, B, skipped, problems)
+        return _judge(subject, found, reference, B, skipped, problems)
 
 
 def _labelled(methods: Method | Iterable[Method], subject: Subject) -> dict[str, Method]:
@@ -117,19 +117,19 @@ def _labelled(methods: Method | Iterable[Method], subject: Subject) -> dict[str,
 
 def _right_hand_sides(subject: Subject, rng: Seed) -> Floats:
     """Two random columns, and one with a random solution, which is harder on most methods."""
-    scale = np.sqrt(subject.operand.variances)[:, None]
+    scale = np.sqrt(subject.operand.row_scale)[:, None]
     B = np.random.default_rng(rng).standard_normal((len(scale), 3))
     third = subject.operand.times(B[:, 2:] / np.where(scale > 0, scale, 1))
     return np.hstack([scale * B[:, :2], third])
 
 
-def _tolerances(subject: Subject, reference: Trial, condition: float) -> dict[str, float]:
-    variances, forward = subject.operand.variances, 100 * EPSILON * subject.silent_loss(condition)
+def _tolerances(subject: Subject, reference: Answers, condition: float) -> dict[str, float]:
+    row_scale, forward = subject.operand.row_scale, 100 * EPSILON * subject.silent_loss(condition)
     # Each feature adds the error of its pivot and the rounding of its logarithm.
-    inflation = np.abs(variances * reference.answers.get("inverse_diagonal", 0.0))
-    terms = inflation + np.abs(np.log(variances))
+    inflation = np.abs(row_scale * reference.values.get("inverse_diagonal", 0.0))
+    terms = inflation + np.abs(np.log(row_scale))
     return {
-        "backward_error": float(100 * EPSILON * np.sqrt(len(variances))),
+        "backward_error": float(100 * EPSILON * np.sqrt(len(row_scale))),
         "solve": float(forward),
         "logdet": float(forward + 10 * EPSILON * terms.sum()),
         "inverse_diagonal": float(forward),
@@ -139,8 +139,8 @@ def _tolerances(subject: Subject, reference: Trial, condition: float) -> dict[st
 
 def _judge(
     subject: Subject,
-    trials: dict[str, Trial],
-    reference: Trial,
+    found: dict[str, Answers],
+    reference: Answers,
     B: Floats,
     skipped: dict[str, str],
     problems: list[str],
@@ -151,24 +151,24 @@ def _judge(
     if reference.warning:
         problems.append(reference.warning)
 
-    backward, sound = {}, {id(reference): reference}
-    for label, trial in trials.items():
-        backward[label] = subject.backward_error(trial.answers["solve"], B)
-        figures = {"backward_error": backward[label]} | trial.differences(reference)
+    backward, sound = {}, {reference}
+    for label, answers in found.items():
+        backward[label] = subject.backward_error(answers.values["solve"], B)
+        figures = {"backward_error": backward[label]} | answers.differences(reference)
         if faults := {name: x for name, x in figures.items() if x > tolerances[name]}:
-            problems.append(_explain(subject, label, trial, faults, tolerances))
+            problems.append(_explain(subject, label, answers, faults, tolerances))
         else:
-            sound[id(trial)] = trial
+            sound.add(answers)
 
     checks = {}
-    for label, trial in trials.items():
-        gaps = [trial.differences(other) for other in sound.values() if other is not trial]
+    for label, answers in found.items():
+        gaps = [answers.differences(other) for other in sound if other is not answers]
         worst = [max((g[name] for g in gaps if name in g), default=None) for name in QUANTITIES]
         checks[label] = MethodCheck(
-            label, id(trial) in sound, trial.seconds, backward[label], *worst
+            label, answers in sound, answers.seconds, backward[label], *worst
         )
 
-    factors = _compare_factors(trials)
+    factors = _compare_factors(found)
     if (gap := max(factors.values(), default=0.0)) > tolerances["factors"]:
         problems.append(
             f"The factors of ldl and cholmod differ by {gap:.1e}, above the tolerance of "
@@ -177,23 +177,27 @@ def _judge(
     return Verification(repr(subject), condition, tolerances, checks, factors, skipped, problems)
 
 
-def _compare_factors(trials: dict[str, Trial]) -> dict[str, float]:
+def _compare_factors(found: dict[str, Answers]) -> dict[str, float]:
     """The entries of "ldl" against CHOLMOD's, if both ran in the same order of elimination."""
     with suppress(KeyError):
-        ours, theirs = trials["ldl"].factorization, trials["cholmod"].factorization
+        ours, theirs = found["ldl"].factorization, found["cholmod"].factorization
         if np.array_equal(ours.perm, theirs.perm):  # type: ignore[attr-defined]
             return factor_differences(ours, theirs)
     return {}
 
 
 def _explain(
-    subject: Subject, label: str, trial: Trial, faults: dict[str, float], limits: dict[str, float]
+    subject: Subject,
+    label: str,
+    answers: Answers,
+    faults: dict[str, float],
+    limits: dict[str, float],
 ) -> str:
     """A failed method's figures, and the likely cause."""
     figures = ", ".join(
         f"{name.replace('_', ' ')} {value:.1e} (tolerance {limits[name]:.1e})"
         for name, value in faults.items()
     )
-    cause = f"It warned: {trial.warning}" if trial.warning else ""
-    cause = cause or subject.excuse(trial.factorization, min(faults.values())) or _UNEXPLAINED
+    cause = f"It warned: {answers.warning}" if answers.warning else ""
+    cause = cause or subject.excuse(answers.factorization, min(faults.values())) or _UNEXPLAINED
     return f"{label} is off: {figures}. {cause}"

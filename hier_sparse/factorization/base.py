@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -15,8 +16,7 @@ from ..matrices import MLRCovariance, MLRPlusSparse
 from ..support.immutable import Immutable
 from ..support.types import Floats
 from .accuracy.condition import largest_eigenvalue
-from .gradient import Gradient
-from .modified import First, Modified
+from .modified import BaseMatrix, Modified
 
 Matrix: TypeAlias = MLRCovariance | MLRPlusSparse | Sparse
 
@@ -28,10 +28,32 @@ class Operand(Protocol):
     def features(self) -> Features: ...
 
     @property
-    def variances(self) -> Floats:
-        """The diagonal, or for an indefinite matrix the squares of its rows' scales."""
+    def row_scale(self) -> Floats:
+        """The s for which A_ij / √(s_i s_j) is well scaled: for a definite matrix, its diagonal."""
 
     def times(self, X: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Gradient:
+    """The derivatives of a number with respect to the parameters of an `MLRCovariance`.
+
+    Attributes
+    ----------
+    loadings : ndarray of shape (n, R)
+        Laid out as the covariance's own, with zeros where there is no factor.
+    noise : ndarray of shape (n,)
+
+    Examples
+    --------
+    >>> import hier_sparse as hs
+    >>> cov = hs.MLRCovariance(hs.Hierarchy.flat(1), 1, [[1]], noise=3)
+    >>> hs.factorize(cov).logdet_gradient()
+    Gradient(loadings=array([[0.5]]), noise=array([0.25]))
+    """
+
+    loadings: Floats
+    noise: Floats
 
 
 class Plan(Immutable, ABC):
@@ -174,10 +196,10 @@ class Factorization(Immutable, ABC):
 
     def _chain(self) -> Modified:
         matrix = self._operand
-        first = First(
-            matrix.variances, matrix.times, self._solve, self._solve_roughly, self._least_norm
+        first = BaseMatrix(
+            matrix.row_scale, matrix.times, self._solve, self._solve_roughly, self._least_norm
         )
-        return Modified(first, matrix.features, matrix.variances)
+        return Modified(first, matrix.features, matrix.row_scale)
 
     def _solve_roughly(self, B: Floats) -> Floats:
         """`_solve`, for a caller that refines the result itself."""
@@ -202,7 +224,7 @@ class Factorization(Immutable, ABC):
         features' units, and it is the one that limits the accuracy of results.
         """
         n = self._operand.features.count
-        scale = np.sqrt(self._operand.variances) if scaled else np.ones(n)
+        scale = np.sqrt(self._operand.row_scale) if scaled else np.ones(n)
         largest = largest_eigenvalue(self._operand.times, 1 / scale)
         return largest * largest_eigenvalue(self._solve, scale)
 

@@ -11,8 +11,7 @@ from ..inputs.sparse import Triangle
 from ..inputs.types import Sparse
 from ..matrices import MLRCovariance, parts_of
 from ..support.types import Floats
-from .base import Factorization, Matrix, Operand, Plan
-from .gradient import Gradient
+from .base import Factorization, Gradient, Matrix, Operand, Plan
 from .mlr.base import MLRPlan
 from .mlr.cholesky import by_cholesky
 from .sparse.reader import Reader

@@ -1,4 +1,4 @@
-"""A factored matrix under a chain of updates and borders, and what keeps its answers honest.
+"""A factored matrix under a chain of updates and borders, with checks on the digits they cost.
 
 The chain is a flat list of `Schur` complements, so its length costs time but no recursion. Solves
 are refined against the whole modified matrix.
@@ -21,20 +21,20 @@ from .accuracy.condition import (
     MOST_REPAIRED,
     MOST_SILENT_LOSS,
     Operation,
-    Refinement,
     largest_eigenvalue,
     warn_of_loss,
 )
+from .accuracy.refinement import Refinement
 from .schur import Schur
 
 _REMEDY = "Factor the changed matrix itself, if you can."
 _MANY_ROWS = 200_000  # from about here, a sweep over one column has threads
 
 
-class First(NamedTuple):
+class BaseMatrix(NamedTuple):
     """The matrix at the head of a chain."""
 
-    variances: Floats
+    row_scale: Floats
     times: Operation
     solve: Operation
     solve_once: Operation  #: with no refinement of its own
@@ -43,29 +43,29 @@ class First(NamedTuple):
     @property
     def n(self) -> int:
         """Its order."""
-        return len(self.variances)
+        return len(self.row_scale)
 
 
 class Modified:
     """The `first` matrix after the `steps`.
 
-    `variances` is the squared scale of each row, on which errors are measured.
+    Errors are measured on the matrix scaled by `row_scale`.
     """
 
     def __init__(
         self,
-        first: First,
+        first: BaseMatrix,
         features: Features,
-        variances: Floats,
+        row_scale: Floats,
         steps: tuple[Schur, ...] = (),
     ) -> None:
-        self._first, self.features, self.variances, self.steps = first, features, variances, steps
+        self._first, self.features, self.row_scale, self.steps = first, features, row_scale, steps
 
     @cached_property
     def _refinement(self) -> Refinement:
         first = self._first
-        norm = first.least_norm() * (first.variances / self.variances[: first.n]).min()
-        return Refinement(self.variances, _REMEDY, norm)
+        norm = first.least_norm() * (first.row_scale / self.row_scale[: first.n]).min()
+        return Refinement(self.row_scale, _REMEDY, norm)
 
     def updated(self, U: Floats, weights: Floats, is_definite: Callable[[], bool]) -> "Modified":
         """Plus U diag(weights) Uᵀ. A matrix that `is_definite` must stay so."""
@@ -74,17 +74,17 @@ class Modified:
             return self
         U = U if len(used) == len(weights) else U[:, used]
         U = np.multiply(U, np.sqrt(np.abs(weights[used])), order="C")
-        step = Schur(U, np.diag(np.sign(weights[used])), False, self.solve, self.variances)
+        step = Schur(U, np.diag(np.sign(weights[used])), False, self.solve, self.row_scale)
         if step.is_singular or step.negatives():
             if not is_definite():
                 if step.is_singular:
                     raise np.linalg.LinAlgError("the update makes the matrix singular")
             elif weights.min() < 0:
-                shares = np.einsum("ik,ik->k", U, self.solve(U)) * (weights[used] < 0)
+                fractions = np.einsum("ik,ik->k", U, self.solve(U)) * (weights[used] < 0)
                 raise np.linalg.LinAlgError(
                     "the downdate leaves a matrix that is not positive definite to working "
-                    f"precision. Column {used[shares.argmax()]} of U takes the most: "
-                    f"{shares.max():.3g} times what the matrix has in its direction."
+                    f"precision. Column {used[fractions.argmax()]} of U takes the most: "
+                    f"{fractions.max():.3g} times what the matrix has in its direction."
                 )
             else:
                 raise np.linalg.LinAlgError(f"rounding has swamped this update. {_REMEDY}")
@@ -96,7 +96,7 @@ class Modified:
         """[[M, Cᵀ], [C, -corner]], whose rows are the `features`."""
         if not len(C):
             return self
-        step = Schur(np.array(C.T, order="C"), corner, True, self.solve, self.variances)
+        step = Schur(np.array(C.T, order="C"), corner, True, self.solve, self.row_scale)
         if step.is_singular:
             rows = step.weakest_columns()
             which = f"rows {list_some(rows)} of C" if len(rows) > 1 else f"row {rows[0]} of C"
@@ -107,7 +107,7 @@ class Modified:
         return self._then(step, features)
 
     def _then(self, step: Schur, features: Features) -> "Modified":
-        return Modified(self._first, features, step.units(self.variances), (*self.steps, step))
+        return Modified(self._first, features, step.row_scale(self.row_scale), (*self.steps, step))
 
     def times(self, X: Floats) -> Floats:
         """The product with X."""
@@ -139,7 +139,7 @@ class Modified:
         """
         loss = max(step.loss for step in self.steps)
         if (passed := max(step.passed_loss for step in self.steps)) > max(loss, MOST_SILENT_LOSS):
-            inherent = largest_eigenvalue(self.solve_once, self.variances**0.5)
+            inherent = largest_eigenvalue(self.solve_once, self.row_scale**0.5)
             loss = passed if passed > 100 * inherent else loss
         warn_of_loss("the log determinant", loss, _REMEDY)
         return sum(step.logdet() for step in self.steps)

@@ -94,18 +94,8 @@ def analyze(
     >>> analyze(sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(50, 50)))
     Plan('multifrontal', 50 rows, ordering 'amd', 99 entries in L)
     """
-    if isinstance(hierarchy, MLRPlusSparse):
-        name = check_method(method if ranks is None else ranks, "sum")
-        if unknown := options.keys() - {"ordering", "max_features"}:
-            raise TypeError(f"method {name!r} has no option {min(unknown)!r} for cov + S")
-        return SumPlan(hierarchy, name, **options)
-    if sparse.issparse(hierarchy):
-        name = check_method(method if ranks is None else ranks, "sparse")
-        if name in registered_names("sparse"):
-            return CustomSparsePlan(_registered[name], hierarchy, **options)
-        if unknown := options.keys() - {"ordering", "definite", "triangle", "max_features"}:
-            raise TypeError(f"method {name!r} has no option {min(unknown)!r}")
-        return SparsePlan(hierarchy, name, **options)
+    if _is_matrix(hierarchy):  # then the released names stand for a matrix and its method
+        return plan_for(A=hierarchy, method=method if ranks is None else ranks, **options)
     if ranks is None or isinstance(ranks, str):
         raise TypeError(
             "analyze takes a hierarchy and its ranks, or a scipy.sparse matrix, and not this "
@@ -116,16 +106,29 @@ def analyze(
     return _BUILT_IN[method](hierarchy, ranks, **options)
 
 
-def plan_for(matrix: Matrix, method: str = "auto", **options: Any) -> Plan:
+def _is_matrix(A: object) -> bool:
+    return isinstance(A, MLRPlusSparse) or sparse.issparse(A)
+
+
+def plan_for(A: Matrix, method: Any = "auto", **options: Any) -> Plan:
     """The plan of a matrix's own structure."""
-    if isinstance(matrix, MLRPlusSparse) or sparse.issparse(matrix):
-        return analyze(matrix, method=method, **options)
-    if not isinstance(matrix, MLRCovariance):
+    if isinstance(A, MLRCovariance):
+        return analyze(A.hierarchy, A.ranks, method, **options)
+    if not _is_matrix(A):
         raise TypeError(
-            f"expected an MLRCovariance or a scipy.sparse matrix, not {type(matrix).__name__}. "
+            f"expected an MLRCovariance or a scipy.sparse matrix, not {type(A).__name__}. "
             "Wrap a dense array in scipy.sparse.csc_array."
         )
-    return analyze(matrix.hierarchy, matrix.ranks, method, **options)
+    if isinstance(A, MLRPlusSparse):
+        check_method(method, "sum")
+        if unknown := options.keys() - {"ordering", "max_features"}:
+            raise TypeError(f"method {method!r} has no option {min(unknown)!r} for cov + S")
+        return SumPlan(A, method, **options)
+    if check_method(method, "sparse") in registered_names("sparse"):
+        return CustomSparsePlan(_registered[method], A, **options)
+    if unknown := options.keys() - {"ordering", "definite", "triangle", "max_features"}:
+        raise TypeError(f"method {method!r} has no option {min(unknown)!r}")
+    return SparsePlan(A, method, **options)
 
 
 def factorize(covariance: Matrix, method: str = "auto", **options: Any) -> Factorization:
@@ -149,7 +152,8 @@ def factorize(covariance: Matrix, method: str = "auto", **options: Any) -> Facto
     >>> factorize(sparse.csc_array([[2, 1], [1, 2]])).solve([3, 3])
     array([1., 1.])
     """
-    return plan_for(covariance, method, **options).factorize(covariance)
+    A = covariance  # the released name, for a matrix of any kind
+    return plan_for(A, method, **options).factorize(A)
 
 
 def register_method(

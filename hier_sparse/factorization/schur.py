@@ -30,12 +30,12 @@ class Schur:
 
     Attributes
     ----------
-    basis, solved, turn
-        UT is basis @ turn, and M⁻¹UT is solved @ turn.
+    basis, solved, eigenvectors
+        UT is basis @ eigenvectors, and M⁻¹UT is solved @ eigenvectors.
     loss
         How much larger the terms of the least value are than their sum.
     passed_loss
-        How much K magnifies the rounding of M, whose rows have the squared scales `units`.
+        How much K magnifies the rounding of M, whose rows have the squared scales `row_scale`.
     """
 
     def __init__(
@@ -44,25 +44,25 @@ class Schur:
         corner: Floats,
         is_border: bool,
         solve: Callable[[Floats], Floats],
-        units: Floats,
+        row_scale: Floats,
     ) -> None:
         self.U, self.corner, self.is_border = U, corner, is_border
         self.basis = U
         self._log_scale = 0.0
         solved = np.ascontiguousarray(solve(U))
-        K, (size, lengths, self._own) = _column_sums(U, U, solved, units)
-        self._diagonalize(K + corner, size + np.abs(corner.diagonal()), solved, lengths, units)
-        self.T = T = self.turn
+        K, (size, lengths, self._own) = _column_sums(U, U, solved, row_scale)
+        self._diagonalize(K + corner, size + np.abs(corner.diagonal()), solved, lengths, row_scale)
+        self.T = T = self.eigenvectors
         if self.loss > _MOST_FIRST_LOSS:
             self.basis, spread = U @ T, np.abs(T)
             solved = np.ascontiguousarray(solve(self.basis))
-            K, (size, lengths, _) = _column_sums(self.basis, np.abs(U) @ spread, solved, units)
+            K, (size, lengths, _) = _column_sums(self.basis, np.abs(U) @ spread, solved, row_scale)
             size += (spread * (np.abs(corner) @ spread)).sum(axis=0)
-            self._diagonalize(K + T.T @ corner @ T, size, solved, lengths, units)
-            self.T = T @ self.turn
+            self._diagonalize(K + T.T @ corner @ T, size, solved, lengths, row_scale)
+            self.T = T @ self.eigenvectors
 
     def _diagonalize(
-        self, K: Floats, size: Floats, solved: Floats, lengths: Floats, units: Floats
+        self, K: Floats, size: Floats, solved: Floats, lengths: Floats, row_scale: Floats
     ) -> None:
         """Each row of K is scaled by the `size` of its terms, so that rounding is ε throughout.
 
@@ -74,11 +74,13 @@ class Schur:
         self.values, vectors, failed = lapack.dsyevd((K + K.T) * scale * (scale.T / 2))
         if failed:
             raise np.linalg.LinAlgError("the Schur complement overflows: rescale the columns")
-        self.solved, self.turn = solved, scale * vectors
+        self.solved, self.eigenvectors = solved, scale * vectors
         least = np.fmax(np.abs(self.values), EPSILON)
-        passed = (np.sqrt(lengths) @ np.abs(self.turn)) ** 2 / least  # a bound that mostly suffices
+        passed = (
+            np.sqrt(lengths) @ np.abs(self.eigenvectors)
+        ) ** 2 / least  # a bound that mostly suffices
         if passed.max() > MOST_SILENT_LOSS:
-            passed = units @ np.square(solved @ self.turn) / least
+            passed = row_scale @ np.square(solved @ self.eigenvectors) / least
         self.loss, self.passed_loss = 1 / least.min(), float(passed.max())
         self._weakness = np.fmax(passed, 1 / least)
 
@@ -105,11 +107,11 @@ class Schur:
 
     def solve(self, X: Floats, B: Floats) -> Floats:
         """The solution, from X = M⁻¹b. Any g is in B, below the rows of b."""
-        right = self.turn.T @ (self.basis.T @ X)
+        right = self.eigenvectors.T @ (self.basis.T @ X)
         if self.is_border:
             right -= self.T.T @ B[len(X) : len(X) + len(right)]
         right /= self.values[:, None]
-        X = X - self.solved @ (self.turn @ right)
+        X = X - self.solved @ (self.eigenvectors @ right)
         return np.concatenate([X, self.T @ right]) if self.is_border else X
 
     def times(self, product: Floats, X: Floats) -> Floats:
@@ -123,7 +125,7 @@ class Schur:
 
     def inverse_diagonal(self, diagonal: Floats, terms: Floats) -> tuple[Floats, Floats]:
         """The inverse's diagonal, and the size of each entry's terms, from those for M."""
-        rows = self.solved @ self.turn
+        rows = self.solved @ self.eigenvectors
         rows = np.vstack([rows, self.T]) if self.is_border else rows
         more, squares = (0, len(rows) - len(diagonal)), np.square(rows)
         return (
@@ -131,11 +133,11 @@ class Schur:
             np.pad(terms, more) + squares @ (1 / np.abs(self.values)),
         )
 
-    def units(self, units: Floats) -> Floats:
+    def row_scale(self, row_scale: Floats) -> Floats:
         """The squared scale of each row, from M's. A new row gets the length 1 on that scale."""
         if not self.is_border:
-            return units + np.einsum("ik,ik->i", self.U, self.U)
-        return np.concatenate([units, self._own + np.abs(self.corner).max(axis=1)])
+            return row_scale + np.einsum("ik,ik->i", self.U, self.U)
+        return np.concatenate([row_scale, self._own + np.abs(self.corner).max(axis=1)])
 
     def __repr__(self) -> str:
         k = len(self.values)
@@ -143,8 +145,10 @@ class Schur:
 
 
 @kernel
-def _column_sums(U: Floats, magnitudes: Floats, Z: Floats, units: Floats) -> tuple[Floats, tuple]:
-    """UᵀZ and, for each column, the sums of |magnitudes × Z|, of units × Z² and of U² / units.
+def _column_sums(
+    U: Floats, magnitudes: Floats, Z: Floats, row_scale: Floats
+) -> tuple[Floats, tuple]:
+    """UᵀZ and, for each column, the sums of |magnitudes × Z|, of row_scale × Z² and of U² / row_scale.
 
     The rows go in blocks, which stay in the cache and are too small to wake BLAS's threads.
     The arrays are C-contiguous.
@@ -159,7 +163,7 @@ def _column_sums(U: Floats, magnitudes: Floats, Z: Floats, units: Floats) -> tup
             pointer_at(product, 0)[c] += pointer_at(part, 0)[c]
         for i in range(start, stop):
             u, size, z = pointer_at(U, i * k), pointer_at(magnitudes, i * k), pointer_at(Z, i * k)
-            unit, reciprocal = units[i], 1.0 / units[i]
+            unit, reciprocal = row_scale[i], 1.0 / row_scale[i]
             for c in range(k):
                 first[c] += abs(size[c] * z[c])
                 second[c] += unit * z[c] ** 2

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..factorization import Factorization, factorize
-from ..factorization.base import solve_checked
-from ..factorization.gradient import Gradient, by_level
+from ..factorization.base import Gradient, solve_checked
 from ..factorization.mlr.base import (
     check_covariance,
     solved_loadings_of,
     solved_rows_of,
     trace_of_ratio,
 )
+from ..factorization.mlr.gradient import by_level
 from ..inputs.arrays import as_floats, check_finite
 from ..inputs.frames import is_labelled
 from ..inputs.names import Features

@@ -23,7 +23,7 @@ from .algebra import add
 from .parts import Parts
 
 _MOST_LIFTED = 256  # each costs a column of the loadings
-_TINY = 1e-9  # a d_i below this share of its row is lifted at once
+_TINY = 1e-9  # a d_i below this fraction of its row is lifted at once
 _MOST_LOSS = 1e5  # and so is one whose reciprocal exceeds its entry of the inverse by this much
 _POOR, _USELESS = 1e-6, 1e-1  # relative residuals
 _REMEDY = "For a covariance, use factorize(cov).as_operator(); otherwise an iterative solver."
@@ -33,22 +33,22 @@ def invert(a: Parts) -> Parts:
     """The inverse, checked by a product. Its root rank grows by one per lifted feature."""
     size = np.einsum("ic,ic->i", np.abs(a.left), np.abs(a.right)) + np.abs(a.diagonal)
     size[size == 0] = 1.0
-    share = np.abs(a.diagonal) / size
-    lifted = _affordable(share < _TINY)
+    fraction = np.abs(a.diagonal) / size
+    lifted = _affordable(fraction < _TINY)
     with np.errstate(all="ignore"):
         inverse = _by_levels(_lift(a, lifted, size))
         cancelled = np.abs(inverse.diagonal) > _MOST_LOSS * np.abs(inverse.whole_diagonal())
-        cancelled &= (share < 1 / _MOST_LOSS) & ~lifted
+        cancelled &= (fraction < 1 / _MOST_LOSS) & ~lifted
         if cancelled.any() and _affordable(lifted | cancelled).any():
             inverse = _by_levels(_lift(a, lifted | cancelled, size))
             cancelled[:] = False
         residual = _residual(a, inverse, np.sqrt(size))
     if residual <= _POOR and not cancelled.any():
         return inverse
-    feature = a.features.describe(a.structure.layout.order[share.argmin()])
+    feature = a.features.describe(a.structure.layout.order[fraction.argmin()])
     cause = (
         "the matrix or its part below some level is singular or nearly so, or too many diagonal "
-        f"terms are tiny (the least is {a.diagonal[share.argmin()]:g}, at {feature}). {_REMEDY}"
+        f"terms are tiny (the least is {a.diagonal[fraction.argmin()]:g}, at {feature}). {_REMEDY}"
     )
     if not residual < _USELESS:
         raise np.linalg.LinAlgError(f"no inverse was found: {cause}")

@@ -32,8 +32,13 @@ class Parts:
 
     @cached_property
     def variances(self) -> Floats:
-        """The diagonal, in the caller's order: the scale of every test that must ignore units."""
+        """The diagonal, in the caller's order."""
         return self.unsorted(self.whole_diagonal())
+
+    @property
+    def row_scale(self) -> Floats:
+        """The scale of every test that must ignore the features' units."""
+        return self.variances
 
     def unsorted(self, values: Floats) -> Floats:
         """Values in tree order, back in the caller's."""

@@ -60,8 +60,8 @@ def random_covariance(
     n_finest = n_groups[-1] if n_groups else 1
     finest = np.arange(n) % n_finest
     if unequal:
-        shares = generator.lognormal(size=n_finest)
-        finest[n_finest:] = generator.choice(n_finest, n - n_finest, p=shares / shares.sum())
+        fractions = generator.lognormal(size=n_finest)
+        finest[n_finest:] = generator.choice(n_finest, n - n_finest, p=fractions / fractions.sum())
     generator.shuffle(finest)
     columns = [labels[finest] for labels in even_labels(n_finest, list(n_groups))]
     loadings = generator.standard_normal((n, sum(ranks)))

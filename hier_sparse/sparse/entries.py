@@ -126,7 +126,7 @@ class Entries:
         given = kind((data, A.indices, A.indptr), shape=(n, n))
         check_finite_entries(given, "A")
         remedy = 'Factor (A + A.T) / 2, or let triangle="lower" or "upper" stand for the whole.'
-        check_symmetric(given, A.rounding, scale=matrix.variances, remedy=lambda i, j: remedy)
+        check_symmetric(given, A.rounding, scale=matrix.row_scale, remedy=lambda i, j: remedy)
 
 
 @noalloc_kernel

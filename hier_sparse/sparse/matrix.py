@@ -14,7 +14,7 @@ _MOST_SCALINGS = 30
 
 
 class SymmetricMatrix:
-    """`variances` and `times` are in the caller's order, and all else in the analysis's."""
+    """`row_scale` and `times` are in the caller's order, and all else in the analysis's."""
 
     def __init__(self, analysis: Analysis, values: Floats) -> None:
         self.analysis, self.values, self.features = analysis, values, Features(analysis.n)
@@ -39,7 +39,7 @@ class SymmetricMatrix:
         return self.analysis.lower(values).T
 
     @cached_property
-    def units(self) -> Floats:
+    def ordered_scale(self) -> Floats:
         """The u for which every row of A_ij / √(u_i u_j) has a largest entry of about 1.
 
         For a definite matrix it is the diagonal. Otherwise Ruiz's iteration starts from there, and
@@ -63,9 +63,9 @@ class SymmetricMatrix:
         return root**2
 
     @cached_property
-    def variances(self) -> Floats:
-        """The `units`: the scale of every test that must ignore them."""
-        return self.units[self.analysis.position]
+    def row_scale(self) -> Floats:
+        """`ordered_scale` in the caller's order. Tests that are scaled by it ignore the units."""
+        return self.ordered_scale[self.analysis.position]
 
     def times(self, X: Floats) -> Floats:
         """AX."""

@@ -6,7 +6,7 @@ from scipy import sparse
 
 import hier_sparse as hs
 from hier_sparse.factorization import modified, schur
-from hier_sparse.factorization.accuracy import condition
+from hier_sparse.factorization.accuracy import refinement
 from hier_sparse.factorization.mlr import expanded, guard
 from hier_sparse.gaussian import distribution
 from tests.cases import assert_close, random_case
@@ -85,10 +85,10 @@ def test_a_schur_complements_sums_at_the_edge_of_a_block(n):
 
 def test_norms_on_both_sides_of_few_entries(rng):
     k = int(rng.integers(1, 40))
-    for n in (condition._FEW_ENTRIES // k, condition._FEW_ENTRIES // k + 1):
+    for n in (refinement._FEW_ENTRIES // k, refinement._FEW_ENTRIES // k + 1):
         weights, X = rng.uniform(0.5, 2, n), rng.standard_normal((n, k))
         expected = np.linalg.norm(np.sqrt(weights)[:, None] * X, axis=0)
-        assert_close(condition.weighted_norms(weights, X), expected, 1e-13)
+        assert_close(refinement.weighted_norms(weights, X), expected, 1e-13)
 
 
 @pytest.mark.parametrize("noise", [1.0, 1e-3, 1e-5])
@@ -103,7 +103,7 @@ def test_a_solve_that_is_judged_by_its_estimated_loss(case, noise, rng, monkeypa
         B = dense @ rng.standard_normal((n, k))
         X = hs.factorize(cov).solve(B)
         error = np.linalg.norm(dense @ X - B) / np.linalg.norm(dense) / np.linalg.norm(X)
-        assert error < 2 * guard._MOST_SOLVE_LOSS * condition.EPSILON
+        assert error < 2 * guard._MOST_SOLVE_LOSS * refinement.EPSILON
     assert len(estimates) == 2
 
 

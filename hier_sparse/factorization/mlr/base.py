@@ -11,8 +11,8 @@ from ...matrices import MLRCovariance, MLRPlusSparse, parts_of
 from ...matrices.parts import Parts
 from ...support.types import Floats
 from ...sweeps.products import project
-from ..base import Factorization, Matrix, Plan
-from ..gradient import Gradient, by_level, by_walks
+from ..base import Factorization, Gradient, Matrix, Plan
+from .gradient import by_level, by_walks
 
 
 class MLRPlan(Plan):

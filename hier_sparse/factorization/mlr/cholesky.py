@@ -41,7 +41,7 @@ class CholeskyFactorization(MLRFactorization):
                 walks.apply_triangle(self._walk, left, right, self._root, Y, solve, step)
             return self._parts.unsorted(Y)
 
-        # A walk cannot be shared among threads, but the columns can.
+        # A walk cannot be divided among threads, but the columns can.
         solved = map_threads(
             apply_to, [X[:, x] for x in even_parts(X.shape[1], V.size * X.shape[1])]
         )

@@ -8,7 +8,7 @@ from ...support.types import Floats, Ints
 from ..accuracy.condition import EPSILON
 from .base import MLRFactorization
 
-# Rounding can leave a singular Σ with a small positive pivot, so one below this share of its
+# Rounding can leave a singular Σ with a small positive pivot, so one below this fraction of its
 # feature's variance calls for a look at the inverse.
 _SUSPECT_PIVOT = 1e-7
 # Σ_ii (Σ⁻¹)_ii is at most the condition number. Above this, hardly two digits are right.
@@ -23,15 +23,15 @@ def check_definite(factorization: MLRFactorization, pivots: Floats, order: Ints)
     covariance = factorization.covariance
     variances = parts_of(covariance).variances
     with np.errstate(invalid="ignore", divide="ignore"):
-        share = pivots / variances[order]
-    if share.min() > _SUSPECT_PIVOT:
+        fraction = pivots / variances[order]
+    if fraction.min() > _SUSPECT_PIVOT:
         return
-    lost = ~(share > 4 * EPSILON)
+    lost = ~(fraction > 4 * EPSILON)
     if not lost.any() and (factorization.inverse_diagonal() * variances).max() < _MOST_INFLATION:
         return
     # Pivots after the first that is mere rounding mean nothing.
-    rounding = ~(share > 1e3 * EPSILON)
-    feature = order[rounding.argmax() if rounding.any() else share.argmin()]
+    rounding = ~(fraction > 1e3 * EPSILON)
+    feature = order[rounding.argmax() if rounding.any() else fraction.argmin()]
     name, noise = parts_of(covariance).features.describe(feature), covariance.noise[feature]
     remedy = "Give it more noise, or leave it out with `marginal`."
     if lost.any() or noise <= EPSILON * variances[feature]:

@@ -1,4 +1,4 @@
-"""What keeps "smw", "ldl" and "cholmod" honest, though they divide by the noise first.
+"""Checks on the digits that "smw", "ldl" and "cholmod" lose, since they divide by the noise first.
 
 They work with I + A, where A = FᵀD⁻¹F, and a feature with tiny noise swamps all else in it. Each
 result shows in its own way what cancellation has cost it, so the tests are nearly free:
@@ -22,15 +22,8 @@ from ...matrices.parts import Parts
 from ...support.errors import AccuracyWarning, warn
 from ...support.types import Floats
 from ...sweeps.products import project_squares
-from ..accuracy.condition import (
-    EPSILON,
-    MOST_ENTRY_LOSS,
-    MOST_REPAIRED,
-    MOST_SILENT_LOSS,
-    POOR,
-    backward_errors,
-    refine,
-)
+from ..accuracy.condition import EPSILON, MOST_ENTRY_LOSS, MOST_REPAIRED, MOST_SILENT_LOSS
+from ..accuracy.refinement import POOR, backward_errors, refine
 from ..base import Factorization, solve_checked
 from .base import MLRFactorization
 
@@ -96,10 +89,14 @@ class Guard:
         """Whether R ‖diag(I + A) z‖ / (‖F‖‖x‖), an estimate of a solve's loss, is within `loss`."""
         is_first, self._has_solved = not self._has_solved, True
         variances, weights = self._parts.variances, self._term_weights / loss**2
-        # The norm takes a pass over F. For a single narrow solve it is quicker to try 1 instead.
-        if is_first and X.size < self._parts.left.size and _outweighs(variances, X, weights, Z):
+        # The norm takes a pass over F, so a first solve of few columns tries its lower bound, 1.
+        if (
+            is_first
+            and X.size < self._parts.left.size
+            and _has_larger_norms(variances, X, weights, Z)
+        ):
             return True
-        return _outweighs(variances, X, weights / self.norm, Z)
+        return _has_larger_norms(variances, X, weights / self.norm, Z)
 
     def inverse_diagonal(self, solve_once: Solver, diagonal: Floats) -> Floats:
         """The diagonal of Σ⁻¹, from the one that the method found."""
@@ -207,7 +204,7 @@ def _message(method: str, covariance: MLRCovariance, what: str) -> str:
 
 
 def signals(parts: Parts) -> Floats:
-    """The diagonal of A."""
+    """The diagonal of A: each factor's ratio of signal to noise."""
     return project_squares(parts.structure.tree, parts.left, 1 / parts.diagonal)
 
 
@@ -218,7 +215,7 @@ def least_norm(parts: Parts, variances: Floats) -> float:
 
 
 def least_noisy(covariance: MLRCovariance) -> str:
-    """A clause about the feature whose noise is the smallest share of its variance."""
+    """A clause about the feature whose noise is the smallest fraction of its variance."""
     noise, variances = covariance.noise, parts_of(covariance).variances
     feature = int(np.argmin(noise / np.where(variances > 0, variances, 1.0)))
     return (
@@ -228,7 +225,7 @@ def least_noisy(covariance: MLRCovariance) -> str:
 
 
 @noalloc_kernel
-def _outweighs(x_weights: Floats, X: Floats, z_weights: Floats, Z: Floats) -> bool:
+def _has_larger_norms(x_weights: Floats, X: Floats, z_weights: Floats, Z: Floats) -> bool:
     """Whether each column has a larger weighted norm in X than in Z. A few rows often show it."""
     for k in range(X.shape[1]):
         lacking = 0.0

@@ -10,9 +10,9 @@ from ...sweeps.gradients import solved_loadings
 from ...sweeps.overlaps import overlap_squares
 from ...sweeps.products import expand, project, project_squares
 from ..accuracy.condition import MOST_ENTRY_LOSS
-from ..gradient import by_walks
 from .base import trace_of_ratio
 from .cholesky import by_cholesky
+from .gradient import by_walks
 from .guard import Guard, GuardedFactorization, breakdown, check_noise
 
 # A divergence is a small difference of traces, so a trace has few digits to spare.

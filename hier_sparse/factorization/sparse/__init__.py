@@ -1,1 +1,1 @@
-"""Any sparse symmetric matrix: its plan, its factorization, and what keeps the results honest."""
+"""Any sparse symmetric matrix: its plan, its factorization, and the checks of its pivots."""

@@ -1,6 +1,5 @@
 """A matrix that should be positive definite: its pivots prove that, or say where it is not."""
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -11,13 +10,11 @@ from ...sparse.methods import Factor, as_panels
 from ...sparse.panels import Panels
 from ...support.errors import AccuracyWarning, warn
 from ...support.types import Floats, Ints
-from ..accuracy.condition import EPSILON
+from ..accuracy.condition import EPSILON, NEARLY_SINGULAR, SINGULAR, least_eigenvalue
 
-# Rounding can leave a singular matrix with a small positive pivot, so one below this share of its
+# Rounding can leave a singular matrix with a small positive pivot, so one below this fraction of its
 # diagonal entry, or near the rounding of the trace, calls for a look at the least eigenvalue.
 _SUSPECT_PIVOT = 1e-5
-#: Least eigenvalues of the matrix scaled to a unit diagonal: mere rounding, and two digits above.
-SINGULAR, NEARLY_SINGULAR = 4 * EPSILON, 200 * EPSILON
 
 
 class Definite:
@@ -29,21 +26,21 @@ class Definite:
         if _are_large(d, matrix.values, analysis.indptr):
             return
         with np.errstate(all="ignore"):
-            share = np.where(d > 0, d / matrix.diagonal, -np.inf)
-        if share.min() > EPSILON:
+            fraction = np.where(d > 0, d / matrix.diagonal, -np.inf)
+        if fraction.min() > EPSILON:
             least = least_eigenvalue(matrix.diagonal, factor.solve)
             if least > NEARLY_SINGULAR:
                 return
             if least > SINGULAR:
-                row = analysis.order[share.argmin()]
+                row = analysis.order[fraction.argmin()]
                 warn(
                     "the matrix is nearly singular, so results may have no correct digits: the "
                     f"other rows all but determine row {row}",
                     AccuracyWarning,
                 )
                 return
-        lost = ~(share > 1e3 * EPSILON)  # pivots after the first of these mean nothing
-        j = lost.argmax() if lost.any() else share.argmin()
+        lost = ~(fraction > 1e3 * EPSILON)  # pivots after the first of these mean nothing
+        j = lost.argmax() if lost.any() else fraction.argmin()
         is_negative = d[j] < -1e-8 * abs(matrix.diagonal[j])
         raise np.linalg.LinAlgError(
             f"the matrix is not positive definite at row {analysis.order[j]}: its pivot is "
@@ -77,18 +74,6 @@ class Definite:
     def inverse(self) -> Floats:
         """A⁻¹ at the entries of the lower triangle."""
         return self.panels.inverse()
-
-
-def least_eigenvalue(units: Floats, solve: Callable[[Floats], Floats]) -> float:
-    """A bound from above on the least |eigenvalue| of the scaled matrix, close if that is tiny."""
-    scale, least = np.sqrt(units)[:, None], np.inf
-    x = np.random.default_rng(0).standard_normal(scale.shape)
-    for _ in range(2):
-        x = scale * solve(scale * x / np.linalg.norm(x))
-        least = float(1 / np.linalg.norm(x))
-        if not 0 < least < 1e-9:
-            break
-    return least
 
 
 @noalloc_kernel

@@ -9,8 +9,9 @@ from ...sparse.methods import Factor
 from ...sparse.panels import Panels
 from ...support.errors import AccuracyWarning, warn
 from ...support.types import Floats
-from ..accuracy.condition import backward_errors, refine
-from .definite import NEARLY_SINGULAR, SINGULAR, Definite, least_eigenvalue
+from ..accuracy.condition import NEARLY_SINGULAR, SINGULAR, least_eigenvalue
+from ..accuracy.refinement import backward_errors, refine
+from .definite import Definite
 
 
 class DenseDefinite(Definite):
@@ -29,13 +30,13 @@ class DenseIndefinite:
     """Bunch and Kaufman's factorization of the scaled matrix, which exchanges rows as it goes."""
 
     def __init__(self, matrix: SymmetricMatrix) -> None:
-        self._matrix, self._scale = matrix, matrix.units[:, None] ** -0.5
+        self._matrix, self._scale = matrix, matrix.ordered_scale[:, None] ** -0.5
         scaled = matrix.lower.toarray() * self._scale * self._scale.T
         L, D, self._perm = linalg.ldl(scaled, check_finite=False)
         self._L, self._D = L[self._perm], sparse.csc_array(D)
         self._values = linalg.eigvalsh_tridiagonal(D.diagonal(), D.diagonal(-1))
         is_zero = np.abs(self._values).min() <= SINGULAR
-        least = 0.0 if is_zero else least_eigenvalue(matrix.units, self._solve_once)
+        least = 0.0 if is_zero else least_eigenvalue(matrix.ordered_scale, self._solve_once)
         row = matrix.analysis.order[self._perm[np.abs(D).sum(axis=1).argmin()]]
         fault = f"singular: the other rows determine row {row}, as with dependent constraints"
         if not least > SINGULAR:
@@ -52,12 +53,12 @@ class DenseIndefinite:
     def solve(self, B: Floats) -> Floats:
         def residual(B: Floats, X: Floats) -> tuple[Floats, float]:
             R = B - self._matrix.product(X)
-            return R, backward_errors(self._matrix.units, 1.0, B, X, R).max()
+            return R, backward_errors(self._matrix.row_scale, 1.0, B, X, R).max()
 
         return refine(self._solve_once, residual, B)[0]
 
     def logdet(self) -> float:
-        return float(np.log(np.abs(self._values)).sum() + np.log(self._matrix.units).sum())
+        return float(np.log(np.abs(self._values)).sum() + np.log(self._matrix.row_scale).sum())
 
     def negatives(self) -> int:
         return int((self._values < 0).sum())

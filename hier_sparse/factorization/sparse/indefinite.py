@@ -18,9 +18,9 @@ from ...sparse.panels import Panels
 from ...sparse.pivots import Pivots
 from ...support.errors import AccuracyWarning, warn
 from ...support.types import Floats
-from ..accuracy.condition import EPSILON, POOR, backward_errors, refine
+from ..accuracy.condition import EPSILON, NEARLY_SINGULAR, SINGULAR, least_eigenvalue
+from ..accuracy.refinement import POOR, backward_errors, refine
 from .corrected import Corrected
-from .definite import NEARLY_SINGULAR, SINGULAR, least_eigenvalue
 from .dense import DenseIndefinite
 
 Answers = Corrected | DenseIndefinite
@@ -43,7 +43,7 @@ class Indefinite:
         self._is_changed = bool(self._plain.pivots.shift.any())
         self._solves_plainly = True
         self._ladder: dict[int, tuple[Answers | None, float]] = {}
-        self._least = least = least_eigenvalue(matrix.units, self._refined)
+        self._least = least = least_eigenvalue(matrix.ordered_scale, self._refined)
         if not least > SINGULAR:
             raise self._singular("is singular to working precision")
         self._attainable = max(_TRUSTED, 10 * EPSILON / least)  # the error of an inverse
@@ -54,7 +54,7 @@ class Indefinite:
         """A replaced pivot gets the sign of its diagonal entry, or else the one that most lack."""
         signs = np.sign(self._matrix.diagonal)
         signs[signs == 0] = -1.0 if signs.sum() >= 0 else 1.0
-        floor = threshold * signs * self._matrix.units
+        floor = threshold * signs * self._matrix.row_scale
         return self._method(
             self._matrix.values, Pivots.new(len(floor), floor, replacement / threshold)
         )
@@ -62,7 +62,7 @@ class Indefinite:
     @np.errstate(all="ignore")
     def _trial_error(self, solve: Callable[[Floats], Floats]) -> float:
         """The backward error of the worst scaled row, for a random b and for a random solution."""
-        matrix, scale = self._matrix, np.sqrt(self._matrix.units)[:, None]
+        matrix, scale = self._matrix, np.sqrt(self._matrix.row_scale)[:, None]
         random = np.random.default_rng(1).standard_normal(scale.shape)
         B = np.hstack([scale * random, matrix.product(random / scale)])
         X = solve(B)
@@ -119,7 +119,7 @@ class Indefinite:
     def _residual(self, B: Floats, X: Floats) -> tuple[Floats, float]:
         """b - Ax, and the backward error: the larger of those with and without scaling."""
         matrix, residual = self._matrix, B - self._matrix.product(X)
-        scaled = backward_errors(matrix.units, 1.0, B, X, residual)
+        scaled = backward_errors(matrix.ordered_scale, 1.0, B, X, residual)
         plain = backward_errors(np.ones(len(B)), self._largest, B, X, residual)
         return residual, float(np.fmax(scaled, plain).max())
 
@@ -129,7 +129,7 @@ class Indefinite:
 
     def _singular(self, fault: str) -> np.linalg.LinAlgError:
         """Name the row that the most nearly null vector of the plain factor leans on most."""
-        scale = np.sqrt(self._matrix.units)[:, None]
+        scale = np.sqrt(self._matrix.row_scale)[:, None]
         x = self._plain.solve(scale * np.random.default_rng(0).standard_normal(scale.shape))
         row = self._matrix.analysis.order[np.abs(scale * x).argmax()]
         return np.linalg.LinAlgError(
@@ -159,16 +159,19 @@ class Indefinite:
 
     def inverse(self) -> Floats:
         """Takahashi's recurrence squares the growth, so solves check it at the smallest pivots."""
-        units, indptr = self._matrix.units, self._matrix.analysis.indptr
+        row_scale, indptr = self._matrix.row_scale, self._matrix.analysis.indptr
         tried: dict[Answers, tuple[float, Floats]] = {}
         for limit in (_TRUSTED, *_STRICTER):
             if (answers := self._answers("the inverse", limit)[0]) not in tried:
                 factor = answers.factor if isinstance(answers, Corrected) else self._plain
-                rows = np.argsort(np.abs(factor.pivots.values) / units)[:_SPOT_CHECKS]
-                B = (np.arange(len(units))[:, None] == rows).astype(np.float64)
+                rows = np.argsort(np.abs(factor.pivots.values) / row_scale)[:_SPOT_CHECKS]
+                B = (np.arange(len(row_scale))[:, None] == rows).astype(np.float64)
                 entries, right = answers.inverse(), self._refined(B)[rows, np.arange(len(rows))]
-                gap = np.abs((entries[indptr[rows]] - right) * units[rows]).max()
-                tried[answers] = gap / max(np.abs(entries[indptr[:-1]] * units).max(), 1), entries
+                gap = np.abs((entries[indptr[rows]] - right) * row_scale[rows]).max()
+                tried[answers] = (
+                    gap / max(np.abs(entries[indptr[:-1]] * row_scale).max(), 1),
+                    entries,
+                )
                 if tried[answers][0] <= self._attainable:
                     break
         error, entries = min(tried.values(), key=itemgetter(0))
@@ -181,7 +184,7 @@ class Indefinite:
 
     def factor(self) -> Factor:
         if self._is_changed or self._plain_error > _STATIC:
-            j = np.abs(self._plain.pivots.values / self._matrix.units).argmin()
+            j = np.abs(self._plain.pivots.values / self._matrix.row_scale).argmin()
             j = self._plain.pivots.shift.nonzero()[0][0] if self._is_changed else j
             raise np.linalg.LinAlgError(
                 "L and D cannot be given: in this ordering the pivot of row "

@@ -80,7 +80,7 @@ class SparsePlan(Plan):
 
         Earlier results stay valid. `definite` and `triangle` are the plan's unless they are given.
         """
-        matrix, entries = self._reader.read(covariance, triangle)
+        matrix, entries = self._reader.read(A=covariance, triangle=triangle)
         solver = self._solver(matrix, self.definite if definite is None else definite)
         return SparseFactorization(self.method, matrix, entries, solver)
 

@@ -1,4 +1,4 @@
-"""A factored Σ + S, and what keeps its answers honest when the noise is tiny.
+"""A factored Σ + S, which delays the features whose noise is too small to be a pivot.
 
 Only s features, as many as there are factors, can owe a small pivot to factors that are yet to
 come. The next smallest pivot therefore shows the conditioning of Σ + S itself, and features are
@@ -17,15 +17,15 @@ from ...sparse.matrix import SymmetricMatrix
 from ...sparse.methods import Factor, as_panels
 from ...support.errors import AccuracyWarning, warn
 from ...support.types import Floats, Ints
-from ..accuracy.condition import Refinement, warn_of_loss
+from ..accuracy.condition import NEARLY_SINGULAR, SINGULAR, least_eigenvalue, warn_of_loss
+from ..accuracy.refinement import Refinement
 from ..base import Factorization
 from ..mlr.dense import Dense
 from ..mlr.expanded import solve_expanded
 from ..mlr.guard import least_norm
-from ..sparse.definite import NEARLY_SINGULAR, SINGULAR, least_eigenvalue
 from .system import FLOOR, System
 
-# A pivot is weak below this share of its variance, and below that share of the (s + 1)th smallest.
+# A pivot is weak below this fraction of its variance, and below that fraction of the (s + 1)th smallest.
 _WEAK, _OUTLYING = 1e-5, 1e-2
 # (Σ⁻¹)_ii is the remainder of 1/pivot, and the selected inverse has the square of that loss.
 _MOST_INVERSE_LOSS = 100
@@ -33,12 +33,12 @@ _REMEDY = "Many features have next to no noise: add to the diagonal."
 
 
 class Sum:
-    """Σ + S with a checked S. Its `variances` do not let the two terms cancel."""
+    """Σ + S with a checked S. In its `row_scale` the two terms cannot cancel."""
 
     def __init__(self, matrix: MLRPlusSparse, S: SymmetricMatrix) -> None:
         self.matrix, self.S, self.parts = matrix, S, parts_of(matrix.covariance)
         self.features, diagonal = self.parts.features, S.diagonal[S.analysis.position]
-        self.variances = self.parts.variances + np.abs(diagonal)
+        self.row_scale = self.parts.variances + np.abs(diagonal)
         self.diagonal = self.parts.variances + diagonal
 
     def times(self, X: Floats) -> Floats:
@@ -51,14 +51,14 @@ class Sum:
             f"at {self.features.describe(feature)}: {cause or 'the others leave it no variance'}"
         )
 
-    def check_pivots(self, shares: Floats, solve: Callable[[Floats], Floats]) -> None:
-        """Raise if the matrix is singular, and warn if nearly so. `shares` are scaled pivots."""
-        feature = int(np.nan_to_num(shares, nan=-1.0).argmin())
-        if shares.min() > _WEAK:
+    def check_pivots(self, fractions: Floats, solve: Callable[[Floats], Floats]) -> None:
+        """Raise if the matrix is singular, and warn if nearly so. `fractions` are scaled pivots."""
+        feature = int(np.nan_to_num(fractions, nan=-1.0).argmin())
+        if fractions.min() > _WEAK:
             return
         if (
-            not shares.min() > FLOOR
-            or not (least := least_eigenvalue(self.variances, solve)) > SINGULAR
+            not fractions.min() > FLOOR
+            or not (least := least_eigenvalue(self.row_scale, solve)) > SINGULAR
         ):
             raise self.not_definite(feature)
         if least <= NEARLY_SINGULAR:
@@ -89,37 +89,39 @@ class SumFactorization(_OfSum):
         while later:
             self._system: System = later
             self._factor = self._factor_in(later)
-            shares = self._shares()
-            later = later.delayed(self._weak(shares))
-        self._has_weak_pivots = not shares.min() > _WEAK
-        total.check_pivots(shares, self._solve_once)
+            fractions = self._shares()
+            later = later.delayed(self._weak(fractions))
+        self._has_weak_pivots = not fractions.min() > _WEAK
+        total.check_pivots(fractions, self._solve_once)
         if not (self._factor.pivots.values[self._system.factors] < 0).all():
-            raise total.not_definite(int(shares.argmin()))
+            raise total.not_definite(int(fractions.argmin()))
 
     @cached_property
     def _refinement(self) -> Refinement:
-        norm = least_norm(self._sum.parts, self._sum.variances)
-        return Refinement(self._sum.variances, _REMEDY, norm)
+        norm = least_norm(self._sum.parts, self._sum.row_scale)
+        return Refinement(self._sum.row_scale, _REMEDY, norm)
 
     def _least_norm(self) -> float:
         return self._refinement.least_norm
 
     def _factor_in(self, system: System) -> Factor:
-        return system.factor(self._sum.parts, self._sum.S, self._sum.variances)
+        return system.factor(self._sum.parts, self._sum.S, self._sum.row_scale)
 
     def _shares(self) -> Floats:
-        """Each feature's pivot as a share of its variance; 0 for one that was replaced."""
+        """Each feature's pivot as a fraction of its variance; 0 for one that was replaced."""
         values, shift = self._factor.pivots[:2]
-        return np.where(shift == 0, values, 0.0)[self._system.features] / self._sum.variances
+        return np.where(shift == 0, values, 0.0)[self._system.features] / self._sum.row_scale
 
-    def _weak(self, shares: Floats) -> Ints:
+    def _weak(self, fractions: Floats) -> Ints:
         s = len(self._system.factors)
-        if shares.min() > _WEAK:
+        if fractions.min() > _WEAK:
             return np.arange(0)
-        own = np.partition(np.append(shares, 1.0), min(s, len(shares)))[min(s, len(shares))]
+        own = np.partition(np.append(fractions, 1.0), min(s, len(fractions)))[
+            min(s, len(fractions))
+        ]
         if not own > 0:
-            raise self._sum.not_definite(int(shares.argmin()))
-        return np.flatnonzero(~(shares > min(_WEAK, _OUTLYING * own)))
+            raise self._sum.not_definite(int(fractions.argmin()))
+        return np.flatnonzero(~(fractions > min(_WEAK, _OUTLYING * own)))
 
     def _solve_once(self, B: Floats) -> Floats:
         return solve_expanded(self._factor, self._system.features, B)[0]
@@ -163,4 +165,4 @@ class DenseSumFactorization(Dense, _OfSum):
     def __init__(self, total: Sum) -> None:
         super().__init__("dense", total)
         self._cholesky = DenseCholesky(total.matrix.toarray().T)
-        total.check_pivots(self._cholesky.pivots.values / total.variances, self._solve)
+        total.check_pivots(self._cholesky.pivots.values / total.row_scale, self._solve)

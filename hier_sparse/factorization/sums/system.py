@@ -1,7 +1,7 @@
 """The expanded matrix of Σ + S in one order of elimination, and the orders that delay features.
 
 A feature that is eliminated before its factors has only D + S for its pivot. If that is tiny, zero
-or negative, the feature is *delayed*: it waits until a group's factors have added their share.
+or negative, the feature is *delayed*: it waits until a group's factors have added their part.
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ from ...support.types import Floats, Ints
 from ...symbolic import SymbolicFactor
 from ...symbolic.pattern import inverse_permutation
 
-#: A pivot below this share of its variance is replaced, so that later ones still mean something.
+#: A pivot below this fraction of its variance is replaced, so that later ones still mean something.
 FLOOR = 1e-14
 _MOST_STEPS = 4  # a feature that has been delayed so often waits for all of its factors
 
@@ -35,7 +35,7 @@ class System:
         self.features = analysis.position[structure.layout.row]
         self.factors = analysis.position[len(self.features) :]
 
-    def factor(self, parts: Parts, S: SymmetricMatrix, variances: Floats) -> Factor:
+    def factor(self, parts: Parts, S: SymmetricMatrix, row_scale: Floats) -> Factor:
         """The numeric phase."""
         analysis, F = self.analysis, parts.left
         values = F.take(self._of_F, mode="clip") if F.size else np.empty(len(self._of_F))
@@ -43,7 +43,7 @@ class System:
         values[analysis.indptr[analysis.position[: len(F)]]] += parts.diagonal
         values[analysis.indptr[self.factors]] = -1.0
         floor = np.full(analysis.n, -FLOOR)
-        floor[self.features] = FLOOR * variances
+        floor[self.features] = FLOOR * row_scale
         return self._method(values, Pivots.new(len(floor), floor, 1 / FLOOR))
 
     def delayed(self, weak: Ints) -> "System | None":

@@ -1,35 +1,11 @@
 """The gradient of log det Σ, which is 2Σ⁻¹F on the pattern of F and the diagonal of Σ⁻¹."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from ..hierarchy import Structure
-from ..matrices.parts import Parts
-from ..support.types import Floats
-from ..sweeps import walks
-
-
-@dataclass(frozen=True, eq=False)
-class Gradient:
-    """The derivatives of a number with respect to the parameters of an `MLRCovariance`.
-
-    Attributes
-    ----------
-    loadings : ndarray of shape (n, R)
-        Laid out as the covariance's own, with zeros where there is no factor.
-    noise : ndarray of shape (n,)
-
-    Examples
-    --------
-    >>> import hier_sparse as hs
-    >>> cov = hs.MLRCovariance(hs.Hierarchy.flat(1), 1, [[1]], noise=3)
-    >>> hs.factorize(cov).logdet_gradient()
-    Gradient(loadings=array([[0.5]]), noise=array([0.25]))
-    """
-
-    loadings: Floats
-    noise: Floats
+from ...hierarchy import Structure
+from ...matrices.parts import Parts
+from ...support.types import Floats
+from ...sweeps import walks
 
 
 def by_walks(parts: Parts, scale: float) -> tuple[Floats, Floats]:
