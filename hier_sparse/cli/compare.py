@@ -12,10 +12,11 @@ performance profile. The exit status is 1 if the methods disagree.
 import argparse
 import os
 import runpy
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from ..support.progress import Progress, watching
 from .figures import check_can_draw, drawing, picture_output
 from .matrix import add_matrix_flags, is_saved_object, read_matrix_file
 from .paths import Input, table_output
@@ -132,10 +133,8 @@ def _read(args: argparse.Namespace, model: str) -> Any:
 
 
 @contextmanager
-def _bar(description: str, unit: str) -> Iterator[Callable[[int, int, str], None]]:
+def _bar(description: str, unit: str) -> Iterator[Progress]:
     """A function that moves a bar. The bar also shows how far a long factorization is."""
-    from ..sparse.progress import watching
-
     current = ""
 
     def move(done: int, total: int, name: str) -> None:
@@ -144,8 +143,8 @@ def _bar(description: str, unit: str) -> Iterator[Callable[[int, int, str], None
         bar.set_postfix_str(name, refresh=False)
         bar.update(done - bar.n)
 
-    def show(share: float) -> None:
-        bar.set_postfix_str(f"{current}: {share:.0%}", refresh=False)
+    def show(done: int, total: int, step: str) -> None:
+        bar.set_postfix_str(f"{current}: {done / total:.0%}", refresh=False)
         bar.update(0)
 
     with progress(description, unit=unit) as bar, watching(show):

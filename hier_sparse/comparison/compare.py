@@ -1,6 +1,6 @@
 """Every way to factor one matrix, side by side."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
@@ -14,6 +14,7 @@ from ..matrices import MLRCovariance, MLRPlusSparse, workload
 from ..matrices.covariance import Fitted
 from ..matrices.workloads import Workload
 from ..sparse import cholmod
+from ..support.progress import Progress
 from ..support.types import Seed
 from ..symbolic.orderings.choice import Ordering
 from ..symbolic.table import Orderings, default_orderings, titled
@@ -30,7 +31,7 @@ def compare(
     repeats: int = 5,
     max_flops: float | None = None,
     rng: Seed = 0,
-    callback: Callable[[int, int, str], object] | None = None,
+    callback: Progress | None = None,
     definite: bool = True,
     triangle: Triangle = None,
 ) -> Comparison:

@@ -4,7 +4,17 @@ import textwrap
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from ..support.text import format_table, spelled_out
+from ..support.text import Formats, format_records, milliseconds, spelled_out
+
+_COLUMNS: Formats = {
+    "method": ("method", str),
+    "seconds": ("ms", str),
+    "backward_error": ("backward error", "{:.1e}".format),
+    "solve": ("Δ solve", "{:.1e}".format),
+    "logdet": ("Δ logdet", "{:.1e}".format),
+    "inverse_diagonal": ("Δ inverse diagonal", "{:.1e}".format),
+    "ok": ("", str),
+}
 
 
 @dataclass(frozen=True)
@@ -89,26 +99,16 @@ class Verification:
         fields = asdict(self)
         return {"ok": self.ok} | fields | {"methods": list(fields["methods"].values())}
 
-    def _table(self) -> str:
-        names = ["backward_error", "solve", "logdet", "inverse_diagonal"]
-        rows = [
-            [
-                check.method,
-                "-" if check.seconds is None else f"{1e3 * check.seconds:,.2f}",
-                *(_figure(getattr(check, name)) for name in names),
-                "ok" if check.ok else "FAILED",
-            ]
-            for check in self.methods.values()
-        ]
-        rows.append(["tolerance", "", *(_figure(self.tolerances[name]) for name in names), ""])
-        header = ["method", "ms", "backward error", "Δ solve", "Δ logdet", "Δ inverse diagonal", ""]
-        return format_table(header, rows)
-
     def __repr__(self) -> str:
         lines = [self.matrix]
         if self.methods:
             lines += [f"Condition number, scaled to a unit diagonal: about {self.condition:.1e}"]
-            lines += ["", self._table(), ""]
+            limits = {"method": "tolerance", "seconds": "", "ok": ""} | self.tolerances
+            lines += [
+                "",
+                format_records([*map(_record, self.methods.values()), limits], _COLUMNS),
+                "",
+            ]
         notes = [f"{name} did not run: {reason}" for name, reason in self.skipped.items()]
         if self.factors:
             notes.insert(
@@ -124,5 +124,6 @@ class Verification:
         return spelled_out("\n".join([*lines, verdict if self.ok else "FAILED"]))
 
 
-def _figure(value: float | None) -> str:
-    return "-" if value is None else f"{value:.1e}"
+def _record(check: MethodCheck) -> dict[str, Any]:
+    seconds = None if check.seconds is None else milliseconds(check.seconds)
+    return asdict(check) | {"seconds": seconds, "ok": "ok" if check.ok else "FAILED"}

@@ -6,7 +6,17 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from ..support.text import format_table, spelled_out
+from ..support.text import Formats, format_records, milliseconds, spelled_out
+
+_COLUMNS: Formats = {
+    "method": ("method", str),
+    "ordering": ("ordering", str),
+    **{f"{x}_seconds": (f"{x} ms", milliseconds) for x in ("analysis", "factor", "solve")},
+    "stored_entries": ("stored entries", "{:,}".format),
+    "fill": ("fill", "{:,}".format),
+    "peak_bytes": ("peak MB", lambda size: f"{size / 1e6:,.1f}"),
+    "backward_error": ("backward error", str),
+}
 
 
 @dataclass(frozen=True)
@@ -100,24 +110,14 @@ class Comparison:
         return len(self.rows)
 
     def __repr__(self) -> str:
-        header = ["method", "ordering", "analysis ms", "factor ms", "solve ms"]
-        header += ["stored entries", "fill", "peak MB", "backward error"]
-        lines = [self.subject, format_table(header, map(_cells, self.rows), left=2)]
+        rows = self.to_records()
+        for row in rows:
+            error = row["backward_error"]
+            row["backward_error"] = "not run" if error is None else f"{error:.1e}"
+        lines = [self.subject, format_records(rows, _COLUMNS, left=2)]
         by_reason: dict[str, list[str]] = {}
         for row in self.rows:
             if row.not_run is not None:
                 by_reason.setdefault(row.not_run, []).append(row.name)
         lines += [f"Not run ({'; '.join(names)}): {why}" for why, names in by_reason.items()]
         return spelled_out("\n".join(lines))
-
-
-def _cells(row: Strategy) -> list[str]:
-    times = row.analysis_seconds, row.factor_seconds, row.solve_seconds
-    return [
-        row.method,
-        row.ordering or "-",
-        *("-" if seconds is None else f"{1000 * seconds:,.2f}" for seconds in times),
-        *("-" if count is None else f"{count:,}" for count in (row.stored_entries, row.fill)),
-        "-" if row.peak_bytes is None else f"{row.peak_bytes / 1e6:,.1f}",
-        "not run" if row.backward_error is None else f"{row.backward_error:.1e}",
-    ]

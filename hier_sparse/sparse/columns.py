@@ -7,9 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from ..compiled.jit import noalloc_kernel
+from ..support.progress import report
 from ..support.types import Floats, Ints
+from .front import FLOPS_PER_CALL
 from .pivots import Pivots
-from .progress import FLOPS_PER_CALL, report
 
 
 class ColumnFactor:
@@ -27,7 +28,7 @@ class ColumnFactor:
         return X
 
 
-def in_stints(counts: Ints, run: Callable[[int, int], None]) -> None:
+def in_ranges(counts: Ints, run: Callable[[int, int], None]) -> None:
     """Call `run` for consecutive ranges of the columns, each a fraction of a second's work."""
     work = np.cumsum(counts.astype(np.float64) ** 2)
     cuts = np.searchsorted(
@@ -35,7 +36,7 @@ def in_stints(counts: Ints, run: Callable[[int, int], None]) -> None:
     ).tolist()
     for start, stop in pairwise([0, *cuts, len(counts)]):
         if start:
-            report(lambda start=start: work[start] / work[-1])  # type: ignore[misc]
+            report(work[start], work[-1])
         run(start, stop)
 
 

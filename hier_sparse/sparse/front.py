@@ -22,6 +22,8 @@ from .pivots import Pivots, reciprocal, take_pivot
 BLOCK, _SLICE = 192, 24
 #: A front with up to so many multiply-adds is quicker without BLAS.
 MOST_PLAIN = 1500
+#: The multiply-adds after which a kernel returns, so that Python soon sees Ctrl-C.
+FLOPS_PER_CALL = 4e9
 #: The columns in a slab.
 SLAB = 128
 

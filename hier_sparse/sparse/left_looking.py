@@ -12,7 +12,7 @@ from scipy import sparse
 from ..compiled.jit import noalloc_kernel
 from ..support.types import Floats, Ints
 from .analysis import Analysis
-from .columns import ColumnFactor, in_stints
+from .columns import ColumnFactor, in_ranges
 from .pivots import Pivots, take_pivot
 
 
@@ -28,7 +28,7 @@ class LeftLooking:
         L = self._pattern.indptr, self._pattern.indices, np.empty(self._pattern.nnz)
         work = np.zeros(n), np.full(n, -1), *np.empty((2, n), np.int64)
         arrays = A.indptr, A.indices, values, *L, pivots, *work
-        in_stints(np.diff(L[0]), lambda start, stop: _columns(start, stop, *arrays))
+        in_ranges(np.diff(L[0]), lambda start, stop: _columns(start, stop, *arrays))
         return ColumnFactor(sparse.csc_array(L[::-1], shape=(n, n)), pivots)
 
 

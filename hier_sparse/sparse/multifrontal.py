@@ -11,10 +11,13 @@ import numpy as np
 
 from ..compiled.jit import noalloc_kernel
 from ..compiled.pointers import as_int64, pointer_at
+from ..support.progress import report
+from ..support.threads import side_by_side
 from ..support.types import Floats, Ints
 from .analysis import Analysis, FrontLayout
 from .front import (
     BLOCK,
+    FLOPS_PER_CALL,
     MOST_PLAIN,
     SLAB,
     eliminate_block,
@@ -24,7 +27,6 @@ from .front import (
 )
 from .panels import Panels
 from .pivots import Pivots
-from .progress import FLOPS_PER_CALL, report, side_by_side
 from .schedule import TOP
 
 _UNOPENED = -1
@@ -40,14 +42,11 @@ def multifrontal(analysis: Analysis, fronts: FrontLayout, values: Floats, pivots
     done = np.full(len(fronts.parent), _UNOPENED)  # each front's pivots so far
     arrays = fronts, schedule.owner, schedule.update_start, values, pivots, C, updates, done
 
-    def share_done() -> float:
-        nodes = analysis.supernodes
-        return float(nodes.work() @ (done.clip(min=0) / nodes.widths)) / analysis.work
-
     def sweep(share: int) -> Iterator[None]:
         nodes, spare = schedule.top if share == TOP else schedule.shares[share], np.empty(room)
         while len(nodes := nodes[_sweep(nodes, share, FLOPS_PER_CALL, *arrays, spare) :]):
-            report(share_done)
+            work, widths = analysis.supernodes.work(), analysis.supernodes.widths
+            report(work @ (done.clip(min=0) / widths), analysis.work)
             yield
 
     side_by_side([*map(sweep, range(len(schedule.shares)))])
@@ -58,10 +57,10 @@ def multifrontal(analysis: Analysis, fronts: FrontLayout, values: Floats, pivots
 
 @noalloc_kernel
 def _sweep(
-    nodes: Ints, share: int, stint: float, fronts: FrontLayout, owner: Ints, update_start: Ints,
+    nodes: Ints, share: int, flops: float, fronts: FrontLayout, owner: Ints, update_start: Ints,
     values: Floats, pivots: Pivots, C: Floats, updates: Floats, done: Ints, spare: Floats,
 ) -> int:  # fmt: skip
-    """Work through `nodes` for a stint, and return how many of them are finished."""
+    """Work through `nodes` for some `flops`, and return how many of them are finished."""
     parent, first, row_start, panel_start, _, relative, indptr, local = fronts
     work = 0.0
     for t in range(len(nodes)):
@@ -88,7 +87,7 @@ def _sweep(
             eliminate_plainly(panel, update, m, m, k, pivots, first[s])
             done[s] = k
         while done[s] < k:
-            if work > stint:
+            if work > flops:
                 return t
             stop = min(done[s] + BLOCK, k)
             eliminate_block(panel, update, m, k, done[s], stop, pivots, first[s], spare)

@@ -26,10 +26,10 @@ from ..compiled.blas import (
 )
 from ..compiled.jit import noalloc_kernel
 from ..compiled.pointers import as_int64, pointer_at
+from ..support.threads import side_by_side
 from ..support.types import Floats, Ints
 from .analysis import Analysis, FrontLayout
-from .front import BLOCK, MOST_PLAIN, SLAB, from_diagonal, update_column
-from .progress import FLOPS_PER_CALL, side_by_side
+from .front import BLOCK, FLOPS_PER_CALL, MOST_PLAIN, SLAB, from_diagonal, update_column
 from .schedule import TOP
 
 
@@ -54,10 +54,10 @@ def selected_inverse(analysis: Analysis, C: Floats, d: Floats) -> Floats:
 
 @noalloc_kernel
 def _sweep(
-    nodes: Ints, share: int, stint: float, fronts: FrontLayout, owner: Ints, update_start: Ints,
+    nodes: Ints, share: int, flops: float, fronts: FrontLayout, owner: Ints, update_start: Ints,
     C: Floats, d: Floats, Z: Floats, updates: Floats, entries: Floats, left: Ints,
 ) -> int:  # fmt: skip
-    """Work back through `nodes` for a stint, and return how many of them are unfinished."""
+    """Work back through `nodes` for some `flops`, and return how many of them are unfinished."""
     parent, first, row_start, panel_start, _, relative, indptr, local = fronts
     work = 0.0
     for t in range(len(nodes) - 1, -1, -1):
@@ -76,7 +76,7 @@ def _sweep(
             continue
         m, factor, panel = k + b, pointer_at(C, panel_start[s]), pointer_at(Z, panel_start[s])
         while left[s] > 0:
-            if work > stint:
+            if work > flops:
                 return t + 1
             start = (left[s] - 1) // BLOCK * BLOCK
             if k * m * m <= 2 * MOST_PLAIN or k == 1:

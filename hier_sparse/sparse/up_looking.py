@@ -14,7 +14,7 @@ from ..compiled.jit import noalloc_kernel
 from ..compiled.pointers import as_int64
 from ..support.types import Floats, Ints
 from .analysis import Analysis
-from .columns import ColumnFactor, in_stints
+from .columns import ColumnFactor, in_ranges
 from .pivots import Pivots, take_pivot
 
 
@@ -33,7 +33,7 @@ class UpLooking:
         L = starts, np.empty(starts[-1], np.int64), np.empty(starts[-1])
         work = starts[:-1].copy(), np.zeros(n), np.full(n, -1), np.empty(n, np.int64)
         arrays = A.indptr, A.indices, values[A.data], self._symbolic.parent, *L, pivots, *work
-        in_stints(counts, lambda start, stop: _rows(start, stop, *arrays))
+        in_ranges(counts, lambda start, stop: _rows(start, stop, *arrays))
         return ColumnFactor(sparse.csc_array(L[::-1], shape=(n, n)), pivots)
 
 

@@ -1,6 +1,9 @@
 """Plain text for reports and messages."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+Formats = Mapping[str, tuple[str, Callable[[Any], str]]]
 
 _SPELLINGS = str.maketrans(
     {"Σ": "Sigma", "Δ": "Delta", "Λ": "Lambda", "σ": "sigma", "θ": "theta", "ᵀ": "'", "⁻": "^-"}
@@ -25,6 +28,32 @@ def format_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int
         ).rstrip()
         for line in lines
     )
+
+
+def format_records(
+    records: Iterable[Mapping[str, Any]],
+    columns: Formats,
+    left: int = 1,
+) -> str:
+    """The table of every kind of result: each key's heading and format, with "-" for None.
+
+    >>> print(format_records([{"s": 0.5}, {"s": None}], {"s": ("ms", milliseconds)}, left=0))
+        ms
+    500.00
+         -
+    """
+    rows = (
+        [
+            "-" if record.get(key) is None else show(record[key])
+            for key, (_, show) in columns.items()
+        ]
+        for record in records
+    )
+    return format_table([heading for heading, _ in columns.values()], rows, left)
+
+
+def milliseconds(seconds: float) -> str:
+    return f"{1e3 * seconds:,.2f}"
 
 
 def list_some(items: Iterable[object], most: int = 8) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..inputs.types import MatrixOrGraph
 from ..support.errors import TooLargeError
-from ..support.text import format_table
+from ..support.text import Formats, format_records
 from ..support.types import Seed
 from .factor import SymbolicFactor
 from .orderings.choice import NAMES, Ordering, choose_permutation, ordering_name, registered
@@ -14,12 +14,15 @@ from .pattern import read_pattern
 Orderings = Iterable[Ordering] | Mapping[str, Ordering]
 
 _MOST_FOR_PLAIN_MINIMUM_DEGREE = 1_000_000  # entries of L: a few seconds
-_COLUMNS = {
+_COUNTS = {
     "nnz": "entries in L",
     "fill": "fill",
     "flops": "flops",
     "height": "height",
     "n_supernodes": "supernodes",
+}
+_COLUMNS: Formats = {"ordering": ("ordering", str)} | {
+    k: (v, "{:,}".format) for k, v in _COUNTS.items()
 }
 
 
@@ -127,7 +130,7 @@ class OrderingTable(Mapping[str, SymbolicFactor]):
     def to_records(self) -> list[dict[str, Any]]:
         """A dict of plain values for each row, as `json.dumps` and `pandas.DataFrame` take them."""
         return [
-            {"ordering": title, **{key: getattr(factor, key) for key in _COLUMNS}}
+            {"ordering": title, **{key: getattr(factor, key) for key in _COUNTS}}
             for title, factor in self.items()
         ]
 
@@ -143,10 +146,9 @@ class OrderingTable(Mapping[str, SymbolicFactor]):
         return len(self._factors)
 
     def __repr__(self) -> str:
-        rows = [[r["ordering"], *(f"{r[key]:,}" for key in _COLUMNS)] for r in self.to_records()]
         lines = [
             f"{self._n:,} rows, {self._matrix_nnz:,} entries in the lower triangle",
-            format_table(["ordering", *_COLUMNS.values()], rows),
+            format_records(self.to_records(), _COLUMNS),
             *(f"{title} did not run. {reason}" for title, reason in self.skipped.items()),
         ]
         return "\n".join(lines)

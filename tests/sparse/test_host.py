@@ -20,8 +20,8 @@ from scipy import sparse
 
 import hier_sparse as hs
 from hier_sparse.sparse import takahashi
-from hier_sparse.sparse.progress import side_by_side
 from hier_sparse.support import memory
+from hier_sparse.support.threads import side_by_side
 from hier_sparse.symbolic.orderings import metis
 from tests.sparse.matrices import METHODS, assert_answers, backward_error, laplacian
 

@@ -55,19 +55,19 @@ def on_threads():
     """
 
     def run(compute, count):
-        most_parts = Counter()
+        most_parts, real = Counter(), threads.map_threads
 
         def counted(function, parts, **options):
             name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
             most_parts[name] = max(most_parts[name], len(parts))
-            return threads.map_threads(function, parts, **options)
+            return real(function, parts, **options)
 
         with pytest.MonkeyPatch.context() as patch:
             patch.setenv("HIER_SPARSE_NUM_THREADS", str(count))
             patch.setattr(threads, "_WORK_PER_THREAD", 1)
             for name, module in list(sys.modules.items()):
                 is_user = name.startswith("hier_sparse.") and "map_threads" in vars(module)
-                if is_user and module is not threads:
+                if is_user:
                     patch.setattr(module, "map_threads", counted)
             return compute(), most_parts
 

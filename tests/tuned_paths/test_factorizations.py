@@ -15,7 +15,7 @@ from tests.noise import with_noise
 pytestmark = pytest.mark.filterwarnings("error")
 
 PRODUCTS = ["products.sum_part", "products.expand_part"]
-ENGINE = ["progress.run", "panels.sweep"]
+ENGINE = ["threads.run", "panels.sweep"]
 SHARED = {"ldl": PRODUCTS, "smw": PRODUCTS, "cholesky": ["cholesky.apply_to"]}
 
 

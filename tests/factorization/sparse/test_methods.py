@@ -12,7 +12,7 @@ from scipy.sparse.linalg import cg
 import hier_sparse as hs
 from hier_sparse.sparse import analysis, columns, multifrontal, panels
 from hier_sparse.sparse.front import SLAB
-from hier_sparse.sparse.progress import watching
+from hier_sparse.support.progress import watching
 from tests.sparse.matrices import (
     METHODS,
     assert_answers,
@@ -131,7 +131,7 @@ def test_the_textbook_methods_report_and_resume(monkeypatch):
     A = laplacian(20)
     for method in ("up_looking", "left_looking"):
         shares = []
-        with watching(shares.append):
+        with watching(lambda done, total, _, shares=shares: shares.append(done / total)):
             assert_answers(hs.factorize(A, method), A)
         assert len(shares) > 3 and shares == sorted(shares) and shares[0] > 0 and shares[-1] <= 1
 
@@ -140,15 +140,15 @@ def test_a_long_factorization_reports_and_yields_to_ctrl_c(monkeypatch):
     monkeypatch.setattr(multifrontal, "FLOPS_PER_CALL", 1e5)
     A, shares = laplacian(14, 3), []
     plan = hs.analyze(A)
-    with watching(shares.append):
+    with watching(lambda done, total, _, shares=shares: shares.append(done / total)):
         assert (
             backward_error(A, plan.factorize(A).solve(A @ np.ones(14**3)), A @ np.ones(14**3))
             < 1e-15
         )
     assert len(shares) > 10 and min(shares) < 0.3 and 0.6 < max(shares) < 1
 
-    def interrupt(share):
-        later.append(share)
+    def interrupt(done, total, step):
+        later.append(done)
         if threading.current_thread() is threading.main_thread():
             signal.raise_signal(signal.SIGINT)
 
