@@ -58,7 +58,7 @@ class Subject:
         return largest(backward_errors(self.operand.row_scale, self.norm, B, X, residual))
 
     def silent_loss(self, condition: float) -> float:
-        """The error, in row_scale of machine epsilon, that a sound method may have."""
+        """The error, in units of machine epsilon, that a sound method may have."""
         return max(condition, 10) * (1 if self.definite else _GROWTH)
 
     def excuse(self, factorization: Factorization, error: float) -> str:

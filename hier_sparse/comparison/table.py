@@ -111,9 +111,9 @@ class Comparison:
 
     def __repr__(self) -> str:
         rows = self.to_records()
-        for row in rows:
-            error = row["backward_error"]
-            row["backward_error"] = "not run" if error is None else f"{error:.1e}"
+        for cells in rows:
+            error = cells["backward_error"]
+            cells["backward_error"] = "not run" if error is None else f"{error:.1e}"
         lines = [self.subject, format_records(rows, _COLUMNS, left=2)]
         by_reason: dict[str, list[str]] = {}
         for row in self.rows:

@@ -148,7 +148,7 @@ class Schur:
 def _column_sums(
     U: Floats, magnitudes: Floats, Z: Floats, row_scale: Floats
 ) -> tuple[Floats, tuple]:
-    """UᵀZ and, for each column, the sums of |magnitudes × Z|, of row_scale × Z² and of U² / row_scale.
+    """UᵀZ, and the column sums of |magnitudes × Z|, of row_scale × Z² and of U² / row_scale.
 
     The rows go in blocks, which stay in the cache and are too small to wake BLAS's threads.
     The arrays are C-contiguous.

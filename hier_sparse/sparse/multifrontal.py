@@ -46,7 +46,7 @@ def multifrontal(analysis: Analysis, fronts: FrontLayout, values: Floats, pivots
         nodes, spare = schedule.top if share == TOP else schedule.shares[share], np.empty(room)
         while len(nodes := nodes[_sweep(nodes, share, FLOPS_PER_CALL, *arrays, spare) :]):
             work, widths = analysis.supernodes.work(), analysis.supernodes.widths
-            report(work @ (done.clip(min=0) / widths), analysis.work)
+            report(float(work @ (done.clip(min=0) / widths)), analysis.work)
             yield
 
     side_by_side([*map(sweep, range(len(schedule.shares)))])

@@ -25,7 +25,7 @@ Result = TypeVar("Result")
 # Multiply-adds that take about as long as waking a thread.
 _WORK_PER_THREAD = 1_000_000
 
-# The number of threads while BLAS is held, when it can no longer be asked; else 0.
+# While BLAS is held to one thread, the limit that it had before; else 0.
 _settled = ContextVar("threads", default=0)
 
 

@@ -66,7 +66,7 @@ def expand_vector(
             path[_index(c)], held[_index(c)] = z[_index(factor), 0], factor
             factor = parent[_index(factor)]
         for row in range(run_start[run], last + 1, 4):
-            a, b = _index(row), _index(min(row + 1, last))  # the last row stands in for any beyond
+            a, b = _index(row), _index(min(row + 1, last))  # the last row is repeated to make four
             d, e = _index(min(row + 2, last)), _index(min(row + 3, last))
             va = vb = vd = ve = 0.0
             for c in range(width):

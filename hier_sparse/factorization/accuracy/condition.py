@@ -1,6 +1,6 @@
 """Extreme eigenvalues from products and solves alone, and the limits on lost digits.
 
-A *loss* is an error in row_scale of machine epsilon: the ratio of some terms to their remainder.
+A *loss* is an error in units of machine epsilon: the ratio of some terms to their remainder.
 """
 
 from collections.abc import Callable
@@ -52,7 +52,7 @@ def least_eigenvalue(row_scale: Floats, solve: Callable[[Floats], Floats]) -> fl
 
 
 def warn_of_loss(what: str, loss: float, remedy: str) -> None:
-    """Warn if `loss`, an error in row_scale of machine epsilon, is too large to pass in silence."""
+    """Warn if `loss`, an error in units of machine epsilon, is too large to pass in silence."""
     if not loss <= MOST_SILENT_LOSS:
         digits = min(np.log10(loss), 16)
         warn(f"{what} may have lost {digits:.0f} of 16 digits. {remedy}", AccuracyWarning)

@@ -12,8 +12,8 @@ from ...support.errors import AccuracyWarning, warn
 from ...support.types import Floats, Ints
 from ..accuracy.condition import EPSILON, NEARLY_SINGULAR, SINGULAR, least_eigenvalue
 
-# Rounding can leave a singular matrix with a small positive pivot, so one below this fraction of its
-# diagonal entry, or near the rounding of the trace, calls for a look at the least eigenvalue.
+# Rounding can leave a singular matrix with a small positive pivot. So the least eigenvalue is
+# estimated if a pivot is below this fraction of its diagonal entry, or near the trace's rounding.
 _SUSPECT_PIVOT = 1e-5
 
 
