@@ -42,11 +42,11 @@ def test_every_method_agrees_in_any_units(seed):
 @pytest.mark.parametrize(
     ("method", "part"),
     [
-        ("ldl", "_fronts.triangle"),
-        ("ldl", "_fronts.pivots"),
+        ("ldl", "_sweep.triangle"),
+        ("ldl", "_sweep.pivots"),
         ("smw", "_H"),
         ("cholesky", "_V"),
-        ("dense", "_root"),
+        ("dense", "_cholesky._C"),
     ],
 )
 @pytest.mark.parametrize("damage", [1 + 1e-7, np.nan])

@@ -58,7 +58,7 @@ def test_counts_equal_those_of_cholmod(ordering):
         lower = sparse.tril(positive_definite(A), format="csc")
         symbolic = cholmod.Cholmod(lower, ordering)
         s = hs.symbolic_factor(A, symbolic.perm)
-        assert np.array_equal(s.column_counts, np.diff(symbolic.factorize(lower).lower().indptr))
+        assert np.array_equal(s.column_counts, np.diff(symbolic(lower.data).lower().indptr))
 
 
 def test_the_arrow_both_ways():

@@ -189,6 +189,5 @@ def test_rotating_a_chain_makes_no_more_fill(monkeypatch, seed):
     edges = np.r_[rows + 100, np.arange(100)], np.r_[columns, twigs] + 100
     A = sparse.csc_array((np.ones(len(edges[0])), edges), shape=(n + 100, n + 100))
     pattern, before = with_diagonal(A + A.T), hs.symbolic_factor(A + A.T)
-    tree = before.parent.copy(), before.column_counts.copy()
-    after = hs.symbolic_factor(pattern, rotation.from_both_ends(pattern, np.arange(n + 100), *tree))
+    after = hs.symbolic_factor(pattern, rotation.from_both_ends(pattern, before))
     assert after.nnz <= before.nnz and after.height < 0.7 * before.height

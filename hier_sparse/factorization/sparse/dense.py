@@ -53,12 +53,12 @@ class DenseIndefinite:
     def solve(self, B: Floats) -> Floats:
         def residual(B: Floats, X: Floats) -> tuple[Floats, float]:
             R = B - self._matrix.product(X)
-            return R, backward_errors(self._matrix.row_scale, 1.0, B, X, R).max()
+            return R, backward_errors(self._matrix.ordered_scale, 1.0, B, X, R).max()
 
         return refine(self._solve_once, residual, B)[0]
 
     def logdet(self) -> float:
-        return float(np.log(np.abs(self._values)).sum() + np.log(self._matrix.row_scale).sum())
+        return float(np.log(np.abs(self._values)).sum() + np.log(self._matrix.ordered_scale).sum())
 
     def negatives(self) -> int:
         return int((self._values < 0).sum())

@@ -54,7 +54,7 @@ class Indefinite:
         """A replaced pivot gets the sign of its diagonal entry, or else the one that most lack."""
         signs = np.sign(self._matrix.diagonal)
         signs[signs == 0] = -1.0 if signs.sum() >= 0 else 1.0
-        floor = threshold * signs * self._matrix.row_scale
+        floor = threshold * signs * self._matrix.ordered_scale
         return self._method(
             self._matrix.values, Pivots.new(len(floor), floor, replacement / threshold)
         )
@@ -62,7 +62,7 @@ class Indefinite:
     @np.errstate(all="ignore")
     def _trial_error(self, solve: Callable[[Floats], Floats]) -> float:
         """The backward error of the worst scaled row, for a random b and for a random solution."""
-        matrix, scale = self._matrix, np.sqrt(self._matrix.row_scale)[:, None]
+        matrix, scale = self._matrix, np.sqrt(self._matrix.ordered_scale)[:, None]
         random = np.random.default_rng(1).standard_normal(scale.shape)
         B = np.hstack([scale * random, matrix.product(random / scale)])
         X = solve(B)
@@ -129,7 +129,7 @@ class Indefinite:
 
     def _singular(self, fault: str) -> np.linalg.LinAlgError:
         """Name the row that the most nearly null vector of the plain factor leans on most."""
-        scale = np.sqrt(self._matrix.row_scale)[:, None]
+        scale = np.sqrt(self._matrix.ordered_scale)[:, None]
         x = self._plain.solve(scale * np.random.default_rng(0).standard_normal(scale.shape))
         row = self._matrix.analysis.order[np.abs(scale * x).argmax()]
         return np.linalg.LinAlgError(
@@ -159,7 +159,7 @@ class Indefinite:
 
     def inverse(self) -> Floats:
         """Takahashi's recurrence squares the growth, so solves check it at the smallest pivots."""
-        row_scale, indptr = self._matrix.row_scale, self._matrix.analysis.indptr
+        row_scale, indptr = self._matrix.ordered_scale, self._matrix.analysis.indptr
         tried: dict[Answers, tuple[float, Floats]] = {}
         for limit in (_TRUSTED, *_STRICTER):
             if (answers := self._answers("the inverse", limit)[0]) not in tried:
@@ -184,7 +184,7 @@ class Indefinite:
 
     def factor(self) -> Factor:
         if self._is_changed or self._plain_error > _STATIC:
-            j = np.abs(self._plain.pivots.values / self._matrix.row_scale).argmin()
+            j = np.abs(self._plain.pivots.values / self._matrix.ordered_scale).argmin()
             j = self._plain.pivots.shift.nonzero()[0][0] if self._is_changed else j
             raise np.linalg.LinAlgError(
                 "L and D cannot be given: in this ordering the pivot of row "

@@ -25,8 +25,8 @@ from ..mlr.expanded import solve_expanded
 from ..mlr.guard import least_norm
 from .system import FLOOR, System
 
-# A pivot is weak if, as a fraction of its variance, it is below _WEAK, and below _OUTLYING times the
-# (s + 1)th smallest.
+# A pivot is weak if, as a fraction of its variance, it is below _WEAK, and below _OUTLYING times
+# the (s + 1)th smallest.
 _WEAK, _OUTLYING = 1e-5, 1e-2
 # (Σ⁻¹)_ii is the remainder of 1/pivot, and the selected inverse has the square of that loss.
 _MOST_INVERSE_LOSS = 100
