@@ -100,6 +100,7 @@ def run(args: argparse.Namespace) -> Result:
         model = search.model
     model = model.varimax() if args.varimax else model
     _write(args, model, Y, covariates)
+    indices = model.fit_indices_
     data: dict[str, Any] = {
         "loglik": model.loglik_,
         "mean_loglik": model.loglik_ / model.n_samples_,
@@ -109,11 +110,7 @@ def run(args: argparse.Namespace) -> Result:
         "ranks": ranks_as_data(model.covariance_.ranks),
         "n_parameters": model.n_parameters_,
         **fit_of(model).criteria(),
-        **(
-            model.fit_indices_._asdict()
-            if model.fit_indices_
-            else dict.fromkeys(FitIndices._fields)
-        ),
+        **(indices._asdict() if indices else dict.fromkeys(FitIndices._fields)),
         "n_starts": fit_of(model).starts.tried,
         "n_starts_at_best": fit_of(model).starts.agreed,
         "converged": model.converged_,
@@ -158,9 +155,8 @@ def _read_covariates(args: argparse.Namespace, Y: Any) -> Any:
         return None
     table = tell(read_table(args.covariates))
     rows = Y.index if isinstance(Y, pd.DataFrame) else pd.RangeIndex(0)
-    if isinstance(rows, pd.RangeIndex) or isinstance(table.index, pd.RangeIndex):
-        return table
-    if table.index.equals(rows):
+    unlabelled = isinstance(rows, pd.RangeIndex) or isinstance(table.index, pd.RangeIndex)
+    if unlabelled or table.index.equals(rows):
         return table
     if not table.index.is_unique or not rows.isin(table.index).all():
         raise ValueError(f"the rows of {args.covariates} are not labelled as those of {args.data}")

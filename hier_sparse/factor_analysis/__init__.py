@@ -1,7 +1,8 @@
 """Multilevel factor models.
 
-`estimator` takes the data through `observations` to `fitting`, which climbs a likelihood of `em`
-or `missing`. `fitted`, `interpretation` and `inference` read the result.
+`estimator` checks its input with `data`, and `fitting` maximizes the likelihood of `em` or, with
+gaps, of `missing`. On small problems, `maxima` polishes that and tries more starts. `results` and
+`inference` read the fit. `selection` chooses the ranks, and `learning` the hierarchy.
 """
 
 import lazy_loader

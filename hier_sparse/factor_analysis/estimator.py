@@ -22,6 +22,7 @@ from .data.observations import Observations, hierarchy_of_columns, observe
 from .em.complete import CompleteData
 from .em.problem import Estimate
 from .em.sources import shard_covariance
+from .fitting.diagnostics import check_variances
 from .fitting.fit import Fitting, aligned, likelihood_of
 from .fitting.settings import Settings
 from .inference.methods import Inference
@@ -198,9 +199,7 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         hierarchy = hierarchy_of_columns(given, Table(matrix, columns=names))
         skeleton = skeleton_of(hierarchy)
         structure, features = skeleton.structure(settings.ranks), skeleton.features
-        if matrix.diagonal().min() < 0:
-            feature = features.describe(matrix.diagonal().argmin())
-            raise ValueError(f"the variance of {feature} is negative")
+        check_variances(matrix, features)
         means = features.vector(mean, "mean")[:, None]
         if means.any() and not settings.intercept:
             raise ValueError("a mean was given, but fit_intercept is False")
@@ -224,14 +223,14 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         def snapshot() -> "MultilevelFactorAnalysis":
             return adopt(type(self)(**self.get_params(deep=False)), fitting.fit())
 
-        def on_pass(n_iter: int, loglik: float) -> None:
+        def progress(n_iter: int, total: int, step: str) -> None:
             if callback is not None:
-                callback(Progress(n_iter, loglik, snapshot))
+                callback(Progress(n_iter, fitting.runs[-1].history[-1], snapshot))
 
         try:
-            fitting.run(init, on_pass)
+            fitting.run(init, progress)
         except BaseException:
-            if fitting.begun:
+            if fitting.runs:
                 self._adopt(fitting.fit())
             raise
         self._adopt(fitting.fit(final=True))

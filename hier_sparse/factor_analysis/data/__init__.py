@@ -1,1 +1,1 @@
-"""From what a caller passes to checked observations."""
+"""From what a caller passes to checked `observations`, with the `design` of their mean."""

@@ -23,10 +23,10 @@ from ...sweeps.factor_tree import FactorTree
 from ..data.design import Design
 from .shards import DenseShard, Message, Parameters, Shard
 from .sources import Summary, dense_shard, place, working_memory
-from .team import LocalTeam, Task, Team, join
+from .team import LocalTeam, Task, join
 
 
-def shard_dask_array(table: Table, design: Design, structure: Structure) -> tuple[Team, Summary]:
+def shard_dask_array(table: Table, design: Design, structure: Structure) -> tuple["Team", Summary]:
     """A shard per chunk of columns: on the current client's workers, or else streamed here."""
     distributed = require("distributed", "dask", "Fitting a Dask array")
     working_memory(structure.tree, 0, table.shape[0])
@@ -38,6 +38,7 @@ def shard_dask_array(table: Table, design: Design, structure: Structure) -> tupl
         for block, rows in zip(Y.to_delayed().ravel(), all_rows, strict=True)
         if len(rows)
     ]
+    team: Team
     try:
         client = distributed.get_client()
     except ValueError:
@@ -59,7 +60,7 @@ def _build(block: Any, design: Design, tree: FactorTree, rows: Ints) -> tuple[Sh
         return dense_shard(Table(block), slice(0, len(rows)), design, tree, rows)
 
 
-def _stream(chunks: list[Any], design: Design) -> tuple[Team, list[Summary]]:
+def _stream(chunks: list[Any], design: Design) -> tuple[LocalTeam, list[Summary]]:
     """Without a cluster, each pass computes the chunks again, one at a time."""
 
     def build(block: Any, tree: FactorTree, rows: Ints) -> tuple[Any, Summary]:
@@ -76,7 +77,7 @@ def _stream(chunks: list[Any], design: Design) -> tuple[Team, list[Summary]]:
 
 
 class ClusterTeam:
-    """A `Team` whose shards and parameters are futures."""
+    """Has the `run`, `spread` and `collect` of `LocalTeam`, with futures for the parameters."""
 
     def __init__(self, client: Any, chunks: list[Any], design: Design, n_factors: int) -> None:
         from dask import delayed
@@ -106,7 +107,7 @@ class ClusterTeam:
         values: list[Any] = []
 
         def fetch() -> None:
-            with suppress(BaseException):  # the interrupt is the news, whatever it broke
+            with suppress(BaseException):  # the interrupt is raised in place of any error
                 values.extend(self._client.gather(futures))
 
         fetching = threading.Thread(target=fetch, daemon=True)
@@ -146,3 +147,6 @@ class ClusterTeam:
 
     def collect(self, handles: list[Any]) -> Parameters:
         return join(self._rows, self._gather(handles))
+
+
+Team = LocalTeam | ClusterTeam

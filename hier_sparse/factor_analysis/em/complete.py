@@ -23,17 +23,17 @@ from ...support.types import Floats, Ints
 from ...sweeps import updown
 from ...sweeps.factor_tree import FactorTree
 from ...sweeps.products import expand
+from .cluster import Team
 from .problem import NOISE_FLOOR, Estimate, Iterate, Moments, leaping_noise, starting_floor
 from .shards import Message, Parameters, Shard
 from .sources import Summary
-from .team import Team
 
 _START_WORK = 3e8  # multiply-adds that the start may spend beyond its first few passes
-_FEW_FEATURES = 64  # for which an SVD of each group is quicker than passes
+_FEW_FEATURES = 64  # up to so many, an SVD of each group is quicker than subspace iteration
 
 
 class CompleteData:
-    """The `Problem` of a team of shards.
+    """The `Problem` of complete data, which is held in shards.
 
     With `expand`, the M step also frees the factors' covariance and folds it into the loadings
     (parameter expansion: Liu, Rubin and Wu, 1998). That costs nothing and converges far sooner.
@@ -58,9 +58,7 @@ class CompleteData:
         posterior = point.reshape(tree.n_factors, -1 if tree.n_factors else tree.width + 1)
         Z = posterior[:, tree.width :].copy()
         mix = np.empty((0, tree.width)) if self.expand else updown.path_diagonal(tree, 1.0)
-        second_moment = np.zeros((tree.n_factors, tree.width))
-        updown.add_outer(tree, posterior, second_moment)
-        whiten(tree, second_moment, Z, mix)
+        whiten(tree, posterior, Z, mix, ridge=0.0)
         return self._expect(*self.team.run(_refit, floor, by_factor=[Z, mix]))
 
     def _expect(self, parameters: list[Any], message: Message) -> Iterate:
@@ -82,17 +80,17 @@ class CompleteData:
     def start(self, init: Estimate | None, seed: int) -> Iterate:
         if init is None:
             Z = self.principal_scores(seed)
-            no_mix = np.empty((0, self._tree.width))
-            return self._expect(
-                *self.team.run(_refit, starting_floor(self.structure), by_factor=[Z, no_mix])
-            )
+            return self._expect(*self._regress_on(Z, starting_floor(self.structure)))
         loadings = parts_of(init.covariance).left / self._scale[:, None]
         noise = np.maximum(parts_of(init.covariance).diagonal / self._scale**2, NOISE_FLOOR)
         return self.evaluate(Parameters(loadings, noise))
 
+    def _regress_on(self, Z: Floats, floor: float) -> tuple[list[Any], Message]:
+        return self.team.run(_refit, floor, by_factor=[Z, np.empty((0, self._tree.width))])
+
     def evaluate(self, parameters: Parameters) -> Iterate:
         """One pass: the iterate of given parameters."""
-        return self._expect(*self.team.run(_measure, own=[self.team.spread(parameters)]))
+        return self._expect(*self.team.run(Shard.measure, own=[self.team.spread(parameters)]))
 
     def parameters(self, iterate: Iterate) -> Parameters:
         """The inverse of `evaluate`."""
@@ -111,11 +109,11 @@ class CompleteData:
         return self.team.collect(self.team.run(_hand_over)[0]).loadings
 
     def principal_scores(self, seed: int) -> Floats:
-        """Each group's leading right singular vectors of what its ancestors' leave of X.
+        """Each group's leading right singular vectors of X, less its ancestors' components.
 
         A pass with all noise held at 1 is a step of subspace iteration for every group at once.
         """
-        tree, no_mix = self._tree, np.empty((0, self._tree.width))
+        tree = self._tree
         table = np.random.default_rng(seed).standard_normal((1021, tree.width))
         Z = orthonormal(tree, self.team.run(_sketch, table)[1].projection)
         n = self.hierarchy.n_features
@@ -124,7 +122,7 @@ class CompleteData:
         work = n * tree.width * (2 * min(Z.shape[1], n) + tree.width) + 1
         explained = 0.0
         for _ in range(int(np.clip(_START_WORK / work, 3, 200))):
-            message = self.team.run(_refit, 1.0, by_factor=[Z, no_mix])[1]
+            message = self._regress_on(Z, 1.0)[1]
             Z = orthonormal(tree, message.projection)
             before, explained = explained, updown.pivots(tree, message.front).sum()
             if abs(explained - before) <= 1e-9 * explained:
@@ -156,8 +154,10 @@ def _exact_scores(structure: Structure, X: Floats) -> Floats:
     return Z
 
 
-def whiten(tree: FactorTree, W: Floats, *arrays: Floats) -> None:
-    """Multiply each array that has rows by C⁻¹, where W = CCᵀ along every path. W is used up."""
+def whiten(tree: FactorTree, V: Floats, *arrays: Floats, ridge: float = 1e-10) -> None:
+    """Multiply each array that has rows by C⁻¹, where CCᵀ = VVᵀ + ridge·I along every path."""
+    W = updown.path_diagonal(tree, ridge) if ridge else np.zeros((tree.n_factors, tree.width))
+    updown.add_outer(tree, V, W)
     updown.factor_down(tree, W)
     scale = updown.pivots(tree, W)[:, None] ** -0.5
     for array in filter(len, arrays):
@@ -168,9 +168,7 @@ def whiten(tree: FactorTree, W: Floats, *arrays: Floats) -> None:
 def orthonormal(tree: FactorTree, Z: Floats) -> Floats:
     """Z with the rows of every path orthonormal, root first. A dependent row becomes about 0."""
     Z /= np.sqrt(np.einsum("jt,jt->j", Z, Z) + np.finfo(float).tiny)[:, None]
-    gram = updown.path_diagonal(tree, 1e-10)
-    updown.add_outer(tree, Z, gram)
-    whiten(tree, gram, Z)
+    whiten(tree, Z, Z)
     return Z
 
 
@@ -181,12 +179,8 @@ def _refit(shard: Shard, Z: Floats, mix: Floats, floor: float) -> tuple[Paramete
     return shard.refit(Z, mix, floor)
 
 
-def _measure(shard: Shard, parameters: Parameters) -> tuple[Parameters, Message]:
-    return shard.measure(parameters)
-
-
 def _hand_over(shard: Shard) -> tuple[Parameters, Message]:
-    """X in the place of the loadings, so that the team can collect it."""
+    """X in the place of the loadings, so that `collect` can gather it."""
     ones, nothing = np.ones(len(shard.rows)), np.zeros((shard.tree.n_factors, 0))
     return Parameters(shard.data(), ones), Message.of(nothing, nothing, ones)
 

@@ -1,16 +1,18 @@
-"""The climb to the maximum: EM steps, their acceleration, and the rule for stopping."""
+"""The iteration of EM: its steps, their acceleration, and the rule for stopping."""
 
 from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 
+from ...support.progress import Progress
 from ...support.threads import single_threaded_blas
 from .problem import NOISE_FLOOR, Iterate, Problem, is_multilevel, starting_floor
 
-_CREEPING = 0.05  # a noise under this share of its variance may need a leap
-_LEAP_WAIT = 10  # passes before the first leap, and after one that fails
-_FLOOR_DECAY, _LAST_HIGH_FLOOR = 0.75, 1e-3
+_CREEPING = 0.05  # EM is slow to move a noise that is under this fraction of its variance.
+_LEAP_WAIT = 10  # So many passes precede the first scoring step, and follow one that fails.
+_FLOOR_DECAY = 0.75  # Each pass multiplies the floor on the noise by this.
+_LAST_HIGH_FLOOR = 1e-3  # From here, the floor drops straight to NOISE_FLOOR.
 
 
 class _OutOfPasses(Exception):
@@ -24,7 +26,7 @@ class Ascent:
 
     - Momentum (Nesterov's), which restarts when a step would lower the likelihood.
     - A floor on the noise that falls by degrees from the start's least noise, on several levels.
-    - Leaps for noise that is creeping towards zero (see `leaping_noise`).
+    - Fisher scoring steps for a noise that is slowly nearing zero (see `leaping_noise`).
 
     Attributes
     ----------
@@ -50,9 +52,9 @@ class Ascent:
         """That of `best`."""
         return self.best.loglik
 
-    def run(self, tol: float, max_iter: int, on_pass: Callable[[int, float], None]) -> None:
-        """Climb until under `tol` per observed value is left to gain, or for `max_iter` passes."""
-        self._max_iter, self._on_pass = max_iter, on_pass
+    def run(self, tol: float, max_iter: int, progress: Progress | None = None) -> None:
+        """Iterate until under `tol` per observed value is left to gain, or for `max_iter` passes."""
+        self._max_iter, self._progress = max_iter, progress
         margin = tol * self.problem.n_cells
         with suppress(_OutOfPasses):
             while not self.converged:
@@ -85,7 +87,7 @@ class Ascent:
             self._streak = 0
 
     def _leap(self) -> float:
-        """Try a leap, and return its gain over a plain step.
+        """Try a scoring step, and return its gain over a plain step.
 
         Taking it costs the momentum, so it must gain more than the last few passes did. Each
         time that it does not, the wait for the next try grows.
@@ -110,7 +112,8 @@ class Ascent:
         if self.best.loglik < iterate.loglik < np.inf:
             self.best = iterate
         self.history.append(self.best.loglik)
-        self._on_pass(len(self.history), self.best.loglik)
+        if self._progress:
+            self._progress(len(self.history), self._max_iter, "EM")
         return iterate
 
     def _move_to(self, iterate: Iterate) -> None:
@@ -134,10 +137,10 @@ class Ascent:
         return 1e-14 * self.problem.n_cells
 
     def _is_settled(self, margin: float) -> bool:
-        """Whether the gain of the last stretch of steps, with all that it promises, is in `margin`.
+        """Whether the recent gain, plus the gain that it predicts, is under `margin`.
 
         Gains do not depend on units. They must be shrinking, which they are not on leaving a
-        plateau; then the stretches to come are taken to shrink at the same rate (Aitken's rule).
+        plateau; then later gains are taken to shrink at the same rate (Aitken's rule).
         """
         stretch = max(3, len(self._climb) // 10)
         if len(self._climb) <= 2 * stretch:

@@ -18,7 +18,7 @@ NOISE_FLOOR = 1e-6
 #: A noise up to this share rests on the floor: EM can stop just short of it.
 HEYWOOD = 2 * NOISE_FLOOR
 
-_LONGEST_LEAP = 30.0
+_LONGEST_LEAP = 30.0  # A scoring step multiplies or divides a noise by at most this.
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Problem(Protocol):
     def advance(self, point: Floats, floor: float) -> Iterate:
         """One pass: evaluate the parameters that `point` stands for, with noise of `floor` or more.
 
-        For a wild point the log-likelihood may be NaN or -inf.
+        For a point that is extrapolated too far, the log-likelihood may be NaN or -inf.
         """
 
     def leap(self, iterate: Iterate, following: Iterate) -> Iterate:
@@ -86,10 +86,10 @@ class Problem(Protocol):
 
 
 def leaping_noise(before: Floats, after: Floats, share: Floats) -> Floats:
-    """Lengthen EM's step of the noise to the one that is best for each feature on its own.
+    """Lengthen EM's step of the noise to that of Fisher scoring, for each feature on its own.
 
-    With share = d·(Σ⁻¹)_ii, EM goes share² of the way. So it stalls as d nears 0, which is where
-    the maximum lies in a Heywood case. Only features with a share under 1/4 are moved.
+    With fraction = d·(Σ⁻¹)_ii, EM goes fraction² of the way. So it stalls as d nears 0, which is
+    where the maximum lies in a Heywood case. Only features with a fraction under 1/4 are moved.
     """
     best = before + (after - before) / np.maximum(share, 1e-12) ** 2
     best = np.clip(best, after / _LONGEST_LEAP, after * _LONGEST_LEAP)
@@ -111,7 +111,7 @@ def starting_floor(structure: Structure) -> float:
 
 
 def revived(covariance: MLRCovariance, rng: np.random.Generator) -> MLRCovariance:
-    """A start with faint loadings for each factor that has none: EM could never move those."""
+    """A start with small loadings for each factor that has none, as EM could never move those."""
     structure, F = parts_of(covariance).structure, parts_of(covariance).left
     tree, ones = structure.tree, np.ones(len(F))
     dead = project(tree, np.abs(F), ones, ones[:, None], structure.in_place)[:, 0] == 0

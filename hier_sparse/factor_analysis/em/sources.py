@@ -14,7 +14,7 @@ from ...sweeps.factor_tree import FactorTree
 from ..data.design import Design
 from .shards import DenseShard, Shard, SparseShard
 from .standardize import standardize
-from .team import LocalTeam, Team
+from .team import LocalTeam
 
 _STREAMED_CELLS = 2**23  # the most of a streamed table that is in memory at once
 
@@ -41,10 +41,10 @@ class Summary:
         return cls(parts[0].n_samples, *map(np.concatenate, arrays))
 
 
-def shard_data(Y: Table, design: Design, structure: Structure) -> tuple[Team, Summary]:
+def shard_data(Y: Table, design: Design, structure: Structure) -> tuple[LocalTeam, Summary]:
     """Choose how a pass reads Y: as a covariance, sparse, copied or streamed."""
     (N, n), tree, row = Y.shape, structure.tree, structure.layout.row
-    if n <= N // 16 and n <= 200 * max(tree.width, 1):  # then n×n is small, and soon repaid
+    if n <= N // 16 and n <= 200 * max(tree.width, 1):  # the covariance is then cheaper to read
         return shard_covariance(*_covariance(Y, design), design.total_weight, structure)
     spare = memory_limit() - working_memory(tree, n, N)
     if Y.kind == "sparse":
@@ -94,7 +94,7 @@ def dense_shard(
     return DenseShard(tree, np.sort(rows), source), summary
 
 
-def _shard_sparse(Y: Table, design: Design, structure: Structure) -> tuple[Team, Summary]:
+def _shard_sparse(Y: Table, design: Design, structure: Structure) -> tuple[LocalTeam, Summary]:
     S = sparse.csr_array(Y.values.T @ sparse.diags_array(design.root_weight), dtype=np.float64)
     along = S @ design.basis
     total = S.power(2).sum(axis=1)
@@ -132,13 +132,11 @@ def _covariance(Y: Table, design: Design) -> tuple[Floats, Floats]:
 
 def shard_covariance(
     covariance: Floats, coefficients: Floats, n_samples: float, structure: Structure
-) -> tuple[Team, Summary]:
+) -> tuple[LocalTeam, Summary]:
     """One shard with a root of a positive semidefinite covariance, whose divisor is n_samples."""
     X, scale = correlation_root(covariance)
-    shard = DenseShard(
-        structure.tree, structure.in_place, np.ascontiguousarray(X[structure.layout.order])
-    )
-    return LocalTeam([shard]), Summary(n_samples, coefficients, scale, X @ probe(X.shape[1]))
+    team = LocalTeam.of(structure, np.ascontiguousarray(X[structure.layout.order]))
+    return team, Summary(n_samples, coefficients, scale, X @ probe(X.shape[1]))
 
 
 def correlation_root(covariance: Floats) -> tuple[Floats, Floats]:

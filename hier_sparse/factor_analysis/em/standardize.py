@@ -4,12 +4,12 @@ import numpy as np
 
 from ...compiled.jit import noalloc_kernel
 from ...inputs.table import Table, ranges
-from ...support.threads import map_threads, thread_count
+from ...support.threads import even_parts, map_threads
 from ...support.types import Floats, Ints
 from ..data.design import Design
 
-_CACHED_CELLS = 2**16  # transposed at a time, so that they stay in the cache
-_CACHED_PAGES = 512  # rows of those, so that their addresses do
+_CACHED_CELLS = 2**16  # So many values are transposed at a time, so that they stay in the cache.
+_CACHED_PAGES = 512  # So many rows are copied at a time, so that their pages stay in the TLB.
 
 
 def standardize(
@@ -24,8 +24,8 @@ def standardize(
     origin, scale = np.zeros(count), np.empty(count)
     basis = np.ascontiguousarray(design.basis.T)
 
-    def fill(share: slice) -> None:
-        for part in ranges(share.start, share.stop, max(min(_CACHED_CELLS, X.size // 8) // N, 8)):
+    def fill(span: slice) -> None:
+        for part in ranges(span.start, span.stop, max(min(_CACHED_CELLS, X.size // 8) // N, 8)):
             chunk = slice(columns.start + part.start, columns.start + part.stop)
             block = _transposed(Y.read(columns=chunk))
             if design.intercept:  # a shift by one of its own values is exact for a large offset
@@ -33,7 +33,7 @@ def standardize(
             outputs = destination[part], X, along[part], scale[part]
             _residuals(block, origin[part], design.root_weight, basis, *outputs)
 
-    map_threads(fill, list(ranges(0, count, -(-count // thread_count(8 * X.size)))))
+    map_threads(fill, even_parts(count, 8 * X.size))
     return X, design.coefficients(along, origin), design.above_rounding(scale, along, origin)
 
 

@@ -2,46 +2,30 @@
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
+from ...hierarchy import Structure
 from ...support.types import Floats
 from ...sweeps.factor_tree import FactorTree
-from .shards import Message, Parameters, Shard
+from .shards import DenseShard, Message, Parameters, Shard
 
 #: Takes a shard, its entry of each `own` list, the `by_factor` arrays, then the shared arguments.
 Task = Callable[..., tuple[Parameters, Message]]
 
 
-class Team(Protocol):
-    """Runs a task on every shard. Parameters stay with their shards, as a list of handles."""
-
-    def run(
-        self,
-        task: Task,
-        *shared: Any,
-        own: Sequence[list[Any]] = (),
-        by_factor: Sequence[Floats] = (),
-    ) -> tuple[list[Any], Message]:
-        """Each shard's new parameters, and the sum of their messages.
-
-        Arrays with a row per factor go in `by_factor`, since a shard may number only its own.
-        """
-
-    def spread(self, parameters: Parameters) -> list[Any]:
-        """Hand each shard its rows of the parameters, which are in tree order."""
-
-    def collect(self, handles: list[Any]) -> Parameters:
-        """The shards' parameters as new arrays in tree order."""
-
-
 class LocalTeam:
-    """One shard after another, so that only one that is streamed is in memory at a time."""
+    """Visits the shards in turn, so that only one streamed shard is in memory at a time."""
 
     def __init__(self, shards: Sequence[Shard]) -> None:
         self._shards = shards
 
+    @classmethod
+    def of(cls, structure: Structure, X: Floats) -> "LocalTeam":
+        """A single shard that holds all of X, which is in tree order."""
+        return cls([DenseShard(structure.tree, structure.in_place, X)])
+
     def run(
         self,
         task: Task,
@@ -49,6 +33,10 @@ class LocalTeam:
         own: Sequence[list[Any]] = (),
         by_factor: Sequence[Floats] = (),
     ) -> tuple[list[Any], Message]:
+        """Run `task` on every shard. Return each one's parameters, and the sum of the messages.
+
+        Arrays with a row per factor go in `by_factor`, since a shard may number only its own.
+        """
         outcomes = (
             task(*given, *by_factor, *shared) for given in zip(self._shards, *own, strict=True)
         )
@@ -60,9 +48,11 @@ class LocalTeam:
         return handles, total
 
     def spread(self, parameters: Parameters) -> list[Any]:
+        """Hand each shard its rows of the parameters, which are in tree order."""
         return [Parameters(*(array[shard.rows] for array in parameters)) for shard in self._shards]
 
     def collect(self, handles: list[Any]) -> Parameters:
+        """The shards' parameters as new arrays in tree order."""
         return join([shard.rows for shard in self._shards], handles)
 
     def project(self, tree: FactorTree, loadings: Floats) -> Floats:

@@ -1,1 +1,1 @@
-"""One fit: its settings, its course, and what is done to its result."""
+"""One fit. `fit` steers it by the `settings`, and then applies `shrinkage` and `rotation`."""

@@ -38,8 +38,15 @@ def check_features(summary: Summary, features: Features) -> None:
         )
 
 
+def check_variances(covariance: Floats, features: Features) -> None:
+    """Refuse a covariance matrix with a negative diagonal entry."""
+    if covariance.diagonal().min() < 0:
+        feature = features.describe(covariance.diagonal().argmin())
+        raise ValueError(f"the variance of {feature} is negative")
+
+
 def check_weights(weights: Floats, width: int) -> float:
-    """The samples by which to judge the ranks. Weights that seem to be shares draw a warning.
+    """The samples by which to judge the ranks. Weights that seem relative draw a warning.
 
     Those sum to far less than Kish's effective size, (Σw)² / Σw², or to less and to too few.
     """

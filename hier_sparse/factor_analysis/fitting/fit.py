@@ -1,6 +1,6 @@
 """One fit, from checked data to the fitted values: its method, its starts and its diagnostics."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +12,7 @@ import numpy as np
 from ...hierarchy import Hierarchy, skeleton_of
 from ...matrices import MLRCovariance, parts_of
 from ...matrices.covariance import covariance_of, marginal_of
+from ...support.progress import Progress
 from ...support.threads import single_threaded_blas
 from ...support.types import Floats
 from ..data.observations import Observations
@@ -23,7 +24,7 @@ from ..em.sources import shard_data
 from ..maxima.effort import Effort
 from ..maxima.finish import Finish, Likelihood, margin_of
 from ..maxima.search import SAME, Tally, search
-from ..maxima.starts import Starts
+from ..maxima.starts import Starts, random_start
 from ..missing.linkage import warn_if_unlinked
 from ..missing.problem import IncompleteData
 from ..results.absolute_fit import MOST_FEATURES, FitIndices, fit_indices
@@ -34,10 +35,8 @@ from .rotation import canonical
 from .settings import Settings
 from .shrinkage import shrink
 
-OnPass = Callable[[int, float], None]
-
 _LEAST_TOL = 1e-9  # starts are compared no more finely, since rounding would decide
-_POLISH = 200  # passes that must be left for finishing a climb that has converged already
+_POLISH = 200  # A run that has converged is polished only if so many passes are left.
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,7 @@ def likelihood_of(data: Observations, settings: Settings) -> Likelihood:
 
 
 class Fitting:
-    """Climbs from each start in turn. `fit` may be called at any time after the first has begun."""
+    """Maximizes from each start in turn. `fit` may be called as soon as `runs` has an entry."""
 
     def __init__(
         self, likelihood: Likelihood, settings: Settings, data: Observations | None = None
@@ -105,13 +104,8 @@ class Fitting:
         self._problem: Problem = likelihood
         if settings.method == "frobenius" and isinstance(likelihood, CompleteData):
             self._problem = FrobeniusFit(likelihood)
-        self._climbs: list[Ascent | Finish] = []  # the best that has ended, and the one under way
+        self.runs: list[Ascent | Finish] = []  # the best that has ended, and the one under way
         self._tally = Tally()
-
-    @property
-    def begun(self) -> bool:
-        """Whether there is an iterate yet."""
-        return bool(self._climbs)
 
     @cached_property
     def _effort(self) -> Effort:
@@ -126,7 +120,7 @@ class Fitting:
     def _moments(self) -> Moments:
         return self._likelihood.moments()
 
-    def run(self, init: Estimate | None, on_pass: OnPass) -> None:
+    def run(self, init: Estimate | None, progress: Progress) -> None:
         """The first start is `init` or the principal components.
 
         A count of starts makes the others random. With neither that nor `init`, a search follows.
@@ -138,26 +132,26 @@ class Fitting:
             start = init and Estimate(revived(init.covariance, rng), init.coefficients)
             start = self._random(rng) if number else start
             ascent = Ascent(self._problem, self._problem.start(start, seed), settings.accelerate)
-            self._climbs = [self._best(), ascent] if number else [ascent]
-            self._climb(ascent, searches, on_pass)
-            ends.append(self._climbs[-1].loglik)
+            self.runs = [self._best(), ascent] if number else [ascent]
+            self._maximize(ascent, searches, progress)
+            ends.append(self.runs[-1].loglik)
             near = max(ends) - SAME * max(settings.tol, _LEAST_TOL) * self._problem.n_cells
             self._tally = Tally(len(ends), sum(end >= near for end in ends))
-        if searches and isinstance(finish := self._climbs[-1], Finish) and finish.converged:
-            self._search(finish, rng, on_pass)
+        if searches and isinstance(finish := self.runs[-1], Finish) and finish.converged:
+            self._search(finish, rng, progress)
 
-    def _climb(self, ascent: Ascent, searches: bool, on_pass: OnPass) -> None:
-        """EM, and then the finish if EM is slow or its end is to be held against other starts."""
+    def _maximize(self, ascent: Ascent, searches: bool, progress: Progress) -> None:
+        """EM, and then the finish if EM is slow or is to be compared with other starts."""
         tol, limit, effort = self._settings.tol, self._settings.max_iter, self._effort
         with single_threaded_blas() if effort.searches else nullcontext():  # once, not every pass
-            ascent.run(tol, int(min(limit, effort.em_passes)), on_pass)
+            ascent.run(tol, int(min(limit, effort.em_passes)), progress)
         left = limit - len(ascent.history)
         if left and (not ascent.converged or (searches and effort.searches and left > _POLISH)):
             with single_threaded_blas():
-                self._climbs[-1] = finish = Finish(self._likelihood, self._moments, ascent, left)
-                finish.run(tol, on_pass)
+                self.runs[-1] = finish = Finish(self._likelihood, self._moments, ascent, left)
+                finish.run(tol, progress)
 
-    def _search(self, finish: Finish, rng: np.random.Generator, on_pass: OnPass) -> None:
+    def _search(self, finish: Finish, rng: np.random.Generator, progress: Progress) -> None:
         """Too large a problem gets only moves that free a stuck factor, and only if it has one."""
         settings, effort, data = self._settings, self._effort, self._moments
         starts = Starts(data, self._likelihood.structure, rng)
@@ -169,21 +163,18 @@ class Fitting:
             better, tally = search(data, finish.descent, kinds, passes, settings.max_iter, margin)
             if better is not None:
                 finish.move_to(better, settings.max_iter)
-                finish.run(settings.tol, on_pass)
+                finish.run(settings.tol, progress)
         self._tally = tally
 
     def _best(self) -> Ascent | Finish:
-        return max(self._climbs, key=lambda climb: climb.loglik)
+        return max(self.runs, key=lambda climb: climb.loglik)
 
     def _random(self, rng: np.random.Generator) -> Estimate:
-        """Loadings that explain about 40% of each variance, and noise for the rest."""
-        structure = self._likelihood.structure
+        """A `random_start` in the data's units."""
+        hierarchy, structure = self._likelihood.hierarchy, self._likelihood.structure
+        F, noise = random_start(structure, rng)
         scale = self._likelihood.summary.scale[structure.layout.order]
-        size = scale * np.sqrt(0.4 / np.maximum(structure.row_width, 1))
-        on_path = structure.on_path()
-        F = rng.standard_normal(on_path.shape) * size[:, None] * on_path
-        hierarchy = self._likelihood.hierarchy
-        return Estimate(covariance_of(hierarchy, structure, F, 0.6 * scale**2))
+        return Estimate(covariance_of(hierarchy, structure, F * scale[:, None], noise * scale**2))
 
     def fit(self, final: bool = False) -> Fit:
         """The best iterate so far, shrunk and rotated. If it is `final`, its faults are named."""

@@ -13,7 +13,8 @@ from ...support.types import Floats
 from ...sweeps import updown
 from ...sweeps.products import expand, project
 
-_VARIMAX_STARTS, _VARIMAX_WORK = 12, 2e5  # the most starts, and the pairs × features they may share
+_VARIMAX_STARTS = 12
+_VARIMAX_WORK = 2e5  # Fewer starts are taken where starts × features × rank² would exceed this.
 
 
 def by_group(structure: Structure, matrix: Floats, change: Callable[[Floats], Floats]) -> Floats:
@@ -54,8 +55,7 @@ def _signed(covariance: MLRCovariance) -> MLRCovariance:
 def flipped(covariance: MLRCovariance, factors: np.ndarray) -> MLRCovariance:
     """The covariance with the signs of some factors changed, given as a mask."""
     structure, F = parts_of(covariance).structure, parts_of(covariance).left
-    signs = np.zeros((len(factors), F.shape[1]))
-    signs[np.arange(len(factors)), structure.tree.depth] = np.where(factors, -1.0, 1.0)
+    signs = updown.path_diagonal(structure.tree, np.where(factors, -1.0, 1.0))
     F = expand(structure.tree, F, signs, np.ones(len(F)), structure.in_place)
     return with_loadings(covariance, F)
 
@@ -88,7 +88,7 @@ def varimax_groups(covariance: MLRCovariance) -> dict[bool, list[int]]:
 def matched(
     covariance: MLRCovariance, target: MLRCovariance, rotated: dict[bool, list[int]]
 ) -> MLRCovariance:
-    """A canonical fit, turned as `target` was (`varimax_groups`), with its order and its signs."""
+    """A canonical fit, rotated as `target` was (`varimax_groups`), with its order and its signs."""
     for normalize, groups in rotated.items():
         covariance = varimax(covariance, groups, normalize) if groups else covariance
     goal, F, groups = parts_of(target), parts_of(covariance).left.copy(), sum(rotated.values(), [])
@@ -103,7 +103,7 @@ def matched(
 def _blocks(
     covariance: MLRCovariance, groups: Iterable[int]
 ) -> Iterator[tuple[tuple[slice, slice], Floats]]:
-    """For each group that has factors to turn: where its loadings are, and those standardized."""
+    """For each group that has factors to rotate: where its loadings are, and those standardized."""
     parts = parts_of(covariance)
     for group in groups:
         rows, columns = parts.structure.layout.rows(group), parts.structure.columns(group)
@@ -132,9 +132,9 @@ def _varimax_turn(loadings: Floats) -> Floats:
 
 
 def _sweep(columns: Floats, n: int | None = None) -> float:
-    """Turn each pair of factors by its best angle (Kaiser, 1958), and return the largest angle.
+    """Rotate each pair of factors by its best angle (Kaiser, 1958), and return the largest angle.
 
-    `columns` is factors × starts × rows. The first n rows count, and the others are turned along.
+    `columns` is factors × starts × rows. The first n rows count, and the others just follow.
     With a pair as the complex numbers z, the angle is a quarter of that of the variance of z².
     """
     largest = 0.0

@@ -19,7 +19,7 @@ from ..results.fitted import adopt, fit_of
 
 # Drawing within a smaller block would understate the spread, down to none for a single row.
 _SMALLEST_BLOCK = 10
-_LEAST_NOISE = 0.2  # of a start, as a share of the variance: EM is slow to leave a small noise
+_LEAST_NOISE = 0.2  # EM leaves a small noise slowly, so a start has this fraction at least.
 
 
 def loadings_and_noise(model: Any) -> Floats:
@@ -72,9 +72,8 @@ class Resampler:
         original = self.model.covariance_
         lacking = _LEAST_NOISE * original.diagonal() - original.noise
         init = original.add_diagonal(lacking.clip(min=0))
-        options = {"hierarchy": original.hierarchy, "init": init, "n_init": 1}
-        options["ranks"] = original.ranks
+        options = {"hierarchy": original.hierarchy, "ranks": original.ranks, "n_init": 1}
         table = Table(Y, columns=original.hierarchy.feature_names)
-        fit = clone(self.model).set_params(**options).fit(table, covariates=covariates)
+        fit = clone(self.model).set_params(init=init, **options).fit(table, covariates=covariates)
         turned = matched(fit.covariance_, original, self.rotated)
         return adopt(fit, replace(fit_of(fit), covariance=turned))

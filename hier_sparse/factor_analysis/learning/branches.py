@@ -1,8 +1,8 @@
 """Building the levels above the leaves anew.
 
 A tree that grows from the root gives large groups too many branches, since their descendants'
-factors pay for them. The leaves tell better: two of them span subspaces that meet in the factors
-of their common ancestors. Every leaf has one vote here, whatever its size.
+factors make those seem useful. Leaves tell more: two of them span subspaces that meet in the factors
+of their common ancestors. Every leaf counts equally here, whatever its size.
 """
 
 from collections.abc import Hashable, Sequence
@@ -16,7 +16,7 @@ from ...support.types import Floats
 from .draft import Draft, Path, fitted, hierarchy_of
 from .subspaces import principal, unit
 
-_PASSES = 12  # the factors start afresh
+_PASSES = 12  # A rebuilt tree needs more passes than usual, as its factors start afresh.
 
 
 def spans(draft: Draft, width: int, rng: np.random.Generator) -> Floats:

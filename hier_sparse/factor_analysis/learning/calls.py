@@ -20,7 +20,7 @@ from .revision import revised
 from .sample import Sample
 from .search import search
 
-_LEAST_ROWS = 12  # of which some can be held out
+_LEAST_ROWS = 12  # With fewer rows, none can be held out.
 
 
 def learn_hierarchy(
@@ -37,7 +37,7 @@ def learn_hierarchy(
 ) -> Hierarchy:
     """Find the groups of features that share factors, and the tree of those groups.
 
-    The search climbs the likelihood of the multilevel factor model. Its time and memory are linear
+    The search maximizes the likelihood of the multilevel factor model. Its time and memory are linear
     in the number of features, and the result does not depend on their units, signs or order.
 
     Parameters
@@ -121,10 +121,9 @@ def misplaced_features(
     >>> misplaced_features(Y, (1, 1), given)[["group", "better"]].to_dict("index")
     {14: {'group': 'a', 'better': 'c'}}
     """
-    skeleton_of(hierarchy)  # None is no hierarchy here
-    return revised(read(Y, hierarchy, n_samples, covariates, sample_weight, fit_intercept), ranks)[
-        1
-    ]
+    skeleton_of(hierarchy)  # This refuses None, which `read` would take as a flat hierarchy.
+    data = read(Y, hierarchy, n_samples, covariates, sample_weight, fit_intercept)
+    return revised(data, ranks)[1]
 
 
 def hierarchy_for(model: Any, Y: Data, **source: Any) -> Hierarchy | None:

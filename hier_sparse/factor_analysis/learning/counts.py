@@ -1,24 +1,71 @@
 """Choosing the numbers of groups by the likelihood of held-out rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
+from ...support.types import Floats
+from ..fitting.shrinkage import shrink
+from ..results.posterior import Posterior
 from . import branches, leaves
 from .draft import Draft
-from .holdout import Holdout, Trial, simplest
 from .level import Level
 from .moves import dissolved
 
 _MOST_ROUNDS = 6
-_FEW_FEATURES = 100  # among which one feature's place may decide between two counts
+_FEW_FEATURES = 100  # Among so few, one feature's place may decide between two counts.
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A draft, and the log density that it gives each held-out row."""
+
+    draft: Draft
+    densities: Floats
+    weights: Floats
+    caution: float  #: multiplies the standard errors that `beats` demands
+
+    @property
+    def score(self) -> float:
+        return float(self.weights @ self.densities)
+
+    def beats(self, other: "Trial", errors: float) -> bool:
+        """Whether the score is higher by more than so many standard errors of the difference."""
+        lead = self.score - other.score
+        error = np.linalg.norm(self.weights * (self.densities - other.densities - lead))
+        return bool(lead > self.caution * errors * error)
+
+
+class Holdout:
+    """Held-out samples × features, with NaN for gaps, and their weights."""
+
+    def __init__(self, rows: Floats, weights: Floats, caution: float = 1.0) -> None:
+        self._rows, self._weights, self._caution = rows, weights / weights.sum(), caution
+
+    def trial(self, draft: Draft) -> Trial:
+        """The draft is shrunk first, so that a needless factor costs little."""
+        draft = draft.refilled()
+        sample = draft.sample
+        posterior = Posterior(shrink(draft.covariance, sample.summary, 1.0))
+        rows = self._rows / sample.scale
+        densities = posterior(rows)[0] - ~np.isnan(rows) @ np.log(sample.scale)
+        return Trial(draft, densities, self._weights, self._caution)
+
+
+def simplest(trials: Iterable[Trial]) -> Trial:
+    """The one with the fewest groups among those within a standard error of the best."""
+    trials = list(trials)
+    best = max(trials, key=lambda trial: trial.score)
+    close = (trial for trial in trials if not best.beats(trial, 1.0))
+    return min(close, key=lambda trial: (len(trial.draft.skeleton.groups), -trial.score))
 
 
 def chosen(draft: Draft, level: Level, holdout: Holdout, rivals: Sequence[Draft] = ()) -> Draft:
-    """From a draft whose leaves have no siblings, the one with the groups that the rows bear out.
+    """Grow a draft whose leaves have no siblings into the one that predicts best.
 
-    The best of many trials has had luck, so it must lead by two standard errors to have groups,
+    The best of many trials is biased upwards, so it must lead by two standard errors to have groups,
     and in merit too where that can be compared.
     """
     plain = simplest(_regroupings(holdout.trial(draft), level, holdout))

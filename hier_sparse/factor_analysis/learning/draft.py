@@ -18,7 +18,6 @@ from ...sweeps.products import expand
 from ..em.complete import CompleteData, whiten
 from ..em.driver import Ascent
 from ..em.problem import NOISE_FLOOR, Estimate, Iterate
-from ..em.shards import DenseShard
 from ..em.team import LocalTeam
 from .prior import LoadingPrior, likeliest_prior
 from .sample import Sample
@@ -27,10 +26,10 @@ from .subspaces import principal, unit
 Path = tuple[int, ...]  #: a learnt group's name: its label at each level
 Scores = Mapping[Hashable, Floats]  #: each group's factors, rank × m
 
-_WORK = 1e7  # multiply-adds for which a small problem may take further passes
+_WORK = 1e7  # A small problem takes further passes until it has spent so many multiply-adds.
 _TOL = 1e-5
-_FLOOR = 0.15  # of the noise, as a share of the median noise
-_REFILLS = 4
+_FLOOR = 0.15  # No noise falls below this fraction of the median noise.
+_REFILLS = 4  # Imputing the gaps and fitting again alternate so many times.
 
 
 class _Cautious(CompleteData):
@@ -39,7 +38,7 @@ class _Cautious(CompleteData):
     def __init__(self, sample: Sample, hierarchy: Hierarchy, ranks: Ranks) -> None:
         structure = skeleton_of(hierarchy).structure(ranks)
         self.sample, self.floor, X = sample, NOISE_FLOOR, sample.X[structure.layout.order]
-        team = LocalTeam([DenseShard(structure.tree, structure.in_place, X)])
+        team = LocalTeam.of(structure, X)
         super().__init__(hierarchy, structure, team, sample.summary, expand=True)
 
     def advance(self, point: Floats, floor: float) -> Iterate:
@@ -56,7 +55,7 @@ class _Cautious(CompleteData):
         passes += int(min(_WORK / (self.sample.X.size * max(tree.width, 8)), 12))
         start = replace(start, loglik=-np.inf)  # it has had no floor, so it cannot compete
         ascent = Ascent(self, start, accelerate=True)
-        ascent.run(_TOL, passes, lambda *progress: None)
+        ascent.run(_TOL, passes)
         best = ascent.best
         posterior = best.update.reshape(tree.n_factors, tree.width + m)
         root, Z = map(np.ascontiguousarray, np.hsplit(posterior, [tree.width]))
@@ -116,9 +115,7 @@ class Draft:
     def basis(self) -> tuple[Floats, Floats]:
         """Q, which along each path is an orthonormal basis of Z; and G in that basis."""
         tree, Q, root = self.structure.tree, self.Z.copy(), self.root.copy()
-        gram = updown.path_diagonal(tree, 1e-10)
-        updown.add_outer(tree, Q, gram)
-        whiten(tree, gram, Q, root)
+        whiten(tree, Q, Q, root)
         return Q, root
 
     @cached_property
@@ -168,7 +165,7 @@ class Draft:
         return fitted(self.sample, self.hierarchy, ranks, scores, passes=6)
 
     def refilled(self) -> "Draft":
-        """The draft on a sample whose gaps it has filled. Merits compare only on one sample."""
+        """The draft on a sample whose gaps it has filled. Posteriors compare only on one sample."""
         draft, ones = self, np.ones(len(self.sample.X))
         for _ in range(0 if self.sample.gaps is None else _REFILLS):
             tree, layout = draft.structure.tree, draft.structure.layout
@@ -194,7 +191,7 @@ def fitted(
 
 
 def likelier(first: Draft, second: Draft) -> Draft:
-    """Of two drafts on one sample, the one of more merit."""
+    """Of two drafts on one sample, the one with the higher posterior."""
     return second if second.merit > first.merit else first
 
 

@@ -12,7 +12,7 @@ from ...support.types import Floats, Ints
 from .draft import Draft, Path, fitted, hierarchy_of
 from .subspaces import bisect, principal, unit, worth
 
-_SPARE = 2  # directions that are kept beyond a leaf's rank
+_SPARE = 2  # A leaf keeps so many directions beyond its rank.
 _WEAK = 0.05  # a split with less than this share of the best one's gain waits for a later round
 
 
@@ -113,5 +113,5 @@ def _residuals(draft: Draft, own: bool = False) -> Iterator[tuple[Path, Ints, Fl
 
 
 def _label_cost(a: int, b: int) -> float:
-    """What it takes off the merit to tell a features from b others."""
+    """The fall in the labels' log prior when a leaf is split into a and b features."""
     return float((a + b) * np.log(a + b) - a * np.log(a) - b * np.log(b))

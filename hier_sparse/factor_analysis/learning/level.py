@@ -9,10 +9,10 @@ from . import branches, leaves
 from .draft import Draft, likelier
 from .moves import dissolved, settled
 
-_ROUNDS = 3  # of moves after a change
-_GAIN = 2e-4  # per value: a try that gains less has failed
+_ROUNDS = 3  # Up to so many rounds of moves follow each change.
+_GAIN = 2e-4  # A try that gains less than this for each value has failed.
 _MOST_GAINS = 6
-_SPARE_WORK = 1.3e6  # values of X that may be spent on tries that fail
+_SPARE_WORK = 1.3e6  # Tries that fail may read so many values of X in all.
 
 
 class Level:
@@ -40,20 +40,15 @@ class Level:
         return draft
 
     def improved(self, draft: Draft, thorough: bool) -> Draft:
-        """A draft with as many groups and no less merit, from tries until they keep failing.
+        """A draft with as many groups and no lower posterior, from tries until they keep failing.
 
         Each try builds the upper levels anew. The first ones then split leaves and merge as many;
         of the later ones, every other dissolves a leaf and splits one. A large draft gets a
         single try unless `thorough`, as a level that is not the last is rebuilt later.
         """
         counts, failures, gains = draft.counts, 0, 0
-        patience = 1 + thorough * int(
-            min(
-                _SPARE_WORK / draft.sample.X.size,
-                2 * counts[-1],
-                3 + 6 * (len(draft.sample.X) <= 100),
-            )
-        )
+        affordable, few_features = _SPARE_WORK / draft.sample.X.size, len(draft.sample.X) <= 100
+        patience = 1 + thorough * int(min(affordable, 2 * counts[-1], 9 if few_features else 3))
         most_gains = _MOST_GAINS if thorough or draft.sample.X.size < _SPARE_WORK else 1
         while counts[-1] > 1 and failures < patience and gains < most_gains:
             before = draft = draft.refilled()

@@ -1,7 +1,7 @@
-"""What a leaf's features have in common beyond its factors: loadings from one normal law.
+"""What a leaf's features have in common beyond its factors: loadings from one normal distribution.
 
 The likelihood alone lets an ancestor's spare factor stand in for a group, whose features then fit
-anywhere. But they all load on that factor, and others do not, which the prior sees. Each leaf's law
+anywhere. But they all load on that factor, and others do not, which the prior sees. Each leaf's prior
 has mean 0, so that signs do not matter, and an inverse Wishart covariance, which is integrated out.
 """
 
@@ -18,7 +18,7 @@ _POOLINGS = (1, 8, 64)
 def likeliest_prior(loadings: list[Floats], on_path: Bools, count: float) -> "LoadingPrior":
     """From each leaf's least-squares loadings on orthonormal scores, of `count` samples.
 
-    The more alike the leaves' laws are, the more they are pooled, and the less the prior says.
+    The more alike the leaves' priors are, the more they are pooled, and the less the prior says.
     """
     sizes, moments = np.array(list(map(len, loadings))), np.array([F.T @ F for F in loadings])
     priors = (LoadingPrior(sizes, moments, on_path, count, pooling) for pooling in _POOLINGS)
@@ -26,7 +26,7 @@ def likeliest_prior(loadings: list[Floats], on_path: Bools, count: float) -> "Lo
 
 
 class LoadingPrior:
-    """The leaves' laws, each credited with `pooling` typical features for each of its columns.
+    """The leaves' priors, each credited with `pooling` typical features for each of its columns.
 
     `on_path` tells the columns that a leaf has. The densities are what Laplace's approximation
     adds to the log-likelihood when a feature's loadings are integrated out too.

@@ -20,14 +20,14 @@ from ..data.observations import Observations, hierarchy_of_columns, observe
 from ..data.published import is_covariance
 from ..em.sources import Summary, correlation_root, probe
 from ..em.standardize import standardize
-from ..fitting.diagnostics import check_features
+from ..fitting.diagnostics import check_features, check_variances
 from ..missing.blocks import Blocks
 from ..missing.pattern import Pattern
 from ..missing.regression import standardize_observed
 from .sample import Sample
 
-_CLIP = 2.5  # standard deviations
-_MOST_ROWS = 5_000  # that are made up for a covariance matrix, unless its rank needs more
+_CLIP = 2.5  # Heavy tails are clipped at so many standard deviations.
+_MOST_ROWS = 5_000  # So many rows are simulated for a covariance, unless its rank needs more.
 
 
 class Reading(NamedTuple):
@@ -108,9 +108,7 @@ def _of_covariance(
 ) -> tuple[Sample, Ints]:
     """Given their covariance, normal samples are its root times a random orthonormal frame."""
     n, features = len(matrix), skeleton_of(hierarchy).features
-    if matrix.diagonal().min() < 0:
-        feature = features.describe(matrix.diagonal().argmin())
-        raise ValueError(f"the variance of {feature} is negative")
+    check_variances(matrix, features)
     X, scale = correlation_root(matrix)
     check_features(Summary(n_samples, X[:, :0], scale, X @ probe(X.shape[1])), features)
     order = np.argsort(((matrix / scale / scale[:, None]) ** 2).sum(axis=1))

@@ -45,10 +45,10 @@ def revised(data: Reading, ranks: Ranks) -> tuple[Hierarchy, pd.DataFrame]:
 
 
 def _freely_moved(sample: Sample, given: Hierarchy, ranks: LevelRanks, cost: float) -> Draft:
-    """The better of two climbs, when each feature that has moved has a `cost`.
+    """The better of two local searches, when each feature that has moved has a `cost`.
 
     The root can take over the factor of a group that has lost features, and they then seem to fit
-    where they are. So the second climb begins with a round of moves under a smaller root.
+    where they are. So the second search begins with a round of moves under a smaller root.
     """
     structure = skeleton_of(given).structure(ranks)
     least, root = fewest_features(structure.rank[structure.layout.owner].min()), structure.rank[0]

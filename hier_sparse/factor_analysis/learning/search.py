@@ -7,19 +7,18 @@ import numpy as np
 from ...hierarchy import Hierarchy
 from ..em.problem import NOISE_FLOOR
 from ..fitting.identifiability import covariance_parameters
-from .counts import chosen
+from .counts import Holdout, chosen
 from .draft import Draft, fitted, hierarchy_of, likelier
-from .holdout import Holdout
 from .leaves import deepened
 from .level import Level, fewest_features
 from .sample import Sample
 from .subspaces import principal, unit
 
-_LAST_ROUNDS = 10  # of moves
-_CHEAP = 5e5  # values, up to which the lean tree is grown to every level
-_SMALL = 200  # features, up to which the search is repeated without the root's factors
-_AS_GOOD = 0.2  # a misfit that is larger by this share has an RMSEA within a tenth
-_CHANCE = 6.0  # a deviance that tells nothing
+_LAST_ROUNDS = 10  # The search ends with up to so many rounds of moves.
+_CHEAP = 5e5  # With up to so many values, the rank-one tree is grown to every level.
+_SMALL = 200  # With up to so many features, the search is repeated without the root's factors.
+_AS_GOOD = 0.2  # A misfit that is larger by this fraction has an RMSEA within a tenth.
+_CHANCE = 6.0  # A smaller difference in deviance may be chance.
 
 
 def search(
@@ -86,7 +85,7 @@ def _with_counts(
 
 
 def _has_rival(sample: Sample, ranks: Sequence[int], depth: int) -> bool:
-    """Whether a *lean* tree, with one factor a group, is grown to this level as a second start.
+    """Whether a tree with one factor for each group is grown to this level as a second start.
 
     Spare factors take over those of the clearest groups below them, and so hide those groups.
     """

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ...support.types import Bools, Floats
 
 _POWER_STEPS = 2
-_STARTS, _STEPS = 8, 8  # of the search for two subspaces
-_MOST_POINTS = 600  # that take part in it
+_STARTS, _STEPS = 8, 8  # `bisect` takes so many starts, and so many steps from each.
+_MOST_POINTS = 600  # It fits its subspaces to at most so many points.
 
 
 def principal(E: Floats, count: int, rng: np.random.Generator) -> Floats:

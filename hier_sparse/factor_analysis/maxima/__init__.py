@@ -1,1 +1,4 @@
-"""Beyond EM, for data in memory: a quasi-Newton finish, and the search for the best maximum."""
+"""Beyond EM, for data in memory, and as far as the `budget` allows.
+
+`polish` minimizes the `deviance` by `quasi_newton`, and `search` repeats that from other `starts`.
+"""

@@ -20,6 +20,17 @@ from ...sweeps import updown
 from ...sweeps.factor_tree import RUN_LENGTH, FactorTree
 from ...sweeps.products import add_to_path, path_width, read_path
 from ..em.problem import NOISE_FLOOR, Moments
+from ..em.shards import Parameters
+
+
+def point_of(loadings: Floats, noise: Floats) -> Floats:
+    """Parameters as `deviance` takes them."""
+    return np.column_stack([loadings, np.sqrt(np.maximum(noise - NOISE_FLOOR, 0.0))]).copy("C")
+
+
+def parameters_of(point: Floats) -> Parameters:
+    """The inverse of `point_of`."""
+    return Parameters(point[:, :-1].copy(), NOISE_FLOOR + point[:, -1] ** 2)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""What a problem can afford beyond EM. It follows from sizes and no clock, so fits repeat."""
+"""What a problem can afford beyond EM. It depends on sizes alone, so that fits are repeatable."""
 
 from typing import NamedTuple
 
@@ -9,17 +9,17 @@ from ...support.memory import memory_limit
 from ...support.types import Ints
 from .quasi_newton import MEMORY
 
-_MOST_BYTES = 2**28  # that the finish may hold
-_FEW_BYTES = 2**22  # too few to be worth asking the system
-_SEARCH = 4e8  # the cost of the longest search, in the units of `cost`: about nanoseconds
-_SEVERAL_STARTS = 150  # passes, for which many patterns of gaps may stretch that fourfold
-_SOME_STARTS = 100  # passes; fewer are not worth a search
-_CHEAP_PASS = 2e6  # a dearer one gains from EM's threads, so EM keeps it for longer
-_SMALL = 100  # features. With more, starts agree more often, and the search shrinks quickly
+_MOST_BYTES = 2**28  # The polish may hold this much memory.
+_FEW_BYTES = 2**22  # Below this, the system is not asked how much memory there is.
+_SEARCH = 4e8  # A search may cost this much. The units are those of `cost`: about nanoseconds.
+_SEVERAL_STARTS = 150  # To afford so many passes, that cost may rise up to fourfold.
+_SOME_STARTS = 100  # A search that can afford fewer passes is not begun.
+_CHEAP_PASS = 2e6  # A costlier pass gains from EM's threads, so EM runs for longer.
+_SMALL = 100  # With more features, starts agree more often, so the search shrinks quickly.
 
 
 class Effort(NamedTuple):
-    """The defaults leave everything to EM."""
+    """The passes allowed to each phase of a fit. The defaults leave everything to EM."""
 
     in_memory: bool = False  #: whether the data and the finish fit in this process
     em_passes: float = np.inf  #: after so many, the finish takes over

@@ -1,16 +1,17 @@
-"""The quasi-Newton end of a climb that EM began."""
+"""Polishing the result of EM by L-BFGS, which converges where EM is slow."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from ...support.progress import Progress
 from ...support.types import Floats
 from ..em.complete import CompleteData
 from ..em.driver import Ascent
 from ..em.problem import Iterate, Moments
 from ..missing.problem import IncompleteData
-from .descent import Descent, parameters_of, point_of
+from .deviance import parameters_of, point_of
+from .quasi_newton import Descent
 
 Likelihood = CompleteData | IncompleteData
 
@@ -45,7 +46,7 @@ class Finish:
         """Go on from a better point, which another start has found."""
         self.descent, self.converged = Descent(self._data, point, limit), False
 
-    def run(self, tol: float, on_pass: Callable[[int, float], None]) -> None:
+    def run(self, tol: float, progress: Progress) -> None:
         """Descend to a hundredth of `tol`, since a slow ridge hides what is left to gain."""
         descent, margin, reported = self.descent, margin_of(self._data, tol) / 100, 0
         while not (descent.converged or (descent.spent and reported)):
@@ -53,7 +54,7 @@ class Finish:
             for value in descent.values[reported:].tolist():
                 self._loglik = max(self._loglik, self._loglik_of(value))
                 self.history.append(self._loglik)
-                on_pass(len(self.history), self._loglik)
+                progress(len(self.history), 0, "L-BFGS")  # The total is not known.
             reported = descent.passes
         self.converged = descent.converged
 

@@ -1,7 +1,7 @@
-"""Limited-memory BFGS on the `deviance`, from a first guess of the Hessian that knows the model.
+"""Limited-memory BFGS on the `deviance`, with an initial Hessian that is derived from the model.
 
 EM moves a feature's loadings in proportion to its noise d, and the noise in proportion to d², so it
-stalls as d nears 0. The guess here puts the feature's variance given all others in the place of d,
+stalls as d nears 0. The initial Hessian puts the feature's variance given all others in the place of d,
 and that stays away from 0.
 """
 
@@ -14,15 +14,17 @@ from ...compiled.jit import kernel, noalloc_kernel
 from ...support.types import Floats, Ints
 from ...sweeps.factor_tree import FactorTree
 from ...sweeps.products import path_width, read_path
-from .deviance import Moments, deviance, times_loadings
+from ..em.problem import NOISE_FLOOR, Moments
+from .deviance import deviance, times_loadings
 
-MEMORY = 12  #: the steps that are remembered
-_TRIALS = 20  # of one line search
-_STRETCH = 8  # passes over which a gain is judged
+MEMORY = 12  #: The Hessian is estimated from so many of the last steps.
+_TRIALS = 20  # A line search evaluates at most so many points.
+_STRETCH = 8  # Convergence is judged by the gain over so many passes.
+_MOST_PASSES = 1_000_000  # The record of deviances is no longer than this, whatever the limit.
 
 
 class Walk(NamedTuple):
-    """All that a descent needs to go on."""
+    """The arrays that L-BFGS keeps between calls of `descend`."""
 
     point: Floats
     gradient: Floats
@@ -30,6 +32,62 @@ class Walk(NamedTuple):
     steps: Floats  #: MEMORY changes of the point, as a ring
     changes: Floats  #: those of the gradient
     stored: Ints  #: one number: the steps that have been stored
+
+
+class Descent:
+    """A run of at most `limit` passes, which can be paused. It overwrites `point`."""
+
+    def __init__(self, data: Moments, point: Floats, limit: int) -> None:
+        self._data, self.point, self.passes, self.converged = data, point, 1, False
+        steps, changes = np.empty((2, MEMORY, *point.shape))
+        slopes = np.empty(point.shape), np.empty((len(point), 3))
+        self._walk = Walk(point, *slopes, steps, changes, np.zeros(1, dtype=np.int64))
+        self._values = np.empty(min(limit, _MOST_PASSES))
+        self._values[0] = deviance(data, point, *slopes)
+
+    @property
+    def values(self) -> Floats:
+        """The least deviance after each pass."""
+        return self._values[: self.passes]
+
+    @property
+    def value(self) -> float:
+        """The deviance of `point`."""
+        return self._values.item(self.passes - 1)
+
+    @property
+    def spent(self) -> bool:
+        """Whether the limit is reached."""
+        return self.passes == len(self._values)
+
+    def advance(self, passes: int, margin: float) -> None:
+        """Go on for about so many passes, or until under `margin` is left to gain."""
+        pause, self.converged = self.passes + passes, False
+        while not (self.converged or self.spent or self.passes >= pause):
+            arguments = self._data, self._walk, self._values, self.passes
+            self.passes, settled = descend(*arguments, pause, margin)
+            self.converged = settled and not self.spent and self._mind_the_floor() <= margin
+
+    def _mind_the_floor(self) -> float:
+        """Put on the floor each noise that is heading there, release others, and return the gain.
+
+        Steps in t can do neither: they only approach 0, and never leave it.
+        """
+        walk, before = self._walk, self.value
+        height, step = self.point[:, -1] ** 2, -walk.curvature[:, 1] / walk.curvature[:, 2]
+        falls = (height > 0) & ((step < -height) | (height < NOISE_FLOOR / 10))
+        rises = step > np.maximum(height, NOISE_FLOOR)
+        if not (falls | rises).any():
+            return 0.0
+        trial, slopes = self.point.copy(), (walk.gradient.copy(), walk.curvature.copy())
+        trial[falls, -1], trial[rises, -1] = 0.0, np.sqrt(step[rises])
+        value = deviance(self._data, trial, *slopes)
+        if taken := value < before + 1e-9:  # A noise on the floor adds this much rounding.
+            walk.point[:], walk.gradient[:], walk.curvature[:] = trial, *slopes
+            walk.stored[0] = 0
+        self._values[self.passes] = min(value, before) if taken else before
+        self.passes += 1
+        return before - self.value
 
 
 @kernel
@@ -72,10 +130,10 @@ def descend(
                 length *= 3.0
             elif best:
                 break
-            else:  # to the least of a parabola, within reason
+            else:  # Backtrack to the minimum of a parabola, with safeguards.
                 share = -slope * length / (2 * (new - value - slope * length))
                 length *= min(share, 0.5) if share > 0.1 else 0.1
-        if not best and done < len(values):  # only rounding is left, unless the memory misled
+        if not best and done < len(values):  # Stop, or restart if there are stored steps.
             if not walk.stored[0]:
                 return done, margin > 0
             walk.stored[0] = 0

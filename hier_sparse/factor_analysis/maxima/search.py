@@ -1,18 +1,18 @@
-"""The search for the best maximum: starts race against the best point so far."""
+"""The search for the best maximum: a multistart that prunes the starts that lag behind."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from ...support.types import Floats
 from ..em.problem import Moments
-from .descent import Descent
+from .quasi_newton import Descent
 from .starts import Start
 
-_LAP = 14  # passes between two looks at a start
-_HOPE = 15  # a start is dropped once it is so many times its last lap's gain behind
-_CLOSE = 5  # times the tolerance: a start that is so little behind has found the same maximum
+_LAP = 14  # A start is compared with the best one after every so many passes.
+_HOPE = 15  # A start is dropped once it lags by so many times its gain in the last interval.
+_CLOSE = 5  # A start that lags by under so many tolerances has found the same maximum.
 _LEAST_STARTS, _STARTS_PER_MISS, _MOST_STARTS = 14, 3, 45
-_CONFIRMED = 4  # a maximum that fewer starts have reached may hide a rarer one: go on twice as long
+_CONFIRMED = 4  # If fewer starts agree, a rarer maximum may exist, so twice as many are tried.
 SAME = 30  #: maxima that differ by under so many times the tolerance count as one
 
 

@@ -9,11 +9,19 @@ import numpy as np
 from ...hierarchy import Structure
 from ...support.types import Floats
 from ..em.problem import NOISE_FLOOR, Moments
-from .descent import parameters_of, point_of
+from ..em.shards import Parameters
+from .deviance import parameters_of, point_of
 
-_STUCK = 0.005  # a feature with less noise holds a factor to itself
+_STUCK = 0.005  # A feature with less noise is *stuck*: one factor merely reproduces it.
 
 Start = Callable[[Floats], Floats]  #: from the best point so far to a new one
+
+
+def random_start(structure: Structure, rng: np.random.Generator) -> Parameters:
+    """Standardized random loadings, so small that the data decides which factor grows first."""
+    size = structure.on_path() * np.sqrt(rng.choice([0.02, 0.4]) / max(structure.tree.width, 1))
+    F = size * rng.standard_normal(size.shape)
+    return Parameters(F, np.maximum(1 - (F**2).sum(axis=1), 0.5))
 
 
 class Starts:
@@ -29,11 +37,11 @@ class Starts:
         yield from cycle([self.faint, self.random_noise, self.freed, self.faint, self.pinned])
 
     def unexplained(self, best: Floats) -> Floats:
-        """Jöreskog's start, as in R's factanal: most of what the others leave of each feature."""
+        """Jöreskog's start, as in R's factanal: most of each variance given the others."""
         return self._for_noise(best, (1 - min(self._width / self._n, 1) / 2) * self._unexplained)
 
     def random_noise(self, best: Floats) -> Floats:
-        """A random part of what the others leave of each feature."""
+        """The noise is a random part of each feature's variance given the others."""
         return self._for_noise(best, self._unexplained * self._rng.uniform(0.02, 1, self._n))
 
     def pinned(self, best: Floats) -> Floats:
@@ -43,11 +51,9 @@ class Starts:
         return self._for_noise(best, noise)
 
     def faint(self, best: Floats) -> Floats:
-        """Random loadings so small that the data decides which factor grows first."""
-        F = np.zeros((self._n, best.shape[1] - 1))
-        size = self._structure.on_path() * np.sqrt(self._rng.choice([0.02, 0.4]) / self._width)
-        F[:, : self._width] = size * self._rng.standard_normal(size.shape)
-        return point_of(F, np.maximum(1 - (F**2).sum(axis=1), 0.5))
+        """A `random_start`, with coefficients of 0."""
+        F, noise = random_start(self._structure, self._rng)
+        return point_of(np.pad(F, [(0, 0), (0, best.shape[1] - 1 - self._width)]), noise)
 
     def freed(self, best: Floats) -> Floats:
         """The best point, but the factor that one feature follows goes back into the noise.

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...hierarchy import Structure
 from ...support.memory import check_fits
-from ...support.threads import map_threads, thread_count
+from ...support.threads import even_parts, map_threads
 from ...support.types import Floats
 from ...sweeps.factor_tree import FactorTree
 from ...sweeps.products import project
@@ -78,10 +78,10 @@ class Blocks:
         Z = project(tree, F, 1 / noise, X, self.in_place)
         result = Expectation(Z, sums, np.zeros(count), np.zeros(count))
 
-        def sweep(blocks: np.ndarray) -> None:
+        def sweep(part: slice) -> None:
+            blocks = np.arange(part.start, part.stop)
             given = self.pattern.block_start, weight, known, moments
             kernels.sweep_blocks(tree, blocks, *given, sums, Z, result.logdet, result.explained)
 
-        threads = min(count, thread_count(8 * (sums.size + Z.size) * tree.width))
-        map_threads(sweep, np.array_split(np.arange(count), threads))
+        map_threads(sweep, even_parts(count, 8 * (sums.size + Z.size) * tree.width))
         return result

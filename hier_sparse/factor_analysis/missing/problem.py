@@ -22,7 +22,7 @@ from ...sweeps.products import expand
 from ..data.observations import Observations
 from ..em.complete import CompleteData
 from ..em.problem import NOISE_FLOOR, Estimate, Iterate, Moments, leaping_noise
-from ..em.shards import DenseShard, Parameters
+from ..em.shards import Parameters
 from ..em.team import LocalTeam
 from . import kernels
 from .blocks import Blocks
@@ -145,7 +145,7 @@ class IncompleteData:
         structure = self.structure
         X = self._X / np.sqrt(self._share)[:, None]
         X = X[np.argsort(self._blocks.order)[structure.layout.order]]
-        team = LocalTeam([DenseShard(structure.tree, structure.in_place, X)])
+        team = LocalTeam.of(structure, X)
         filled = CompleteData(self.hierarchy, structure, team, self.summary, self.expand)
         return filled.estimate(filled.start(None, seed))
 
@@ -153,9 +153,8 @@ class IncompleteData:
         covariance = self.estimate(following).covariance
         share = UpSweep(covariance).inverse_diagonal() * covariance.noise
         F, noise = following.parameters
-        return self._evaluate(
-            F, leaping_noise(iterate.parameters.noise, noise, share[self._blocks.order])
-        )
+        noise = leaping_noise(iterate.parameters.noise, noise, share[self._blocks.order])
+        return self._evaluate(F, noise)
 
     def estimate(self, iterate: Iterate) -> Estimate:
         back, scale = np.argsort(self._blocks.order), self.summary.scale

@@ -1,7 +1,7 @@
 """A start for blocks that overlap only in part.
 
 Fitted all at once, distant blocks each settle on their own rotation of the factors, and EM cannot
-turn one to match another: the likelihood has many such local maxima. So the fit spreads from the
+rotate one to match another: the likelihood has many such local maxima. So the fit spreads from the
 largest block, through the overlaps. Each stage's new features start with no loadings, and learn
 them from factors that the earlier features have already fixed.
 """
@@ -23,7 +23,7 @@ from .pattern import Pattern
 
 _INSIDE = 0.8  # a block belongs to a stage that has this share of its features
 _GROWTH = 1.15  # a stage has at least so many times the features of the one before
-_PASSES, _TOL = 30, 1e-6  # of each stage
+_PASSES, _TOL = 30, 1e-6  # These limit the EM of each stage.
 _LEAST_NOISE = 0.2  # as a share of the variance: no feature should pin a factor so early
 
 
@@ -52,7 +52,7 @@ def spreading_start(
         problem = problem_of(Observations(table, part.hierarchy, design, True, None), own)
         init = Estimate(revived(part, rng))
         ascent = Ascent(problem, problem.start(init if begun else None, seed), accelerate=True)
-        ascent.run(_TOL, _PASSES, lambda *progress: None)
+        ascent.run(_TOL, _PASSES)
         fitted, begun = parts_of(problem.estimate(ascent.best).covariance), True
         places = structure.layout.row[chosen[own.layout.order]]
         F[places, : own.tree.width] = fitted.left[:, : F.shape[1]]

@@ -1,1 +1,1 @@
-"""What a user reads from a fitted model."""
+"""What a user reads from a model: `fitted` scores rows, and `interpretation` makes tables."""

@@ -77,15 +77,9 @@ class Interpretation(FittedModel):
             groups = np.unique(structure.group)
             groups = groups[np.argsort(layout.level[groups], kind="stable")]
             share = np.bincount(structure.group, sums)[groups] / layout.size[groups]
-            index = pd.Index(
-                list(map(skeleton_of(covariance.hierarchy).describe_group, groups)), name="group"
-            )
-            columns = {
-                "level": layout.level[groups],
-                "features": layout.size[groups],
-                "share": share,
-            }
-            return pd.DataFrame(columns, index)
+            names = map(skeleton_of(covariance.hierarchy).describe_group, groups)
+            sizes = {"level": layout.level[groups], "features": layout.size[groups]}
+            return pd.DataFrame(sizes | {"share": share}, pd.Index(list(names), name="group"))
         if by not in ("level", "feature"):
             raise ValueError(f'by must be "level", "group" or "feature", not {by!r}')
         levels = range(len(covariance.ranks))

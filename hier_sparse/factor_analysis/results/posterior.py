@@ -51,12 +51,10 @@ class _RowsWithGaps:
 
     def __init__(self, covariance: MLRCovariance, residuals: Floats) -> None:
         self._pattern = pattern = Pattern(~np.isnan(residuals))
-        self._blocks = blocks = Blocks(parts_of(covariance).structure, pattern)
         parts = parts_of(covariance)
-        self._F, self._noise = (
-            parts.unsorted(parts.left)[blocks.order],
-            covariance.noise[blocks.order],
-        )
+        self._blocks = blocks = Blocks(parts.structure, pattern)
+        self._F = parts.unsorted(parts.left)[blocks.order]
+        self._noise = covariance.noise[blocks.order]
         self._X, self._seen = blocks.arrange(residuals), pattern.seen[:, blocks.order].copy("C")
         ones, no_design = np.ones(len(pattern.seen)), np.empty((len(residuals), 0))
         self._Z, self._roots, self._logdet, _ = blocks.expect(

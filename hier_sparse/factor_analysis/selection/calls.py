@@ -18,7 +18,7 @@ from .criteria import Criteria, Sample
 from .group_ranks import ranks_by_group
 
 Counts = tuple[int, ...]  #: a rank per level
-_PATIENCE = 3  # ranks past the best that an open-ended search tries
+_PATIENCE = 3  # An open-ended search tries so many factors beyond the best.
 
 
 @dataclass(frozen=True, repr=False)
@@ -91,7 +91,7 @@ def select_ranks(
         if candidates := None if candidates is None else list(candidates):
             model = clone(model).set_params(ranks=candidates[0])
     data = Sample.of(Y, covariates, sample_weight)
-    search = Criteria(model, data, criterion, cv, random_state, callback)
+    search = _with_callback(Criteria(model, data, criterion, cv, random_state), callback)
     if candidates is None:
         tried: list[LevelRanks] = [_best_by_level(search)]
     elif not (tried := [search.skeleton.structure(ranks).ranks for ranks in candidates]):
@@ -126,7 +126,7 @@ def allocate_ranks(
     (0, 2)
     """
     data = Sample.of(Y, covariates, sample_weight)
-    search = Criteria(model, data, criterion, cv, random_state, callback)
+    search = _with_callback(Criteria(model, data, criterion, cv, random_state), callback)
     if as_count(total, "total") > sum(search.most):
         raise ValueError(
             f"a total of {total} is more than the data supports by level: {search.most}"
@@ -140,6 +140,13 @@ def allocate_ranks(
         ]
         before, ranks = ranks, _best(search, [ranks, *moves])
     return _result(search, ranks)
+
+
+def _with_callback(search: Criteria, callback: Callable[[LevelRanks], object] | None) -> Criteria:
+    """Translate the search's progress for a public callback, which takes the latest ranks."""
+    if callback is not None:
+        search.progress = lambda done, total, step: callback(next(reversed(search.rows)))
+    return search
 
 
 def _best_by_level(search: Criteria) -> Counts:

@@ -1,7 +1,7 @@
 """The criteria by which ranks are compared: AIC, BIC and cross-validation."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 from itertools import chain
@@ -19,6 +19,7 @@ from ...inputs.table import Table, as_table
 from ...inputs.types import Data, Values
 from ...matrices.covariance import marginal_of
 from ...support.errors import FitWarning
+from ...support.progress import Progress
 from ...support.types import Bools, Floats, Ints, Seed
 from ..data.observations import hierarchy_of_columns, rows_to_keep
 from ..estimator import MultilevelFactorAnalysis
@@ -31,7 +32,7 @@ _CRITERIA = ("aic", "bic", "cv")
 
 
 class Sample(NamedTuple):
-    """Rows of data with all that comes beside them."""
+    """A table with its covariates and its rows' weights."""
 
     table: Table
     covariates: Any
@@ -59,12 +60,12 @@ class Criteria:
         criterion: str,
         cv: int,
         random_state: Seed,
-        callback: Callable[[LevelRanks], object] | None,
     ) -> None:
         if criterion not in _CRITERIA:
             raise ValueError(f"criterion must be one of {_CRITERIA}, not {criterion!r}")
         self._model = clone(model).set_params(init=None, warm_start=False)
-        self._criterion, self._callback, self._starts = criterion, callback, model.n_init
+        self._criterion, self._starts = criterion, model.n_init
+        self.progress: Progress | None = None
         hierarchy = hierarchy_of_columns(outline_for(model, data.table), data.table)
         table = replace(data.table, columns=hierarchy.feature_names)  # so that it warns once
         self._data, self.skeleton = data._replace(table=table), skeleton_of(hierarchy)
@@ -125,8 +126,8 @@ class Criteria:
                     for model, (table, X, weights) in self._trials(ranks)
                 )
             self.rows[ranks] = row
-            if self._callback is not None:
-                self._callback(ranks)
+            if self.progress:
+                self.progress(len(self.rows), 0, "ranks")  # The total is not known.
         return self.rows[ranks][self._criterion]
 
     def group_losses(self, ranks: LevelRanks, groups: Ints) -> Floats:
@@ -151,6 +152,6 @@ def _row(model: MultilevelFactorAnalysis) -> dict[str, float]:
 
 
 def folds(block: Ints, count: int, random_state: Seed) -> Ints:
-    """Deal the rows out to folds, block by block and at random within each."""
+    """Assign the rows to folds, block by block and at random within each."""
     order = np.lexsort((np.random.default_rng(random_state).random(len(block)), block))
     return np.argsort(order) % count

@@ -15,8 +15,7 @@ from hier_sparse import MultilevelFactorAnalysis as Model
 from hier_sparse.factor_analysis.data.observations import observe
 from hier_sparse.factor_analysis.fitting.fit import likelihood_of
 from hier_sparse.factor_analysis.fitting.settings import Settings
-from hier_sparse.factor_analysis.maxima.descent import parameters_of, point_of
-from hier_sparse.factor_analysis.maxima.deviance import deviance
+from hier_sparse.factor_analysis.maxima.deviance import deviance, parameters_of, point_of
 from hier_sparse.factor_analysis.results.fitted import fit_of
 from tests.cases import assert_close, uneven_case
 
