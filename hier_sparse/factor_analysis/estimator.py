@@ -194,7 +194,8 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         The matrix is taken as it is. With the divisor `n_samples`, and not `n_samples` - 1, the
         fit is that of the data. `mean` is used only to score later rows.
         """
-        settings, (matrix, names) = Settings.of(self), as_symmetric(covariance, "the covariance")
+        settings = Settings.of(self)
+        matrix, names = as_symmetric(covariance, "the covariance")
         given = hierarchy_for(self, covariance, n_samples=n_samples)
         hierarchy = hierarchy_of_columns(given, Table(matrix, columns=names))
         skeleton = skeleton_of(hierarchy)

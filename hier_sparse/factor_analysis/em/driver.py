@@ -53,14 +53,15 @@ class Ascent:
         return self.best.loglik
 
     def run(self, tol: float, max_iter: int, progress: Progress | None = None) -> None:
-        """Iterate until under `tol` per observed value is left to gain, or for `max_iter` passes."""
+        """Run until under `tol` per observed value is left to gain, or for `max_iter` passes."""
         self._max_iter, self._progress = max_iter, progress
         margin = tol * self.problem.n_cells
         with suppress(_OutOfPasses):
             while not self.converged:
                 self._step()
                 if self._is_free() and self._is_settled(margin):
-                    self.converged = not (self._creeps() and self._leap() > margin / 100)
+                    gain = self._leap() if self._creeps() else -np.inf
+                    self.converged = not gain > margin / 100
 
     def _step(self) -> None:
         if len(self.history) >= self._next_leap and self._creeps():

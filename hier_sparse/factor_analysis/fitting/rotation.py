@@ -1,12 +1,11 @@
 """Rotations of each group's factors. None of them changes Σ."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import combinations
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from ...hierarchy import Structure
 from ...matrices import MLRCovariance, parts_of
 from ...matrices.covariance import with_loadings
 from ...support.types import Floats
@@ -17,17 +16,6 @@ _VARIMAX_STARTS = 12
 _VARIMAX_WORK = 2e5  # Fewer starts are taken where starts × features × rank² would exceed this.
 
 
-def by_group(structure: Structure, matrix: Floats, change: Callable[[Floats], Floats]) -> Floats:
-    """Apply `change` to stacks of the groups' diagonal blocks of a path matrix; the rest is 0."""
-    result = np.zeros_like(matrix)
-    for band in structure.bands():
-        rank = band.tree.width
-        factors = (structure.first_factor[band.groups, None] + np.arange(rank)).ravel()
-        blocks = matrix[factors, band.columns].reshape(-1, rank, rank)
-        result[factors, band.columns] = change(blocks).reshape(-1, rank)
-    return result
-
-
 def principal_axes(covariance: MLRCovariance, weights: Floats) -> MLRCovariance:
     """Rotate so that within each group, Fᵀ diag(weights) F is diagonal and decreasing.
 
@@ -36,7 +24,12 @@ def principal_axes(covariance: MLRCovariance, weights: Floats) -> MLRCovariance:
     structure, F = parts_of(covariance).structure, parts_of(covariance).left
     tree, rows = structure.tree, structure.in_place
     gram = project(tree, F, weights, F, rows)
-    axes = by_group(structure, gram, lambda blocks: np.linalg.eigh(blocks)[1][:, :, ::-1])
+    axes = np.zeros_like(gram)
+    for band in structure.bands():  # A band's groups have one rank, so their blocks can be stacked.
+        rank = band.tree.width
+        factors = (structure.first_factor[band.groups, None] + np.arange(rank)).ravel()
+        vectors = np.linalg.eigh(gram[factors, band.columns].reshape(-1, rank, rank))[1]
+        axes[factors, band.columns] = vectors[:, :, ::-1].reshape(-1, rank)
     return _signed(with_loadings(covariance, expand(tree, F, axes, np.ones(len(F)), rows)))
 
 

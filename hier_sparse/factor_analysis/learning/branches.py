@@ -1,7 +1,7 @@
 """Building the levels above the leaves anew.
 
 A tree that grows from the root gives large groups too many branches, since their descendants'
-factors make those seem useful. Leaves tell more: two of them span subspaces that meet in the factors
+factors make those seem useful. Leaves tell more: two span subspaces that meet in the factors
 of their common ancestors. Every leaf counts equally here, whatever its size.
 """
 

@@ -37,7 +37,7 @@ def learn_hierarchy(
 ) -> Hierarchy:
     """Find the groups of features that share factors, and the tree of those groups.
 
-    The search maximizes the likelihood of the multilevel factor model. Its time and memory are linear
+    The search maximizes the multilevel factor model's likelihood. Its time and memory are linear
     in the number of features, and the result does not depend on their units, signs or order.
 
     Parameters

@@ -66,7 +66,7 @@ def chosen(draft: Draft, level: Level, holdout: Holdout, rivals: Sequence[Draft]
     """Grow a draft whose leaves have no siblings into the one that predicts best.
 
     The best of many trials is biased upwards, so it must lead by two standard errors to have groups,
-    and in merit too where that can be compared.
+    and in `merit` too where that can be compared.
     """
     plain = simplest(_regroupings(holdout.trial(draft), level, holdout))
     best = simplest([plain, *map(holdout.trial, rivals)])

@@ -165,7 +165,7 @@ class Draft:
         return fitted(self.sample, self.hierarchy, ranks, scores, passes=6)
 
     def refilled(self) -> "Draft":
-        """The draft on a sample whose gaps it has filled. Posteriors compare only on one sample."""
+        """Fill the sample's gaps and fit again. This makes `merit` incomparable with before."""
         draft, ones = self, np.ones(len(self.sample.X))
         for _ in range(0 if self.sample.gaps is None else _REFILLS):
             tree, layout = draft.structure.tree, draft.structure.layout
@@ -191,7 +191,7 @@ def fitted(
 
 
 def likelier(first: Draft, second: Draft) -> Draft:
-    """Of two drafts on one sample, the one with the higher posterior."""
+    """Of two drafts on one sample, the one with the higher `merit`."""
     return second if second.merit > first.merit else first
 
 

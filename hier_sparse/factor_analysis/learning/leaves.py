@@ -13,7 +13,7 @@ from .draft import Draft, Path, fitted, hierarchy_of
 from .subspaces import bisect, principal, unit, worth
 
 _SPARE = 2  # A leaf keeps so many directions beyond its rank.
-_WEAK = 0.05  # a split with less than this share of the best one's gain waits for a later round
+_WEAK = 0.05  # A split with under this fraction of the best gain is left for later.
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,8 @@ def merges(draft: Draft, rng: np.random.Generator) -> Iterator[list[Leaf]]:
             both = np.hstack([others, np.broadcast_to(leaf.directions, others.shape)])
             gram = both @ both.mT
             values = np.einsum("kii->ki", gram).reshape(len(gram), 2, -1)[..., ::-1]
-            losses = worth(values, rank).sum(axis=1) - worth(np.linalg.eigvalsh(gram), rank)
+            apart = worth(values, rank).sum(axis=1)
+            losses = apart - worth(np.linalg.eigvalsh(gram), rank)
             for key, loss in zip(siblings, count * losses, strict=True):
                 saved = _label_cost(len(alive[key].features), len(leaf.features))
                 heapq.heappush(pairs, (loss - saved, key, number))

@@ -40,16 +40,16 @@ class Level:
         return draft
 
     def improved(self, draft: Draft, thorough: bool) -> Draft:
-        """A draft with as many groups and no lower posterior, from tries until they keep failing.
+        """Try changes that keep the counts of groups, until they keep failing.
 
         Each try builds the upper levels anew. The first ones then split leaves and merge as many;
         of the later ones, every other dissolves a leaf and splits one. A large draft gets a
         single try unless `thorough`, as a level that is not the last is rebuilt later.
         """
         counts, failures, gains = draft.counts, 0, 0
-        affordable, few_features = _SPARE_WORK / draft.sample.X.size, len(draft.sample.X) <= 100
-        patience = 1 + thorough * int(min(affordable, 2 * counts[-1], 9 if few_features else 3))
-        most_gains = _MOST_GAINS if thorough or draft.sample.X.size < _SPARE_WORK else 1
+        X = draft.sample.X
+        patience = 1 + thorough * int(min(_SPARE_WORK / X.size, 2 * counts[-1], 9 if len(X) <= 100 else 3))
+        most_gains = _MOST_GAINS if thorough or X.size < _SPARE_WORK else 1
         while counts[-1] > 1 and failures < patience and gains < most_gains:
             before = draft = draft.refilled()
             draft = likelier(draft, self._rebuilt(draft, counts))
@@ -62,7 +62,7 @@ class Level:
             changed = self.with_count(changed, counts[-1])
             if changed.sizes.min() >= min(self.least, draft.sizes.min()):
                 draft = likelier(draft, changed)
-            gained = draft.merit - before.merit > _GAIN * len(draft.sample.X) * draft.sample.count
+            gained = draft.merit - before.merit > _GAIN * len(X) * draft.sample.count
             failures, gains = failures + (not gained), gains + gained
         return draft
 

@@ -66,7 +66,7 @@ def _explained(
 
 
 def settled(draft: Draft, least: int, rounds: int) -> Draft:
-    """Rounds of moves and EM, while they raise the merit. No leaf falls below `least` features."""
+    """Rounds of moves and EM, while they raise `merit`. Each leaf keeps `least` features."""
     for _ in range(rounds):
         features, targets = _best_moves(draft, least)
         while len(features):

@@ -1,7 +1,7 @@
 """What a leaf's features have in common beyond its factors: loadings from one normal distribution.
 
 The likelihood alone lets an ancestor's spare factor stand in for a group, whose features then fit
-anywhere. But they all load on that factor, and others do not, which the prior sees. Each leaf's prior
+anywhere. But they all load on that factor, and others do not, which the prior sees. A leaf's prior
 has mean 0, so that signs do not matter, and an inverse Wishart covariance, which is integrated out.
 """
 

@@ -69,7 +69,7 @@ def _freely_moved(sample: Sample, given: Hierarchy, ranks: LevelRanks, cost: flo
 
 
 def _gains(draft: Draft, home: Ints) -> Floats:
-    """How much better each feature fits where it is than in the draft's group of this number."""
+    """How much better each feature fits where it is than in its `home` group."""
     order, gain = draft.structure.layout.order, np.zeros(len(home))
     for rows, leaf, fits in fits_by_leaf(draft):
         at_home = fits[np.arange(len(fits)), np.searchsorted(draft.leaves, home[order[rows]])]

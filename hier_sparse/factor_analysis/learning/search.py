@@ -16,7 +16,7 @@ from .subspaces import principal, unit
 
 _LAST_ROUNDS = 10  # The search ends with up to so many rounds of moves.
 _CHEAP = 5e5  # With up to so many values, the rank-one tree is grown to every level.
-_SMALL = 200  # With up to so many features, the search is repeated without the root's factors.
+_SMALL = 200  # Up to so many, the search is repeated without the root's factors.
 _AS_GOOD = 0.2  # A misfit that is larger by this fraction has an RMSEA within a tenth.
 _CHANCE = 6.0  # A smaller difference in deviance may be chance.
 
@@ -61,7 +61,8 @@ def _with_chosen_counts(sample: Sample, ranks: Sequence[int], rng: np.random.Gen
         if len(draft.leaves) == 1 and _is_small(sample) and _is_refuted(draft):
             # Few held-out rows prove little, but the others have shown that something is missing.
             bolder = chosen(draft, level, Holdout(rows, weights, caution=0.25), rivals)
-            draft = bolder if _misfit(bolder) < (1 - _AS_GOOD) * _misfit(draft) else draft
+            if _misfit(bolder) < (1 - _AS_GOOD) * _misfit(draft):
+                draft = bolder
     sample = sample.compact()
     draft = level.improved(level.settled(draft.on(sample).refilled()), thorough=True)
     return level.settled(draft.refilled(), _LAST_ROUNDS)
@@ -77,7 +78,8 @@ def _with_counts(
         draft = level.with_count(deepened(draft, ranks[: depth + 1], rng), count)
         if _has_rival(sample, ranks, depth):
             lean = level.with_count(deepened(lean, (*lean.ranks, 1), rng), count)
-            lean = level.improved(lean, thorough=False) if last or _is_cheap(sample) else lean
+            if last or sample.X.size <= _CHEAP:
+                lean = level.improved(lean, thorough=False)
             rival = level.settled(lean.with_ranks(draft.ranks, rng))
             draft = likelier(draft if sample.gaps is None else draft.on(rival.sample), rival)
         draft = level.improved(draft, thorough=last)
@@ -89,11 +91,7 @@ def _has_rival(sample: Sample, ranks: Sequence[int], depth: int) -> bool:
 
     Spare factors take over those of the clearest groups below them, and so hide those groups.
     """
-    return max(ranks) > 1 and (depth == 1 or _is_cheap(sample))
-
-
-def _is_cheap(sample: Sample) -> bool:
-    return sample.X.size <= _CHEAP
+    return max(ranks) > 1 and (depth == 1 or sample.X.size <= _CHEAP)
 
 
 def _is_small(sample: Sample) -> bool:

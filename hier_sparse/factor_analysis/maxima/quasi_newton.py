@@ -1,8 +1,8 @@
 """Limited-memory BFGS on the `deviance`, with an initial Hessian that is derived from the model.
 
 EM moves a feature's loadings in proportion to its noise d, and the noise in proportion to d², so it
-stalls as d nears 0. The initial Hessian puts the feature's variance given all others in the place of d,
-and that stays away from 0.
+stalls as d nears 0. The initial Hessian replaces d by the feature's variance given all others,
+which stays away from 0.
 """
 
 from typing import NamedTuple

@@ -55,7 +55,7 @@ class IncompleteData:
         self._weight = pattern.block_weights(data.design.root_weight**2)
         self._known = np.ascontiguousarray(data.design.basis[pattern.row_order])
 
-        # `_share` is the part of the total weight in which a feature is seen, and X's mean square.
+        # This fraction of the total weight sees each feature. It is also X's sum of squares.
         self._share = (pattern.cell_seen @ self._weight)[blocks.cell]
         self._X, self.summary = standardize_observed(table, data, blocks, self._share)
         self._scale = self.summary.scale[blocks.order]

@@ -13,7 +13,7 @@ from .blocks import Blocks
 def standardize_observed(
     table: np.ndarray, data: Observations, blocks: Blocks, share: Floats
 ) -> tuple[Floats, Summary]:
-    """Weighted residuals as `blocks` arranges them, with squares that sum to `share`; gaps are 0.
+    """Weighted residuals in the order of `blocks`, whose squares sum to `share`. Gaps are 0.
 
     The summary is in the table's order. These coefficients are only EM's start: with gaps, the
     other features have something to say about each mean.

@@ -123,7 +123,8 @@ class FittedModel:
 
     def _factor_means(self, Y: Any, covariates: Any) -> Floats:
         posterior = Posterior(self._covariance)
-        return np.vstack([posterior(block)[1] for block in Rows(self, Y, covariates).residuals()])
+        blocks = Rows(self, Y, covariates).residuals()
+        return np.vstack([posterior(block)[1] for block in blocks])
 
     def _total(
         self, Y: Any, covariates: Any, sample_weight: Any, covariance: MLRCovariance | None = None

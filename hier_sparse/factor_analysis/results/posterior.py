@@ -42,8 +42,7 @@ class Posterior:
 
     def fill(self, residuals: Floats) -> tuple[Floats, Floats]:
         """The conditional means and variances of the gaps. Other entries mean nothing."""
-        rows = _RowsWithGaps(self._covariance, residuals)
-        return rows.predictions(), rows.variances()
+        return _RowsWithGaps(self._covariance, residuals).fill()
 
 
 class _RowsWithGaps:
@@ -69,9 +68,6 @@ class _RowsWithGaps:
     def scores(self) -> Floats:
         return self._Z.T[self._rows]
 
-    def predictions(self) -> Floats:
-        return self._signal()[self._features].T[self._rows]
-
     def log_densities(self) -> Floats:
         # yᵀΣ⁻¹y = ‖D^(-1/2)(y - Fz)‖² + ‖z‖², a sum with nothing to cancel.
         errors = np.nan_to_num(self._X - self._signal())
@@ -79,7 +75,8 @@ class _RowsWithGaps:
         constant = self._seen @ (_LOG_2PI + np.log(self._noise)) + self._logdet
         return -(constant[self._pattern.block] + distances[self._rows]) / 2
 
-    def variances(self) -> Floats:
+    def fill(self) -> tuple[Floats, Floats]:
         by_block = np.tile(self._noise, (len(self._seen), 1))
         gap_variances(self._blocks.tree, self._F, self._roots, self._seen, by_block)
-        return by_block[:, self._features][self._pattern.block]
+        means = self._signal()[self._features].T[self._rows]
+        return means, by_block[:, self._features][self._pattern.block]
