@@ -8,7 +8,7 @@ import hier_sparse as hs
 from hier_sparse.factor_analysis.data.observations import observe
 from hier_sparse.factor_analysis.em.problem import NOISE_FLOOR, Estimate, Iterate
 from hier_sparse.factor_analysis.fitting.fit import likelihood_of
-from hier_sparse.factor_analysis.fitting.settings import Settings
+from hier_sparse.factor_analysis.fitting.settings import FitOptions
 from hier_sparse.factor_analysis.missing.problem import IncompleteData
 from hier_sparse.matrices import parts_of
 from hier_sparse.support.text import format_table
@@ -48,7 +48,7 @@ def one_pass(cov: hs.MLRCovariance, Y: np.ndarray, tessellate: bool = True) -> J
     """An E step and an M step, from the true model."""
     data = observe(Y, cov.hierarchy, None, None, True)
     if tessellate:
-        problem = likelihood_of(data, Settings.of(hs.MultilevelFactorAnalysis(cov.ranks)))
+        problem = likelihood_of(data, FitOptions.of(hs.MultilevelFactorAnalysis(cov.ranks)))
     else:
         problem = IncompleteData(data, parts_of(cov).structure, expand=True, tessellate=False)
     true_loglik, true_noise = dense_pass(cov, np.nanmean(Y, axis=0), Y)

@@ -24,10 +24,10 @@ from .em.problem import Estimate
 from .em.sources import shard_covariance
 from .fitting.diagnostics import check_variances
 from .fitting.fit import Fitting, aligned, likelihood_of
-from .fitting.settings import Settings
-from .inference.methods import Inference
+from .fitting.settings import FitOptions
+from .inference.methods import FactorInference
 from .learning.calls import hierarchy_for
-from .maxima.finish import Likelihood
+from .maxima.polish import Likelihood
 from .results.fitted import adopt
 from .results.interpretation import Interpretation
 
@@ -44,7 +44,7 @@ class Progress:
 Callback = Callable[[Progress], object] | None
 
 
-class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, BaseEstimator):
+class MultilevelFactorAnalysis(Interpretation, FactorInference, TransformerMixin, BaseEstimator):
     """The factor model y = μ + Bx + Fz + e, in which each group of features has its own factors.
 
     Its covariance FFᵀ + D is an `MLRCovariance` (Parshakova, Hastie and Boyd, 2025). Missing
@@ -71,7 +71,7 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         The start. By default the first is a top-down sweep of principal components.
     tol : float
         Stop when less than this much log-likelihood per observed value is left to gain. For
-        "frobenius", when less than this share of ‖Σ‖² is.
+        "frobenius", when less than this fraction of ‖Σ‖² is.
     max_iter : int
         The most passes over the data from each start.
     n_init : int or "auto"
@@ -181,7 +181,7 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
             Called after each pass with an object that has `n_iter`, `loglik` and `model()`, a
             fitted copy of the best iterate. `Checkpoint` is such a callback.
         """
-        settings, covariates = Settings.of(self), covariates_in(y, covariates)
+        settings, covariates = FitOptions.of(self), covariates_in(y, covariates)
         hierarchy = hierarchy_for(self, Y, covariates=covariates, sample_weight=sample_weight)
         data = observe(Y, hierarchy, covariates, sample_weight, settings.intercept)
         return self._maximize(likelihood_of(data, settings), settings, data, callback)
@@ -194,7 +194,7 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         The matrix is taken as it is. With the divisor `n_samples`, and not `n_samples` - 1, the
         fit is that of the data. `mean` is used only to score later rows.
         """
-        settings = Settings.of(self)
+        settings = FitOptions.of(self)
         matrix, names = as_symmetric(covariance, "the covariance")
         given = hierarchy_for(self, covariance, n_samples=n_samples)
         hierarchy = hierarchy_of_columns(given, Table(matrix, columns=names))
@@ -205,16 +205,16 @@ class MultilevelFactorAnalysis(Interpretation, Inference, TransformerMixin, Base
         if means.any() and not settings.intercept:
             raise ValueError("a mean was given, but fit_intercept is False")
         n_samples = as_count(n_samples, "n_samples", least=2)
-        team, summary = shard_covariance(
+        shards, summary = shard_covariance(
             matrix, means[:, : int(settings.intercept)], n_samples, structure
         )
-        likelihood = CompleteData(hierarchy, structure, team, summary, settings.accelerate)
+        likelihood = CompleteData(hierarchy, structure, shards, summary, settings.accelerate)
         return self._maximize(likelihood, settings, None, callback)
 
     def _maximize(
         self,
         likelihood: Likelihood,
-        settings: Settings,
+        settings: FitOptions,
         data: Observations | None,
         callback: Callback,
     ) -> Self:

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import hier_sparse as hs
-from hier_sparse.factor_analysis.data.design import Design
+from hier_sparse.factor_analysis.data.design import MeanDesign
 from hier_sparse.factor_analysis.data.observations import rows_to_keep
 from hier_sparse.factor_analysis.em import complete, sources, standardize
 from hier_sparse.factor_analysis.em.problem import NOISE_FLOOR, Moments
 from hier_sparse.factor_analysis.learning import moves, subspaces
-from hier_sparse.factor_analysis.learning.draft import fitted
+from hier_sparse.factor_analysis.learning.candidate import fitted
 from hier_sparse.factor_analysis.learning.sample import Sample
 from hier_sparse.factor_analysis.maxima.deviance import deviance
 from hier_sparse.factor_analysis.missing import blocks, linkage
@@ -119,13 +119,13 @@ def test_a_table_becomes_its_correlations(seed, rng, is_tall, monkeypatch, spy, 
     N, structure = 16 * n - (not is_tall), parts_of(random_case(seed, n).cov).structure
     Y, X = rng.normal(3, 2, (N, n)), rng.standard_normal((N, seed % 3))
     weights, intercept = rng.uniform(0.5, 2, N), seed % 4 > 0
-    design = Design(X, range(X.shape[1]), intercept, weights)
+    design = MeanDesign(X, range(X.shape[1]), intercept, weights)
     assert len(list(Table(Y).row_blocks())) > 1 and N > standardize._CACHED_PAGES
     covariances, tiles = spy(sources, "_covariance"), spy(standardize, "_transposed")
 
     def compute():
-        team, summary = sources.shard_data(Table(Y), design, structure)
-        root = team._shards[0].data()[structure.layout.row]
+        shards, summary = sources.shard_data(Table(Y), design, structure)
+        root = shards._shards[0].data()[structure.layout.row]
         return root @ root.T, summary.scale, summary.coefficients
 
     found = on_threads(compute, [] if is_tall else ["standardize.fill"], [2, 32])
@@ -142,11 +142,13 @@ def test_the_start_by_passes_explains_what_that_by_svds_does(seed, rng, monkeypa
     cov = random_covariance(int(rng.integers(40, 64)), (3,), (2, 1), unequal=True)
     cov = hs.MLRCovariance(cov.hierarchy, cov.ranks, cov.loadings * [1, 1, 0.1], 1e-6)
     structure, Y = parts_of(cov).structure, cov.sample(50, rng)
-    team, summary = sources.shard_data(Table(Y), Design(Y[:, :0], [], True, np.ones(50)), structure)
-    problem = complete.CompleteData(cov.hierarchy, structure, team, summary, True)
+    shards, summary = sources.shard_data(
+        Table(Y), MeanDesign(Y[:, :0], [], True, np.ones(50)), structure
+    )
+    problem = complete.CompleteData(cov.hierarchy, structure, shards, summary, True)
 
     def explained():
-        return np.sum(team.correlate(structure.tree, problem.principal_scores(seed)) ** 2)
+        return np.sum(shards.correlate(structure.tree, problem.principal_scores(seed)) ** 2)
 
     svds, exact = spy(complete, "_exact_scores"), explained()
     monkeypatch.setattr(complete, "_FEW_FEATURES", 0)
@@ -155,7 +157,7 @@ def test_the_start_by_passes_explains_what_that_by_svds_does(seed, rng, monkeypa
 
 
 @pytest.mark.parametrize("is_tall", [False, True])
-def test_the_finishs_deviance_over_several_runs(seed, rng, is_tall):
+def test_the_deviance_over_several_runs(seed, rng, is_tall):
     """More rows than columns are first cut down to a triangle."""
     n = 2 * RUN_LENGTH + int(rng.integers(1, 30))
     h = hs.Hierarchy.from_labels([["a"]] * (n - 9) + [["b"]] * 9)
@@ -181,11 +183,11 @@ def test_moves_are_scored_in_blocks(seed, rng, monkeypatch):
     X = cov.sample(N, rng).T
     X = np.ascontiguousarray(X / np.linalg.norm(X, axis=1, keepdims=True))
     sample = Sample(X, N, np.full(N, 1 / N), None, np.ones(len(X)))
-    draft = fitted(sample, cov.hierarchy, cov.ranks, None)
-    whole = [fits for *_, fits in moves.fits_by_leaf(draft)]
+    model = fitted(sample, cov.hierarchy, cov.ranks, None)
+    whole = [fits for *_, fits in moves.fits_by_leaf(model)]
     monkeypatch.setattr(moves, "_BLOCK_CELLS", N * (seed % 4))
-    pieces = [fits for *_, fits in moves.fits_by_leaf(draft)]
-    assert len(pieces) > len(whole) == len(draft.leaves)
+    pieces = [fits for *_, fits in moves.fits_by_leaf(model)]
+    assert len(pieces) > len(whole) == len(model.leaves)
     assert_close(np.vstack(pieces), np.vstack(whole), 1e-12)
 
 

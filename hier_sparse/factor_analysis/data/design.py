@@ -8,7 +8,7 @@ from scipy import linalg
 from ...support.types import Floats
 
 
-class Design:
+class MeanDesign:
     """A column of ones if there is an intercept, then the covariates.
 
     Attributes

@@ -11,7 +11,7 @@ from ...inputs.samples import as_covariates, as_weights
 from ...inputs.table import Table, as_table
 from ...inputs.types import Names
 from ...support.types import Bools, Floats
-from .design import Design
+from .design import MeanDesign
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Observations:
 
     table: Table  #: with no empty row
     hierarchy: Hierarchy  #: over the table's columns, in their order
-    design: Design
+    design: MeanDesign
     has_gaps: bool
     covariate_names: Names
 
@@ -37,7 +37,7 @@ def observe(
     kept = ~empty & (weights > 0) if has_gaps else ~empty
     if not kept.all():
         table, X, weights = table.take(kept), X[kept], weights[kept]
-    design = Design(X, covariate_names or range(X.shape[1]), intercept, weights)
+    design = MeanDesign(X, covariate_names or range(X.shape[1]), intercept, weights)
     return Observations(table, hierarchy, design, has_gaps, covariate_names)
 
 

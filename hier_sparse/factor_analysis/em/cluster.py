@@ -20,13 +20,15 @@ from ...inputs.table import Table
 from ...support.extras import require
 from ...support.types import Floats, Ints
 from ...sweeps.factor_tree import FactorTree
-from ..data.design import Design
+from ..data.design import MeanDesign
+from .shard_set import LocalShards, Task, join
 from .shards import DenseShard, Message, Parameters, Shard
 from .sources import Summary, dense_shard, place, working_memory
-from .team import LocalTeam, Task, join
 
 
-def shard_dask_array(table: Table, design: Design, structure: Structure) -> tuple["Team", Summary]:
+def shard_dask_array(
+    table: Table, design: MeanDesign, structure: Structure
+) -> tuple["ShardSet", Summary]:
     """A shard per chunk of columns: on the current client's workers, or else streamed here."""
     distributed = require("distributed", "dask", "Fitting a Dask array")
     working_memory(structure.tree, 0, table.shape[0])
@@ -38,29 +40,29 @@ def shard_dask_array(table: Table, design: Design, structure: Structure) -> tupl
         for block, rows in zip(Y.to_delayed().ravel(), all_rows, strict=True)
         if len(rows)
     ]
-    team: Team
+    shards: ShardSet
     try:
         client = distributed.get_client()
     except ValueError:
-        team, summaries = _stream(chunks, design)
+        shards, summaries = _stream(chunks, design)
     else:
-        team = ClusterTeam(client, chunks, design, structure.tree.n_factors)
-        summaries = team.summaries
+        shards = ClusterShards(client, chunks, design, structure.tree.n_factors)
+        summaries = shards.summaries
     summary = Summary.join(summaries)
     if not np.isfinite(summary.scale).all():
         raise ValueError(
             f"column {np.argmin(np.isfinite(summary.scale))} of the Dask array has NaN, infinite "
             "or masked values. Gaps can be fitted only in memory: call Y.compute() first."
         )
-    return team, summary
+    return shards, summary
 
 
-def _build(block: Any, design: Design, tree: FactorTree, rows: Ints) -> tuple[Shard, Summary]:
+def _build(block: Any, design: MeanDesign, tree: FactorTree, rows: Ints) -> tuple[Shard, Summary]:
     with np.errstate(invalid="ignore"):
         return dense_shard(Table(block), slice(0, len(rows)), design, tree, rows)
 
 
-def _stream(chunks: list[Any], design: Design) -> tuple[LocalTeam, list[Summary]]:
+def _stream(chunks: list[Any], design: MeanDesign) -> tuple[LocalShards, list[Summary]]:
     """Without a cluster, each pass computes the chunks again, one at a time."""
 
     def build(block: Any, tree: FactorTree, rows: Ints) -> tuple[Any, Summary]:
@@ -73,13 +75,13 @@ def _stream(chunks: list[Any], design: Design) -> tuple[LocalTeam, list[Summary]
         DenseShard(tree, np.sort(rows), partial(read, block, tree, rows))
         for block, tree, rows in chunks
     ]
-    return LocalTeam(shards), [build(*chunk)[1] for chunk in chunks]
+    return LocalShards(shards), [build(*chunk)[1] for chunk in chunks]
 
 
-class ClusterTeam:
-    """Has the `run`, `spread` and `collect` of `LocalTeam`, with futures for the parameters."""
+class ClusterShards:
+    """Has the `run`, `spread` and `collect` of `LocalShards`, with futures for the parameters."""
 
-    def __init__(self, client: Any, chunks: list[Any], design: Design, n_factors: int) -> None:
+    def __init__(self, client: Any, chunks: list[Any], design: MeanDesign, n_factors: int) -> None:
         from dask import delayed
 
         self._client, self._n_factors = client, n_factors
@@ -149,4 +151,4 @@ class ClusterTeam:
         return join(self._rows, self._gather(handles))
 
 
-Team = LocalTeam | ClusterTeam
+ShardSet = LocalShards | ClusterShards

@@ -23,8 +23,8 @@ from ...support.types import Floats, Ints
 from ...sweeps import updown
 from ...sweeps.factor_tree import FactorTree
 from ...sweeps.products import expand
-from .cluster import Team
-from .problem import NOISE_FLOOR, Estimate, Iterate, Moments, leaping_noise, starting_floor
+from .cluster import ShardSet
+from .problem import NOISE_FLOOR, Estimate, Iterate, Moments, scoring_noise, starting_floor
 from .shards import Message, Parameters, Shard
 from .sources import Summary
 
@@ -40,9 +40,14 @@ class CompleteData:
     """
 
     def __init__(
-        self, hierarchy: Hierarchy, structure: Structure, team: Team, summary: Summary, expand: bool
+        self,
+        hierarchy: Hierarchy,
+        structure: Structure,
+        shards: ShardSet,
+        summary: Summary,
+        expand: bool,
     ) -> None:
-        self.hierarchy, self.structure, self.team = hierarchy, structure, team
+        self.hierarchy, self.structure, self.shards = hierarchy, structure, shards
         self.summary, self.expand = summary, expand
         self.n_cells = summary.n_samples * hierarchy.n_features
         self._tree, self._n_columns = structure.tree, 0
@@ -59,7 +64,7 @@ class CompleteData:
         Z = posterior[:, tree.width :].copy()
         mix = np.empty((0, tree.width)) if self.expand else updown.path_diagonal(tree, 1.0)
         whiten(tree, posterior, Z, mix, ridge=0.0)
-        return self._expect(*self.team.run(_refit, floor, by_factor=[Z, mix]))
+        return self._expect(*self.shards.run(_refit, floor, by_factor=[Z, mix]))
 
     def _expect(self, parameters: list[Any], message: Message) -> Iterate:
         """The E step, from the sums over all features."""
@@ -86,15 +91,15 @@ class CompleteData:
         return self.evaluate(Parameters(loadings, noise))
 
     def _regress_on(self, Z: Floats, floor: float) -> tuple[list[Any], Message]:
-        return self.team.run(_refit, floor, by_factor=[Z, np.empty((0, self._tree.width))])
+        return self.shards.run(_refit, floor, by_factor=[Z, np.empty((0, self._tree.width))])
 
     def evaluate(self, parameters: Parameters) -> Iterate:
         """One pass: the iterate of given parameters."""
-        return self._expect(*self.team.run(Shard.measure, own=[self.team.spread(parameters)]))
+        return self._expect(*self.shards.run(Shard.measure, own=[self.shards.spread(parameters)]))
 
     def parameters(self, iterate: Iterate) -> Parameters:
         """The inverse of `evaluate`."""
-        return self.team.collect(iterate.parameters)
+        return self.shards.collect(iterate.parameters)
 
     def block_sizes(self) -> Ints:
         """The rows that the one block of `moments` is made from. The start finds them out."""
@@ -106,7 +111,7 @@ class CompleteData:
         return Moments.of(self._tree, [X.T], np.ones((1, len(X)), dtype=bool), np.ones(1))
 
     def _gathered(self) -> Floats:
-        return self.team.collect(self.team.run(_hand_over)[0]).loadings
+        return self.shards.collect(self.shards.run(_data_as_loadings)[0]).loadings
 
     def principal_scores(self, seed: int) -> Floats:
         """Each group's leading right singular vectors of X, less its ancestors' components.
@@ -115,7 +120,7 @@ class CompleteData:
         """
         tree = self._tree
         table = np.random.default_rng(seed).standard_normal((1021, tree.width))
-        Z = orthonormal(tree, self.team.run(_sketch, table)[1].projection)
+        Z = orthonormal(tree, self.shards.run(_sketch, table)[1].projection)
         n = self.hierarchy.n_features
         if n <= _FEW_FEATURES and Z.shape[1] <= 10 * _FEW_FEATURES:
             return _exact_scores(self.structure, self._gathered())
@@ -129,13 +134,13 @@ class CompleteData:
                 break
         return Z
 
-    def leap(self, iterate: Iterate, following: Iterate) -> Iterate:
+    def scoring_step(self, iterate: Iterate, following: Iterate) -> Iterate:
         root = following.update.reshape(self._tree.n_factors, -1)[:, : self._tree.width].copy()
         own = [iterate.parameters, following.parameters]
-        return self._expect(*self.team.run(_leap, own=own, by_factor=[root]))
+        return self._expect(*self.shards.run(_scoring_step, own=own, by_factor=[root]))
 
     def estimate(self, iterate: Iterate) -> Estimate:
-        loadings, noise = self.team.collect(iterate.parameters)
+        loadings, noise = self.shards.collect(iterate.parameters)
         loadings *= self._scale[:, None]
         noise *= self._scale**2
         covariance = covariance_of(self.hierarchy, self.structure, loadings, noise)
@@ -179,7 +184,7 @@ def _refit(shard: Shard, Z: Floats, mix: Floats, floor: float) -> tuple[Paramete
     return shard.refit(Z, mix, floor)
 
 
-def _hand_over(shard: Shard) -> tuple[Parameters, Message]:
+def _data_as_loadings(shard: Shard) -> tuple[Parameters, Message]:
     """X in the place of the loadings, so that `collect` can gather it."""
     ones, nothing = np.ones(len(shard.rows)), np.zeros((shard.tree.n_factors, 0))
     return Parameters(shard.data(), ones), Message.of(nothing, nothing, ones)
@@ -190,11 +195,11 @@ def _sketch(shard: Shard, table: Floats) -> tuple[Parameters, Message]:
     return shard.measure(Parameters(table[shard.rows % len(table)], np.ones(len(shard.rows))))
 
 
-def _leap(
+def _scoring_step(
     shard: Shard, before: Parameters, after: Parameters, root: Floats
 ) -> tuple[Parameters, Message]:
     H = expand(shard.tree, after.loadings, root, after.noise**-0.5, shard.in_place)
-    share = 1 - np.einsum("ic,ic->i", H, H)
+    fraction = 1 - np.einsum("ic,ic->i", H, H)
     return shard.measure(
-        Parameters(after.loadings, leaping_noise(before.noise, after.noise, share))
+        Parameters(after.loadings, scoring_noise(before.noise, after.noise, fraction))
     )

@@ -12,13 +12,13 @@ from ...support.types import Bools, Floats, Ints
 from ...sweeps.factor_tree import FactorTree
 from ...sweeps.products import project
 
-#: No noise variance falls below this share of its feature's variance.
+#: No noise variance falls below this fraction of its feature's variance.
 NOISE_FLOOR = 1e-6
 
-#: A noise up to this share rests on the floor: EM can stop just short of it.
+#: A noise up to this fraction rests on the floor: EM can stop just short of it.
 HEYWOOD = 2 * NOISE_FLOOR
 
-_LONGEST_LEAP = 30.0  # A scoring step multiplies or divides a noise by at most this.
+_MAX_SCORING_RATIO = 30.0  # A scoring step multiplies or divides a noise by at most this.
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Iterate:
 
     loglik: float  #: the total log-likelihood of `parameters`
     parameters: Any  #: in the problem's own form
-    least_noise: float  #: their smallest noise, as a share of its feature's variance
+    least_noise: float  #: their smallest noise, as a fraction of its feature's variance
     update: Floats  #: the point to which one EM step leads from `parameters`
 
 
@@ -46,7 +46,7 @@ class Moments(NamedTuple):
     X: Floats  #: weighted samples, or any rows with the same XᵀX: the features, then the design
     start: Ints  #: block k has the rows start[k], ..., start[k + 1] - 1
     seen: Bools  #: K×n; X is 0 elsewhere
-    weight: Floats  #: each block's share of the samples
+    weight: Floats  #: each block's fraction of the samples
 
     @classmethod
     def of(cls, tree: FactorTree, blocks: list[Floats], seen: Bools, weight: Floats) -> "Moments":
@@ -78,22 +78,22 @@ class Problem(Protocol):
         For a point that is extrapolated too far, the log-likelihood may be NaN or -inf.
         """
 
-    def leap(self, iterate: Iterate, following: Iterate) -> Iterate:
-        """One pass: evaluate the EM successor of `iterate` with `leaping_noise`."""
+    def scoring_step(self, iterate: Iterate, following: Iterate) -> Iterate:
+        """One pass: evaluate the EM successor of `iterate` with `scoring_noise`."""
 
     def estimate(self, iterate: Iterate) -> Estimate:
         """An iterate's parameters as a model."""
 
 
-def leaping_noise(before: Floats, after: Floats, share: Floats) -> Floats:
+def scoring_noise(before: Floats, after: Floats, fraction: Floats) -> Floats:
     """Lengthen EM's step of the noise to that of Fisher scoring, for each feature on its own.
 
     With fraction = d·(Σ⁻¹)_ii, EM goes fraction² of the way. So it stalls as d nears 0, which is
     where the maximum lies in a Heywood case. Only features with a fraction under 1/4 are moved.
     """
-    best = before + (after - before) / np.maximum(share, 1e-12) ** 2
-    best = np.clip(best, after / _LONGEST_LEAP, after * _LONGEST_LEAP)
-    return np.where(share < 0.25, np.clip(best, NOISE_FLOOR, 1.0), after)
+    best = before + (after - before) / np.maximum(fraction, 1e-12) ** 2
+    best = np.clip(best, after / _MAX_SCORING_RATIO, after * _MAX_SCORING_RATIO)
+    return np.where(fraction < 0.25, np.clip(best, NOISE_FLOOR, 1.0), after)
 
 
 def is_multilevel(structure: Structure) -> bool:
@@ -110,7 +110,7 @@ def starting_floor(structure: Structure) -> float:
     return 0.6 if is_multilevel(structure) else 0.005
 
 
-def revived(covariance: MLRCovariance, rng: np.random.Generator) -> MLRCovariance:
+def perturbed(covariance: MLRCovariance, rng: np.random.Generator) -> MLRCovariance:
     """A start with small loadings for each factor that has none, as EM could never move those."""
     structure, F = parts_of(covariance).structure, parts_of(covariance).left
     tree, ones = structure.tree, np.ones(len(F))
@@ -118,6 +118,6 @@ def revived(covariance: MLRCovariance, rng: np.random.Generator) -> MLRCovarianc
     if not dead.any():
         return covariance
     scale = np.sqrt(parts_of(covariance).whole_diagonal())[:, None]
-    faint = 0.01 * rng.standard_normal(F.shape) * scale
-    F = F + faint * structure.on_path(dead)
+    small = 0.01 * rng.standard_normal(F.shape) * scale
+    F = F + small * structure.on_path(dead)
     return with_loadings(covariance, F)

@@ -11,10 +11,10 @@ from ...inputs.table import Table, ranges
 from ...support.memory import check_fits, memory_limit
 from ...support.types import Floats, Ints
 from ...sweeps.factor_tree import FactorTree
-from ..data.design import Design
+from ..data.design import MeanDesign
+from .shard_set import LocalShards
 from .shards import DenseShard, Shard, SparseShard
 from .standardize import standardize
-from .team import LocalTeam
 
 _STREAMED_CELLS = 2**23  # the most of a streamed table that is in memory at once
 
@@ -41,7 +41,7 @@ class Summary:
         return cls(parts[0].n_samples, *map(np.concatenate, arrays))
 
 
-def shard_data(Y: Table, design: Design, structure: Structure) -> tuple[LocalTeam, Summary]:
+def shard_data(Y: Table, design: MeanDesign, structure: Structure) -> tuple[LocalShards, Summary]:
     """Choose how a pass reads Y: as a covariance, sparse, copied or streamed."""
     (N, n), tree, row = Y.shape, structure.tree, structure.layout.row
     if n <= N // 16 and n <= 200 * max(tree.width, 1):  # the covariance is then cheaper to read
@@ -59,7 +59,7 @@ def shard_data(Y: Table, design: Design, structure: Structure) -> tuple[LocalTea
         dense_shard(Y, columns, design, *place(tree, last_factor, row[columns]), keep=not streamed)
         for columns in ranges(0, n, width)
     ]
-    return LocalTeam([shard for shard, _ in pieces]), Summary.join([part for _, part in pieces])
+    return LocalShards([shard for shard, _ in pieces]), Summary.join([part for _, part in pieces])
 
 
 def working_memory(tree: FactorTree, n: int, N: int) -> int:
@@ -82,7 +82,7 @@ def place(tree: FactorTree, last_factor: Ints, rows: Ints) -> tuple[FactorTree, 
 
 
 def dense_shard(
-    Y: Table, columns: slice, design: Design, tree: FactorTree, rows: Ints, keep: bool = True
+    Y: Table, columns: slice, design: MeanDesign, tree: FactorTree, rows: Ints, keep: bool = True
 ) -> tuple[Shard, Summary]:
     """A shard of some of Y's columns, which keeps its X or else reads Y again in every pass."""
     destination = np.argsort(np.argsort(rows))
@@ -94,7 +94,9 @@ def dense_shard(
     return DenseShard(tree, np.sort(rows), source), summary
 
 
-def _shard_sparse(Y: Table, design: Design, structure: Structure) -> tuple[LocalTeam, Summary]:
+def _shard_sparse(
+    Y: Table, design: MeanDesign, structure: Structure
+) -> tuple[LocalShards, Summary]:
     S = sparse.csr_array(Y.values.T @ sparse.diags_array(design.root_weight), dtype=np.float64)
     along = S @ design.basis
     total = S.power(2).sum(axis=1)
@@ -105,10 +107,10 @@ def _shard_sparse(Y: Table, design: Design, structure: Structure) -> tuple[Local
     fingerprint = S @ (directions - design.basis @ (design.basis.T @ directions))
     shard = SparseShard(structure.tree, structure.in_place, S[structure.layout.order], design.basis)
     summary = Summary(design.total_weight, design.coefficients(along), scale, fingerprint)
-    return LocalTeam([shard]), summary
+    return LocalShards([shard]), summary
 
 
-def _covariance(Y: Table, design: Design) -> tuple[Floats, Floats]:
+def _covariance(Y: Table, design: MeanDesign) -> tuple[Floats, Floats]:
     """The residuals' covariance and the coefficients, from two readings of Y in blocks of rows."""
     n = Y.shape[1]
     origin = Y.read(design.heaviest_row).astype(np.float64) * design.intercept
@@ -132,11 +134,11 @@ def _covariance(Y: Table, design: Design) -> tuple[Floats, Floats]:
 
 def shard_covariance(
     covariance: Floats, coefficients: Floats, n_samples: float, structure: Structure
-) -> tuple[LocalTeam, Summary]:
+) -> tuple[LocalShards, Summary]:
     """One shard with a root of a positive semidefinite covariance, whose divisor is n_samples."""
     X, scale = correlation_root(covariance)
-    team = LocalTeam.of(structure, np.ascontiguousarray(X[structure.layout.order]))
-    return team, Summary(n_samples, coefficients, scale, X @ probe(X.shape[1]))
+    shards = LocalShards.of(structure, np.ascontiguousarray(X[structure.layout.order]))
+    return shards, Summary(n_samples, coefficients, scale, X @ probe(X.shape[1]))
 
 
 def correlation_root(covariance: Floats) -> tuple[Floats, Floats]:

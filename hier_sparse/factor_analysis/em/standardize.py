@@ -6,14 +6,14 @@ from ...compiled.jit import noalloc_kernel
 from ...inputs.table import Table, ranges
 from ...support.threads import even_parts, map_threads
 from ...support.types import Floats, Ints
-from ..data.design import Design
+from ..data.design import MeanDesign
 
 _CACHED_CELLS = 2**16  # So many values are transposed at a time, so that they stay in the cache.
 _CACHED_PAGES = 512  # So many rows are copied at a time, so that their pages stay in the TLB.
 
 
 def standardize(
-    Y: Table, columns: slice, design: Design, destination: Ints
+    Y: Table, columns: slice, design: MeanDesign, destination: Ints
 ) -> tuple[Floats, Floats, Floats]:
     """X, in which each column goes to its `destination`; the coefficients; the residuals' scales.
 

@@ -18,12 +18,12 @@ from ...support.types import Floats
 from ..data.observations import Observations
 from ..em.cluster import shard_dask_array
 from ..em.complete import CompleteData
-from ..em.driver import Ascent
-from ..em.problem import HEYWOOD, Estimate, Iterate, Moments, Problem, revived
+from ..em.driver import EMRun
+from ..em.problem import HEYWOOD, Estimate, Iterate, Moments, Problem, perturbed
 from ..em.sources import shard_data
-from ..maxima.effort import Effort
-from ..maxima.finish import Finish, Likelihood, margin_of
-from ..maxima.search import SAME, Tally, search
+from ..maxima.budget import Budget
+from ..maxima.polish import Likelihood, Polish, margin_of
+from ..maxima.search import SAME_MAXIMUM, StartCounts, search
 from ..maxima.starts import Starts, random_start
 from ..missing.linkage import warn_if_unlinked
 from ..missing.problem import IncompleteData
@@ -32,11 +32,11 @@ from . import diagnostics
 from .frobenius import FrobeniusFit
 from .identifiability import covariance_parameters, warn_if_unidentified
 from .rotation import canonical
-from .settings import Settings
+from .settings import FitOptions
 from .shrinkage import shrink
 
 _LEAST_TOL = 1e-9  # starts are compared no more finely, since rounding would decide
-_POLISH = 200  # A run that has converged is polished only if so many passes are left.
+_POLISH_PASSES = 200  # A run that has converged is polished only if so many passes are left.
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Fit:
     converged: bool
     n_samples: float
     n_cells: float
-    starts: Tally = Tally()
+    starts: StartCounts = StartCounts()
     indices: FitIndices | None = None
 
     @property
@@ -69,13 +69,13 @@ class Fit:
         return {name: cost * self.n_parameters - 2 * loglik for name, cost in costs.items()}
 
 
-def likelihood_of(data: Observations, settings: Settings) -> Likelihood:
+def likelihood_of(data: Observations, settings: FitOptions) -> Likelihood:
     """The likelihood of a table, with gaps or without."""
     structure = skeleton_of(data.hierarchy).structure(settings.ranks)
     if not data.has_gaps:
         shard = shard_dask_array if data.table.kind == "dask" else shard_data
-        team, summary = shard(data.table, data.design, structure)
-        return CompleteData(data.hierarchy, structure, team, summary, settings.accelerate)
+        shards, summary = shard(data.table, data.design, structure)
+        return CompleteData(data.hierarchy, structure, shards, summary, settings.accelerate)
     if settings.method == "frobenius":
         raise ValueError('method="frobenius" needs complete data, and Y has NaN: use method="ml"')
     return IncompleteData(data, structure, settings.accelerate)
@@ -85,7 +85,7 @@ class Fitting:
     """Maximizes from each start in turn. `fit` may be called as soon as `runs` has an entry."""
 
     def __init__(
-        self, likelihood: Likelihood, settings: Settings, data: Observations | None = None
+        self, likelihood: Likelihood, settings: FitOptions, data: Observations | None = None
     ) -> None:
         self._likelihood, self._settings = likelihood, settings
         self._names = data.covariate_names if data else None
@@ -104,17 +104,17 @@ class Fitting:
         self._problem: Problem = likelihood
         if settings.method == "frobenius" and isinstance(likelihood, CompleteData):
             self._problem = FrobeniusFit(likelihood)
-        self.runs: list[Ascent | Finish] = []  # the best that has ended, and the one under way
-        self._tally = Tally()
+        self.runs: list[EMRun | Polish] = []  # the best that has ended, and the one under way
+        self._start_counts = StartCounts()
 
     @cached_property
-    def _effort(self) -> Effort:
+    def _budget(self) -> Budget:
         if self._settings.method != "ml":
-            return Effort()
+            return Budget()
         likelihood, has_gaps = self._likelihood, isinstance(self._likelihood, IncompleteData)
         p = likelihood.summary.coefficients.shape[1] * has_gaps
-        effort = Effort.of(likelihood.structure, likelihood.block_sizes(), p, is_held=has_gaps)
-        return effort if self._settings.accelerate else Effort(effort.in_memory)
+        budget = Budget.of(likelihood.structure, likelihood.block_sizes(), p, is_held=has_gaps)
+        return budget if self._settings.accelerate else Budget(budget.in_memory)
 
     @cached_property
     def _moments(self) -> Moments:
@@ -129,45 +129,47 @@ class Fitting:
         searches, ends = init is None and settings.n_init is None, []
         for number in range(settings.n_init or 1):
             seed = int(rng.integers(2**62))
-            start = init and Estimate(revived(init.covariance, rng), init.coefficients)
+            start = init and Estimate(perturbed(init.covariance, rng), init.coefficients)
             start = self._random(rng) if number else start
-            ascent = Ascent(self._problem, self._problem.start(start, seed), settings.accelerate)
-            self.runs = [self._best(), ascent] if number else [ascent]
-            self._maximize(ascent, searches, progress)
+            em_run = EMRun(self._problem, self._problem.start(start, seed), settings.accelerate)
+            self.runs = [self._best(), em_run] if number else [em_run]
+            self._maximize(em_run, searches, progress)
             ends.append(self.runs[-1].loglik)
-            near = max(ends) - SAME * max(settings.tol, _LEAST_TOL) * self._problem.n_cells
-            self._tally = Tally(len(ends), sum(end >= near for end in ends))
-        if searches and isinstance(finish := self.runs[-1], Finish) and finish.converged:
-            self._search(finish, rng, progress)
+            near = max(ends) - SAME_MAXIMUM * max(settings.tol, _LEAST_TOL) * self._problem.n_cells
+            self._start_counts = StartCounts(len(ends), sum(end >= near for end in ends))
+        if searches and isinstance(polish := self.runs[-1], Polish) and polish.converged:
+            self._search(polish, rng, progress)
 
-    def _maximize(self, ascent: Ascent, searches: bool, progress: Progress) -> None:
-        """EM, and then the finish if EM is slow or is to be compared with other starts."""
-        tol, limit, effort = self._settings.tol, self._settings.max_iter, self._effort
-        with single_threaded_blas() if effort.searches else nullcontext():  # once, not every pass
-            ascent.run(tol, int(min(limit, effort.em_passes)), progress)
-        left = limit - len(ascent.history)
-        if left and (not ascent.converged or (searches and effort.searches and left > _POLISH)):
+    def _maximize(self, em_run: EMRun, searches: bool, progress: Progress) -> None:
+        """EM, and then the polish if EM is slow or is to be compared with other starts."""
+        tol, limit, budget = self._settings.tol, self._settings.max_iter, self._budget
+        with single_threaded_blas() if budget.searches else nullcontext():  # once, not every pass
+            em_run.run(tol, int(min(limit, budget.em_passes)), progress)
+        left = limit - len(em_run.history)
+        if left and (
+            not em_run.converged or (searches and budget.searches and left > _POLISH_PASSES)
+        ):
             with single_threaded_blas():
-                self.runs[-1] = finish = Finish(self._likelihood, self._moments, ascent, left)
-                finish.run(tol, progress)
+                self.runs[-1] = polish = Polish(self._likelihood, self._moments, em_run, left)
+                polish.run(tol, progress)
 
-    def _search(self, finish: Finish, rng: np.random.Generator, progress: Progress) -> None:
+    def _search(self, polish: Polish, rng: np.random.Generator, progress: Progress) -> None:
         """Too large a problem gets only moves that free a stuck factor, and only if it has one."""
-        settings, effort, data = self._settings, self._effort, self._moments
+        settings, budget, data = self._settings, self._budget, self._moments
         starts = Starts(data, self._likelihood.structure, rng)
-        stuck = finish.best.least_noise <= HEYWOOD
-        passes = max(effort.search_passes, stuck * finish.descent.passes)
-        kinds = starts.kinds() if effort.searches else repeat(starts.freed)
+        stuck = polish.best.least_noise <= HEYWOOD
+        passes = max(budget.search_passes, stuck * polish.lbfgs.passes)
+        kinds = starts.kinds() if budget.searches else repeat(starts.freed)
         margin = margin_of(data, max(settings.tol, _LEAST_TOL))
         with single_threaded_blas():
-            better, tally = search(data, finish.descent, kinds, passes, settings.max_iter, margin)
+            better, counts = search(data, polish.lbfgs, kinds, passes, settings.max_iter, margin)
             if better is not None:
-                finish.move_to(better, settings.max_iter)
-                finish.run(settings.tol, progress)
-        self._tally = tally
+                polish.move_to(better, settings.max_iter)
+                polish.run(settings.tol, progress)
+        self._start_counts = counts
 
-    def _best(self) -> Ascent | Finish:
-        return max(self.runs, key=lambda climb: climb.loglik)
+    def _best(self) -> EMRun | Polish:
+        return max(self.runs, key=lambda run: run.loglik)
 
     def _random(self, rng: np.random.Generator) -> Estimate:
         """A `random_start` in the data's units."""
@@ -178,8 +180,8 @@ class Fitting:
 
     def fit(self, final: bool = False) -> Fit:
         """The best iterate so far, shrunk and rotated. If it is `final`, its faults are named."""
-        climb, summary, settings = self._best(), self._likelihood.summary, self._settings
-        best = climb.best
+        run, summary, settings = self._best(), self._likelihood.summary, self._settings
+        best = run.best
         estimate, loglik = self._problem.estimate(best), best.loglik
         covariance, coefficients = estimate.covariance, estimate.coefficients
         assert coefficients is not None
@@ -197,18 +199,18 @@ class Fitting:
             intercept=settings.intercept,
             covariate_names=self._names,
             loglik=loglik,
-            history=np.array(climb.history),
-            converged=climb.converged,
+            history=np.array(run.history),
+            converged=run.converged,
             n_samples=summary.n_samples,
             n_cells=float(self._likelihood.n_cells),
-            starts=self._tally,
+            starts=self._start_counts,
             indices=self._indices(best) if final else None,
         )
 
     def _indices(self, best: Iterate) -> FitIndices | None:
         likelihood, summary = self._likelihood, self._likelihood.summary
         n, rows = len(summary.scale), likelihood.block_sizes().sum()
-        if self._settings.strength or not self._effort.in_memory or n > min(MOST_FEATURES, rows):
+        if self._settings.strength or not self._budget.in_memory or n > min(MOST_FEATURES, rows):
             return None
         fitted, intercept = likelihood.parameters(best), self._settings.intercept
         with single_threaded_blas():

@@ -19,7 +19,7 @@ from ...sweeps.factor_tree import FactorTree
 from ...sweeps.products import expand, project
 from ..em.complete import CompleteData
 from ..em.problem import NOISE_FLOOR, Estimate, Iterate
-from ..em.team import LocalTeam
+from ..em.shard_set import LocalShards
 
 
 @dataclass(frozen=True)
@@ -41,9 +41,9 @@ class FrobeniusFit:
     n_cells = 1.0
 
     def __init__(self, data: CompleteData) -> None:
-        if not isinstance(data.team, LocalTeam):
+        if not isinstance(data.shards, LocalShards):
             raise ValueError('method="frobenius" does not run on a Dask cluster: use method="ml"')
-        self._data, self._team, self.structure = data, data.team, data.structure
+        self._data, self._shards, self.structure = data, data.shards, data.structure
         scale = data.summary.scale[self.structure.layout.order]
         self._unit = np.sqrt(np.mean(scale**2))
         self._scale, self._size = scale / self._unit, 1.0
@@ -70,7 +70,7 @@ class FrobeniusFit:
     def advance(self, point: Floats, floor: float) -> Iterate:
         F, scale = point.reshape(len(self._scale), -1), self._scale
         covariance = self._covariance(F, 1.0)
-        projection = self._team.project(self.structure.tree, F * scale[:, None])
+        projection = self._shards.project(self.structure.tree, F * scale[:, None])
         agreement = np.sum(projection**2) + parts_of(covariance).diagonal @ scale**2
         objective = (2 * agreement - covariance.frobenius_norm() ** 2) / self._size
         new = F.copy()
@@ -78,8 +78,8 @@ class FrobeniusFit:
             new[:, level.columns] = self._refit(level, new)
         return Iterate(float(objective), F, 1.0, new.ravel())
 
-    def leap(self, iterate: Iterate, following: Iterate) -> Iterate:
-        return following  # the noise is always at its best, and never creeps
+    def scoring_step(self, iterate: Iterate, following: Iterate) -> Iterate:
+        return following  # the noise is always at its best, and needs no such step
 
     def estimate(self, iterate: Iterate) -> Estimate:
         return Estimate(
@@ -102,7 +102,7 @@ class FrobeniusFit:
         others[:, level.columns] = 0.0
 
         def residual_times(V: Floats) -> Floats:
-            sample = self._team.correlate(level.own, self._team.project(level.own, V * scale))
+            sample = self._shards.correlate(level.own, self._shards.project(level.own, V * scale))
             factors = project(level.blocks, others, ones, V, rows)
             model = expand(level.blocks, others, factors, ones, rows, plus=(noise, V))
             return (scale * sample - model) * inside

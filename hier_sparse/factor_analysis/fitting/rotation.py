@@ -57,9 +57,9 @@ def varimax(covariance: MLRCovariance, groups: Iterable[int], normalize: bool) -
     """Kaiser's varimax of the standardized loadings, in each of these groups of the layout."""
     F = parts_of(covariance).left.copy()
     for place, standardized in _blocks(covariance, groups):
-        turn = _varimax_turn(_unit_rows(standardized) if normalize else standardized)
-        strength = ((standardized @ turn) ** 2).sum(axis=0)
-        F[place] = F[place] @ turn[:, np.argsort(-strength)]
+        rotation = _varimax_rotation(_unit_rows(standardized) if normalize else standardized)
+        strength = ((standardized @ rotation) ** 2).sum(axis=0)
+        F[place] = F[place] @ rotation[:, np.argsort(-strength)]
     return _signed(with_loadings(covariance, F))
 
 
@@ -110,13 +110,13 @@ def _unit_rows(loadings: Floats) -> Floats:
     return loadings / np.where(lengths > 0, lengths, 1.0)
 
 
-def _varimax_turn(loadings: Floats) -> Floats:
+def _varimax_rotation(loadings: Floats) -> Floats:
     """The best of several starts, since over two factors can give several maxima."""
     n, rank = loadings.shape
     count = int(np.clip(_VARIMAX_WORK / (n * rank**2), 1, _VARIMAX_STARTS)) if rank > 2 else 1
-    turns = np.linalg.qr(np.random.default_rng(0).standard_normal((count, rank, rank)))[0]
-    turns[0] = np.eye(rank)
-    stacked = np.concatenate([loadings @ turns, turns], axis=1).transpose(2, 0, 1).copy()
+    rotations = np.linalg.qr(np.random.default_rng(0).standard_normal((count, rank, rank)))[0]
+    rotations[0] = np.eye(rank)
+    stacked = np.concatenate([loadings @ rotations, rotations], axis=1).transpose(2, 0, 1).copy()
     for _ in range(1000):
         if _sweep(stacked, n) < 1e-9:
             break

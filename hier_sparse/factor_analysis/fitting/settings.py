@@ -11,7 +11,7 @@ from ...support.types import Seed
 
 
 @dataclass(frozen=True)
-class Settings:
+class FitOptions:
     """Valid values of the parameters that steer a fit."""
 
     ranks: Any
@@ -25,7 +25,7 @@ class Settings:
     random_state: Seed
 
     @classmethod
-    def of(cls, model: Any) -> "Settings":
+    def of(cls, model: Any) -> "FitOptions":
         """Check a `MultilevelFactorAnalysis`."""
         if model.method not in ("ml", "frobenius"):
             raise ValueError(f'method must be "ml" or "frobenius", not {model.method!r}')

@@ -25,7 +25,7 @@ from ...sweeps.products import expand, project
 from ..em.sources import Summary
 from .rotation import principal_axes
 
-_LEAST_FREEDOM = 3.0  # an inverse χ² has no mean with 2 degrees of freedom or fewer
+_MIN_DEGREES_OF_FREEDOM = 3.0  # an inverse χ² has no mean with 2 degrees of freedom or fewer
 _MOST_FEATURES = 20_000  # enough to estimate the two parameters of the noise's prior
 
 
@@ -41,7 +41,7 @@ def shrink(covariance: MLRCovariance, summary: Summary, strength: float) -> MLRC
     count, typical = _noise_prior(squares, freedom)
     count = max(strength * count, 0.0)
     noise = (squares + count * typical) / np.maximum(
-        freedom + count - 2 * strength, _LEAST_FREEDOM - 2
+        freedom + count - 2 * strength, _MIN_DEGREES_OF_FREEDOM - 2
     )
 
     if not tree.n_factors:
@@ -99,8 +99,8 @@ def _posterior_offsets(structure: Structure, F: Floats, error: Floats) -> tuple[
     prior = np.maximum(values - mean_error, mean_error * np.sqrt(2 / (sizes + width))[:, None])
     kept = (prior * (values > 1e-12 * values[:, -1:]))[group]  # a short path has axes of 0
     kept /= kept + error[:, None]
-    turned = expand(chains, F, np.ascontiguousarray(axes).reshape(-1, width), ones, rows) * kept
-    means = expand(chains, turned, np.ascontiguousarray(axes.mT).reshape(-1, width), ones, rows)
+    rotated = expand(chains, F, np.ascontiguousarray(axes).reshape(-1, width), ones, rows) * kept
+    means = expand(chains, rotated, np.ascontiguousarray(axes.mT).reshape(-1, width), ones, rows)
     return means * structure.on_path(), kept.sum(axis=1) * error
 
 

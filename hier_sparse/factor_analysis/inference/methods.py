@@ -20,7 +20,7 @@ from ..fitting.fit import aligned
 from ..fitting.identifiability import covariance_parameters
 from ..fitting.rotation import varimax_groups
 from ..missing.pattern import distinct_rows
-from ..results.fitted import FittedModel, Rows
+from ..results.fitted import AlignedTable, FittedModel
 from .information import Information
 from .resampling import Resampler, loadings_and_noise, strata
 from .results import (
@@ -34,7 +34,7 @@ from .results import (
 _DRAWS_PER_TASK = 10
 
 
-class Inference(FittedModel):
+class FactorInference(FittedModel):
     """The part of `MultilevelFactorAnalysis` that says how sure a fit is."""
 
     def standard_errors(
@@ -143,7 +143,7 @@ class Inference(FittedModel):
         random_state : int or numpy.random.Generator
         """
         self._check_data(Y, covariates, None)
-        rows = Rows(self, Y, covariates)
+        rows = AlignedTable(self, Y, covariates)
         values = np.vstack([block for _, block, _ in rows.blocks()])
         kept = ~np.isnan(values).all(axis=1)
         stratum = None if parametric else strata(distinct_rows(np.isnan(values[kept]))[0])
@@ -169,7 +169,7 @@ class Inference(FittedModel):
             means = fit.mean if positions is None else fit.mean[positions]
             table = replace(table, values=table.values + np.resize(means, table.shape[1]))
         self._check_data(table, covariates, weights)
-        rows = Rows(self, table, covariates)
+        rows = AlignedTable(self, table, covariates)
         X = rows.covariates
         design = np.hstack([np.ones((len(X), 1)), X - X.mean(axis=0)]) if fit.intercept else X
         return np.vstack(list(rows.residuals())), design, as_weights(weights, len(X))

@@ -75,5 +75,5 @@ class Resampler:
         options = {"hierarchy": original.hierarchy, "ranks": original.ranks, "n_init": 1}
         table = Table(Y, columns=original.hierarchy.feature_names)
         fit = clone(self.model).set_params(init=init, **options).fit(table, covariates=covariates)
-        turned = matched(fit.covariance_, original, self.rotated)
-        return adopt(fit, replace(fit_of(fit), covariance=turned))
+        rotated = matched(fit.covariance_, original, self.rotated)
+        return adopt(fit, replace(fit_of(fit), covariance=rotated))

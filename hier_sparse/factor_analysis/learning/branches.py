@@ -13,26 +13,26 @@ from scipy.spatial.distance import squareform
 
 from ...hierarchy.labels import cut_linkage
 from ...support.types import Floats
-from .draft import Draft, Path, fitted, hierarchy_of
+from .candidate import Candidate, Path, fitted, hierarchy_of
 from .subspaces import principal, unit
 
 _PASSES = 12  # A rebuilt tree needs more passes than usual, as its factors start afresh.
 
 
-def spans(draft: Draft, width: int, rng: np.random.Generator) -> Floats:
+def spans(model: Candidate, width: int, rng: np.random.Generator) -> Floats:
     """For each leaf, `width` orthogonal directions, each as long as it stands above the noise."""
     result = []
-    for group, size in zip(draft.leaves, draft.sizes, strict=True):
-        rows = draft.structure.layout.rows(group)
-        T = principal(draft.data(rows) / np.sqrt(draft.noise[rows, None]), width, rng)
-        edge = (1 + np.sqrt(size / draft.sample.count)) ** 2
-        share = 1 - edge / np.einsum("jt,jt->j", T, T).clip(min=1.01 * edge)
-        result.append(unit(T) * np.sqrt(share)[:, None])
+    for group, size in zip(model.leaves, model.sizes, strict=True):
+        rows = model.structure.layout.rows(group)
+        T = principal(model.data(rows) / np.sqrt(model.noise[rows, None]), width, rng)
+        edge = (1 + np.sqrt(size / model.sample.count)) ** 2
+        fraction = 1 - edge / np.einsum("jt,jt->j", T, T).clip(min=1.01 * edge)
+        result.append(unit(T) * np.sqrt(fraction)[:, None])
     return np.array(result)
 
 
 def regrouped(
-    draft: Draft,
+    model: Candidate,
     spans: Floats,
     counts: Sequence[int] | None,
     rng: np.random.Generator,
@@ -42,12 +42,12 @@ def regrouped(
 
     From the root down, a group takes the directions that its leaves share most, and those leaves
     are then clustered by what they still share. Without `counts`, each level is cut at the widest
-    gap in that likeness, or at the next widest ones if its entry of `choices` is above 0.
+    gap in that similarity, or at the next widest ones if its entry of `choices` is above 0.
     """
-    spans, depth = spans.copy(), len(draft.ranks) - 1
+    spans, depth = spans.copy(), len(model.ranks) - 1
     paths: list[Path] = [()] * len(spans)
     scores: dict[Hashable, Floats] = {}
-    for level, rank in enumerate(draft.ranks):
+    for level, rank in enumerate(model.ranks):
         groups = list(dict.fromkeys(paths))
         owner = np.array([groups.index(path) for path in paths])
         for number, group in enumerate(groups):
@@ -56,12 +56,12 @@ def regrouped(
             scores[group], spans[owner == number] = 0.95 * Z, own - own @ Z.T @ Z
         labels = np.arange(len(spans))
         if level < depth - 1 and len(groups) < len(spans):
-            distance = np.where(owner == owner[:, None], 1 - _likeness(spans), 2.0)
+            distance = np.where(owner == owner[:, None], 1 - _similarity(spans), 2.0)
             tree = linkage(squareform(distance, checks=False), "average")
             if counts is None:
-                chance = spans.shape[1] / draft.sample.count
-                likeness = np.r_[1, 1 - tree[: len(spans) - len(groups), 2], 0].clip(min=0) + chance
-                cuts = len(spans) - np.argsort(np.diff(np.log(likeness)))
+                chance = spans.shape[1] / model.sample.count
+                cosines = np.r_[1, 1 - tree[: len(spans) - len(groups), 2], 0].clip(min=0) + chance
+                cuts = len(spans) - np.argsort(np.diff(np.log(cosines)))
             labels = cut_linkage(
                 tree, counts[level] if counts else cuts[choices[level] % len(cuts)]
             )
@@ -70,15 +70,15 @@ def regrouped(
     return paths, scores
 
 
-def with_paths(draft: Draft, paths: list[Path], scores: dict[Hashable, Floats]) -> Draft:
-    """The fit of the draft's leaves at these paths."""
-    layout = draft.structure.layout
-    features = (layout.order[layout.rows(group)] for group in draft.leaves)
+def with_paths(model: Candidate, paths: list[Path], scores: dict[Hashable, Floats]) -> Candidate:
+    """The fit of the model's leaves at these paths."""
+    layout = model.structure.layout
+    features = (layout.order[layout.rows(group)] for group in model.leaves)
     hierarchy = hierarchy_of(dict(zip(paths, features, strict=True)))
-    return fitted(draft.sample, hierarchy, draft.ranks, scores, _PASSES)
+    return fitted(model.sample, hierarchy, model.ranks, scores, _PASSES)
 
 
-def _likeness(spans: Floats) -> Floats:
+def _similarity(spans: Floats) -> Floats:
     """The cosines between the leaves' sums of outer products."""
     rows = spans.reshape(-1, spans.shape[2])
     shared = np.array([((rows @ span.T) ** 2).reshape(len(spans), -1).sum(1) for span in spans])

@@ -10,8 +10,8 @@ from ...support.types import Floats
 from ..fitting.shrinkage import shrink
 from ..results.posterior import Posterior
 from . import branches, leaves
-from .draft import Draft
-from .level import Level
+from .candidate import Candidate
+from .local_search import LocalSearch
 from .moves import dissolved
 
 _MOST_ROUNDS = 6
@@ -20,9 +20,9 @@ _FEW_FEATURES = 100  # Among so few, one feature's place may decide between two 
 
 @dataclass(frozen=True)
 class Trial:
-    """A draft, and the log density that it gives each held-out row."""
+    """A model, and the log density that it gives each held-out row."""
 
-    draft: Draft
+    model: Candidate
     densities: Floats
     weights: Floats
     caution: float  #: multiplies the standard errors that `beats` demands
@@ -44,14 +44,14 @@ class Holdout:
     def __init__(self, rows: Floats, weights: Floats, caution: float = 1.0) -> None:
         self._rows, self._weights, self._caution = rows, weights / weights.sum(), caution
 
-    def trial(self, draft: Draft) -> Trial:
-        """The draft is shrunk first, so that a needless factor costs little."""
-        draft = draft.refilled()
-        sample = draft.sample
-        posterior = Posterior(shrink(draft.covariance, sample.summary, 1.0))
+    def trial(self, model: Candidate) -> Trial:
+        """The model is shrunk first, so that a needless factor costs little."""
+        model = model.reimputed()
+        sample = model.sample
+        posterior = Posterior(shrink(model.covariance, sample.summary, 1.0))
         rows = self._rows / sample.scale
         densities = posterior(rows)[0] - ~np.isnan(rows) @ np.log(sample.scale)
-        return Trial(draft, densities, self._weights, self._caution)
+        return Trial(model, densities, self._weights, self._caution)
 
 
 def simplest(trials: Iterable[Trial]) -> Trial:
@@ -59,46 +59,48 @@ def simplest(trials: Iterable[Trial]) -> Trial:
     trials = list(trials)
     best = max(trials, key=lambda trial: trial.score)
     close = (trial for trial in trials if not best.beats(trial, 1.0))
-    return min(close, key=lambda trial: (len(trial.draft.skeleton.groups), -trial.score))
+    return min(close, key=lambda trial: (len(trial.model.skeleton.groups), -trial.score))
 
 
-def chosen(draft: Draft, level: Level, holdout: Holdout, rivals: Sequence[Draft] = ()) -> Draft:
-    """Grow a draft whose leaves have no siblings into the one that predicts best.
+def chosen(
+    model: Candidate, local: LocalSearch, holdout: Holdout, rivals: Sequence[Candidate] = ()
+) -> Candidate:
+    """Grow a model whose leaves have no siblings into the one that predicts best.
 
-    The best of many trials is biased upwards, so it must lead by two standard errors to have groups,
-    and in `merit` too where that can be compared.
+    The best of many trials is biased upwards, so it must lead by two standard errors to have
+    groups, and in `log_joint` too where that can be compared.
     """
-    plain = simplest(_regroupings(holdout.trial(draft), level, holdout))
+    plain = simplest(_regroupings(holdout.trial(model), local, holdout))
     best = simplest([plain, *map(holdout.trial, rivals)])
     for _ in range(_MOST_ROUNDS):
         before = best
-        best = simplest(_resizings(best, level, holdout))
-        best = simplest(_regroupings(best, level, holdout))
-        best = simplest(_neighbours(best, level, holdout))
+        best = simplest(_resizings(best, local, holdout))
+        best = simplest(_regroupings(best, local, holdout))
+        best = simplest(_neighbours(best, local, holdout))
         if not best.beats(before, 2.0):
             break
-    is_likelier = draft.sample.gaps is not None or best.draft.merit > plain.draft.merit
-    return (best if is_likelier and best.beats(plain, 2.0) else plain).draft
+    is_likelier = model.sample.gaps is not None or best.model.log_joint > plain.model.log_joint
+    return (best if is_likelier and best.beats(plain, 2.0) else plain).model
 
 
-def _resizings(trial: Trial, level: Level, holdout: Holdout) -> list[Trial]:
+def _resizings(trial: Trial, local: LocalSearch, holdout: Holdout) -> list[Trial]:
     """Trials of more leaves while that helps, and then of merging those back."""
     trials = [trial]
     while (
-        len(trials) < 2 or trials[-1].score > trials[-2].score or len(trials[-1].draft.leaves) < 4
+        len(trials) < 2 or trials[-1].score > trials[-2].score or len(trials[-1].model.leaves) < 4
     ):
-        draft = trials[-1].draft
-        wide = level.wider(draft, len(draft.leaves))
-        if len(wide.leaves) == len(draft.leaves):
+        model = trials[-1].model
+        wide = local.wider(model, len(model.leaves))
+        if len(wide.leaves) == len(model.leaves):
             break
         trials.append(holdout.trial(wide))
-    wide = trials[-1].draft
-    merged = list(leaves.merges(wide, level.rng))
+    wide = trials[-1].model
+    merged = list(leaves.merges(wide, local.rng))
 
     @cache
     def score(merges: int) -> float:
         narrow = leaves.with_leaves(wide, merged[merges], wide.ranks)
-        trials.append(holdout.trial(level.settled(narrow, 1)))
+        trials.append(holdout.trial(local.after_moves(narrow, 1)))
         return trials[-1].score
 
     low, high = 0, len(merged) - 1
@@ -110,34 +112,34 @@ def _resizings(trial: Trial, level: Level, holdout: Holdout) -> list[Trial]:
     return trials
 
 
-def _regroupings(trial: Trial, level: Level, holdout: Holdout) -> Iterator[Trial]:
+def _regroupings(trial: Trial, local: LocalSearch, holdout: Holdout) -> Iterator[Trial]:
     """The trial, and its leaves under the likeliest few trees."""
     yield trial
-    draft, steps = trial.draft, np.eye(len(trial.draft.ranks) - 2, dtype=int)
-    spans, seen = branches.spans(draft, level.width, level.rng), []
+    model, steps = trial.model, np.eye(len(trial.model.ranks) - 2, dtype=int)
+    spans, seen = branches.spans(model, local.width, local.rng), []
     for choices in [[0] * len(steps), *steps, *(2 * steps)]:
-        paths, scores = branches.regrouped(draft, spans, None, level.rng, choices)
+        paths, scores = branches.regrouped(model, spans, None, local.rng, choices)
         if paths not in seen:
             seen.append(paths)
-            yield holdout.trial(level.settled(branches.with_paths(draft, paths, scores), 1))
+            yield holdout.trial(local.after_moves(branches.with_paths(model, paths, scores), 1))
 
 
-def _neighbours(trial: Trial, level: Level, holdout: Holdout) -> list[Trial]:
+def _neighbours(trial: Trial, local: LocalSearch, holdout: Holdout) -> list[Trial]:
     """The trial, and those with one leaf more, or one less, for as long as they are as good."""
-    trials, small = [trial], len(trial.draft.sample.X) <= _FEW_FEATURES
+    trials, small = [trial], len(trial.model.sample.X) <= _FEW_FEATURES
 
-    def add(draft: Draft) -> bool:
-        trials.append(holdout.trial(level.improved(draft, thorough=True) if small else draft))
+    def add(model: Candidate) -> bool:
+        trials.append(holdout.trial(local.improved(model, thorough=True) if small else model))
         return simplest(trials) is trials[-1]
 
-    def latest() -> Draft:
-        return simplest(trials).draft
+    def latest() -> Candidate:
+        return simplest(trials).model
 
     if small:
-        add(trial.draft)
-        while (wide := level.wider(latest(), 1)).counts != latest().counts and add(wide):
+        add(trial.model)
+        while (wide := local.wider(latest(), 1)).counts != latest().counts and add(wide):
             pass
     while (count := len(latest().leaves)) > 1:
-        if not add(level.settled(dissolved(latest(), np.ones(count, dtype=bool), 0), 1)):
+        if not add(local.after_moves(dissolved(latest(), np.ones(count, dtype=bool), 0), 1)):
             break
     return trials

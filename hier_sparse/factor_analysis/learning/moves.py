@@ -15,31 +15,31 @@ from ...inputs.table import ranges
 from ...support.types import Bools, Floats, Ints
 from ...sweeps.products import expand
 from ..em.problem import NOISE_FLOOR
-from .draft import Draft
+from .candidate import Candidate
 
 _BLOCK_CELLS = 2**17
-_FEW = 0.002  # a round that moves no larger share of the features is the last
+_FEW_MOVES = 0.002  # a round that moves no larger fraction of the features is the last
 
 
-def fits_by_leaf(draft: Draft) -> Iterator[tuple[slice, int, Floats]]:
+def fits_by_leaf(model: Candidate) -> Iterator[tuple[slice, int, Floats]]:
     """For blocks of rows: their leaf, and the log density that each would have at every leaf."""
-    structure, count, paths = draft.structure, draft.sample.count, draft.paths
+    structure, count, paths = model.structure, model.sample.count, model.paths
     tree, start, last = structure.tree, structure.layout.start, paths.max(axis=1)
     ancestors = tree.paths(np.arange(tree.n_factors))
-    Q, root = draft.basis
-    H = expand(tree, draft.loadings, draft.root, np.ones(len(draft.sample.X)), structure.in_place)
-    H /= np.maximum(draft.noise - np.einsum("ic,ic->i", H, H), 1e-9 * draft.noise)[:, None]
+    Q, root = model.basis
+    H = expand(tree, model.loadings, model.root, np.ones(len(model.sample.X)), structure.in_place)
+    H /= np.maximum(model.noise - np.einsum("ic,ic->i", H, H), 1e-9 * model.noise)[:, None]
 
-    for leaf, (group, path) in enumerate(zip(draft.leaves, paths, strict=True)):
-        Z = draft.Z[path] * (path >= 0)[:, None]
+    for leaf, (group, path) in enumerate(zip(model.leaves, paths, strict=True)):
+        Z = model.Z[path] * (path >= 0)[:, None]
         overlap, pull = Z @ Q.T, (root * (ancestors == path)).T
         for rows in ranges(start[group], start[group + 1], _BLOCK_CELLS // max(*Q.shape)):
-            X, F = draft.data(rows), draft.loadings[rows]
+            X, F = model.data(rows), model.loadings[rows]
             E, C = X - F @ Z, X @ Q.T
             ee, ex = np.einsum("it,it->i", E, E), np.einsum("it,it->i", E, X)
             explained = _explained(tree.parent, last, C, H[rows] @ pull, C - F @ overlap, ee, ex)
             fits = -count / 2 * np.log1p(-explained.clip(0, 1 - NOISE_FLOOR))
-            yield rows, leaf, fits + draft.prior.log_densities(C.T[paths], leaf)
+            yield rows, leaf, fits + model.prior.log_densities(C.T[paths], leaf)
 
 
 @kernel
@@ -65,50 +65,50 @@ def _explained(
     return result
 
 
-def settled(draft: Draft, least: int, rounds: int) -> Draft:
-    """Rounds of moves and EM, while they raise `merit`. Each leaf keeps `least` features."""
+def after_moves(model: Candidate, least: int, rounds: int) -> Candidate:
+    """Rounds of moves and EM, while they raise `log_joint`. Each leaf keeps `least` features."""
     for _ in range(rounds):
-        features, targets = _best_moves(draft, least)
+        features, targets = _best_moves(model, least)
         while len(features):
-            owner = draft.structure.layout.owner.copy()
+            owner = model.structure.layout.owner.copy()
             owner[features] = targets
-            if (moved := draft.with_owners(owner)).merit > draft.merit:
-                draft = moved
+            if (moved := model.with_owners(owner)).log_joint > model.log_joint:
+                model = moved
                 break
             # Each move gains if it is the only one. Together they may undo each other.
             features, targets = features[: len(features) // 4], targets[: len(features) // 4]
-        if len(features) <= _FEW * len(draft.sample.X):
+        if len(features) <= _FEW_MOVES * len(model.sample.X):
             break
-    return draft
+    return model
 
 
-def _best_moves(draft: Draft, least: int) -> tuple[Ints, Ints]:
+def _best_moves(model: Candidate, least: int) -> tuple[Ints, Ints]:
     """The features that would gain by a move, those that gain most first, and where each goes."""
-    layout, shares = draft.structure.layout, np.log(draft.sizes)
-    gain, best = np.zeros(len(draft.sample.X)), np.zeros(len(draft.sample.X), dtype=np.int64)
-    for rows, leaf, fits in fits_by_leaf(draft) if len(draft.leaves) > 1 else ():
-        fits += shares
+    layout, log_sizes = model.structure.layout, np.log(model.sizes)
+    gain, best = np.zeros(len(model.sample.X)), np.zeros(len(model.sample.X), dtype=np.int64)
+    for rows, leaf, fits in fits_by_leaf(model) if len(model.leaves) > 1 else ():
+        fits += log_sizes
         gain[rows], best[rows] = fits.max(axis=1) - fits[:, leaf], fits.argmax(axis=1)
-    for group in draft.leaves:
+    for group in model.leaves:
         own = gain[layout.start[group] : layout.start[group + 1]]
         own[np.argsort(own)[:least]] = 0.0
     movers = np.argsort(-gain)[: np.count_nonzero(gain > 1e-6)]
-    return layout.order[movers], draft.leaves[best[movers]]
+    return layout.order[movers], model.leaves[best[movers]]
 
 
-def dissolved(draft: Draft, allowed: Bools, place: int) -> Draft:
-    """The draft without a leaf, whose features go to their next best ones.
+def dissolved(model: Candidate, allowed: Bools, place: int) -> Candidate:
+    """The model without a leaf, whose features go to their next best ones.
 
     Of the `allowed` leaves, it is the one at `place` in the order of what that loses.
     """
-    layout, shares = draft.structure.layout, np.log(draft.sizes)
-    loss, next_best = np.zeros(len(shares)), np.zeros(len(draft.sample.X), dtype=np.int64)
-    for rows, leaf, fits in fits_by_leaf(draft):
-        fits += shares
+    layout, log_sizes = model.structure.layout, np.log(model.sizes)
+    loss, next_best = np.zeros(len(log_sizes)), np.zeros(len(model.sample.X), dtype=np.int64)
+    for rows, leaf, fits in fits_by_leaf(model):
+        fits += log_sizes
         own, fits[:, leaf] = fits[:, leaf].sum(), -np.inf
         loss[leaf] += own - fits.max(axis=1).sum()
-        next_best[rows] = draft.leaves[fits.argmax(axis=1)]
-    ranked = draft.leaves[allowed][np.argsort(loss[allowed])]
+        next_best[rows] = model.leaves[fits.argmax(axis=1)]
+    ranked = model.leaves[allowed][np.argsort(loss[allowed])]
     owner, rows = layout.owner.copy(), layout.rows(ranked[place % len(ranked)])
     owner[layout.order[rows]] = next_best[rows]
-    return draft.with_owners(owner)
+    return model.with_owners(owner)

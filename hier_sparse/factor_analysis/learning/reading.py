@@ -15,7 +15,7 @@ from ...inputs.table import Table, as_table
 from ...inputs.types import Data, Values
 from ...support.memory import check_fits
 from ...support.types import Bools, Floats, Ints
-from ..data.design import Design
+from ..data.design import MeanDesign
 from ..data.observations import Observations, hierarchy_of_columns, observe
 from ..data.published import is_covariance
 from ..em.sources import Summary, correlation_root, probe
@@ -85,7 +85,7 @@ def _of_table(data: Observations) -> tuple[Sample, Ints]:
     return Sample(X, count, weights, gaps, np.ones(n)), order
 
 
-def _clip_heavy_tails(X: Floats, design: Design, gaps: Bools | None) -> None:
+def _clip_heavy_tails(X: Floats, design: MeanDesign, gaps: Bools | None) -> None:
     """Clip the rows whose kurtosis is far beyond a normal sample's, and standardize them again.
 
     Otherwise two features that jump in the same sample would look like a group.

@@ -6,9 +6,9 @@ import pandas as pd
 from ...hierarchy import Hierarchy, LevelRanks, Ranks, skeleton_of
 from ...support.threads import single_threaded_blas
 from ...support.types import Floats, Ints
-from .draft import Draft, fitted, reassigned
-from .level import fewest_features
-from .moves import fits_by_leaf, settled
+from .candidate import Candidate, fitted, reassigned
+from .local_search import fewest_features
+from .moves import after_moves, fits_by_leaf
 from .reading import Reading
 from .sample import Sample
 
@@ -28,10 +28,10 @@ def revised(data: Reading, ranks: Ranks) -> tuple[Hierarchy, pd.DataFrame]:
     if structure.tree.n_factors:
         given = reassigned(data.hierarchy, home[data.order])
         with single_threaded_blas():
-            draft = _freely_moved(data.sample.compact(), given, structure.ranks, chance)
-            number = np.array([skeleton.number_of(group) for group in draft.skeleton.groups])
-            gain[data.order] = _gains(draft, np.argsort(number)[home[data.order]])
-        best[data.order] = number[draft.structure.layout.owner]
+            model = _freely_moved(data.sample.compact(), given, structure.ranks, chance)
+            number = np.array([skeleton.number_of(group) for group in model.skeleton.groups])
+            gain[data.order] = _gains(model, np.argsort(number)[home[data.order]])
+        best[data.order] = number[model.structure.layout.owner]
 
     clear = gain > chance
     moved = np.argsort(-gain)[: clear.sum()]
@@ -44,7 +44,7 @@ def revised(data: Reading, ranks: Ranks) -> tuple[Hierarchy, pd.DataFrame]:
     return hierarchy, table.assign(gain=gain[moved])
 
 
-def _freely_moved(sample: Sample, given: Hierarchy, ranks: LevelRanks, cost: float) -> Draft:
+def _freely_moved(sample: Sample, given: Hierarchy, ranks: LevelRanks, cost: float) -> Candidate:
     """The better of two local searches, when each feature that has moved has a `cost`.
 
     The root can take over the factor of a group that has lost features, and they then seem to fit
@@ -53,25 +53,25 @@ def _freely_moved(sample: Sample, given: Hierarchy, ranks: LevelRanks, cost: flo
     structure = skeleton_of(given).structure(ranks)
     least, root = fewest_features(structure.rank[structure.layout.owner].min()), structure.rank[0]
 
-    def worth(draft: Draft) -> float:
-        number = np.array([skeleton_of(given).number_of(group) for group in draft.skeleton.groups])
-        moved = number[draft.structure.layout.owner] != structure.layout.owner
-        return draft.merit - cost * moved.sum()
+    def penalized(model: Candidate) -> float:
+        number = np.array([skeleton_of(given).number_of(group) for group in model.skeleton.groups])
+        moved = number[model.structure.layout.owner] != structure.layout.owner
+        return model.log_joint - cost * moved.sum()
 
-    first = fitted(sample, given, ranks, None, _PASSES).refilled()
+    first = fitted(sample, given, ranks, None, _PASSES).reimputed()
     for _ in range(1 if sample.gaps is None else 3):
-        first = settled(first, least, _ROUNDS).refilled()
+        first = after_moves(first, least, _ROUNDS).reimputed()
     if not 0 < root < structure.tree.n_factors:
         return first
-    lean = fitted(first.sample, given, (int(root > 1), *ranks[1:]), None, _PASSES)
-    second = fitted(first.sample, settled(lean, least, 1).hierarchy, ranks, None, _PASSES)
-    return max(first, settled(second, least, _ROUNDS), key=worth)
+    small_root = fitted(first.sample, given, (int(root > 1), *ranks[1:]), None, _PASSES)
+    second = fitted(first.sample, after_moves(small_root, least, 1).hierarchy, ranks, None, _PASSES)
+    return max(first, after_moves(second, least, _ROUNDS), key=penalized)
 
 
-def _gains(draft: Draft, home: Ints) -> Floats:
+def _gains(model: Candidate, home: Ints) -> Floats:
     """How much better each feature fits where it is than in its `home` group."""
-    order, gain = draft.structure.layout.order, np.zeros(len(home))
-    for rows, leaf, fits in fits_by_leaf(draft):
-        at_home = fits[np.arange(len(fits)), np.searchsorted(draft.leaves, home[order[rows]])]
+    order, gain = model.structure.layout.order, np.zeros(len(home))
+    for rows, leaf, fits in fits_by_leaf(model):
+        at_home = fits[np.arange(len(fits)), np.searchsorted(model.leaves, home[order[rows]])]
         gain[order[rows]] = fits[:, leaf] - at_home
     return gain

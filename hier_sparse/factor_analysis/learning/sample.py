@@ -8,7 +8,7 @@ import numpy as np
 from ...support.types import Bools, Floats
 from ..em.sources import Summary
 
-_HELD_SHARE = 0.25
+_HELD_FRACTION = 0.25
 
 
 @dataclass(frozen=True)
@@ -20,13 +20,13 @@ class Sample:
 
     X: Floats
     count: float  #: of the samples
-    weights: Floats  #: each column's share of them
+    weights: Floats  #: each column's fraction of them
     gaps: Bools | None
     scale: Floats  #: by which X's rows have been divided since they were read
 
     @cached_property
     def seen(self) -> Floats:
-        """The share of the samples in which each feature is observed."""
+        """The fraction of the samples in which each feature is observed."""
         return np.ones(len(self.X)) if self.gaps is None else ~self.gaps @ self.weights
 
     @cached_property
@@ -55,11 +55,11 @@ class Sample:
     def divided(self, rng: np.random.Generator) -> tuple["Sample", Floats, Floats]:
         """A sample of most rows; the other rows, with NaN for gaps; and the weights of those."""
         m = self.X.shape[1]
-        held = rng.permutation(m) < _HELD_SHARE * m
+        held = rng.permutation(m) < _HELD_FRACTION * m
         rows = (self.X[:, held] / np.sqrt(self.weights[held])).T
-        share, gaps = self.weights[~held].sum(), None
+        fraction, gaps = self.weights[~held].sum(), None
         if self.gaps is not None:
             rows[self.gaps[:, held].T], gaps = np.nan, self.gaps[:, ~held]
-        X = np.ascontiguousarray(self.X[:, ~held]) / np.sqrt(share)
-        rest = Sample(X, self.count * share, self.weights[~held] / share, gaps, self.scale)
+        X = np.ascontiguousarray(self.X[:, ~held]) / np.sqrt(fraction)
+        rest = Sample(X, self.count * fraction, self.weights[~held] / fraction, gaps, self.scale)
         return rest._rescaled(X, 1.0), rows, self.weights[held]  # noqa: SLF001

@@ -43,25 +43,25 @@ def unit(T: Floats) -> Floats:
     return T / np.maximum(lengths, 1e-6 * lengths.max(initial=0.0) + 1e-300)
 
 
-def worth(values: NDArray[np.floating], rank: int) -> Floats:
+def loglik_gain(values: NDArray[np.floating], rank: int) -> Floats:
     """What `rank` factors add to a sample's log-likelihood, given the ascending eigenvalues."""
     leading = values[..., -rank:].clip(min=1)
     return (leading - 1 - np.log(leading)).sum(axis=-1) / 2
 
 
 def bisect(P: Floats, rank: int, least: int, rng: np.random.Generator) -> tuple[Bools, float]:
-    """Two sides of at least `least` points, each near a subspace, and their gain in `worth`.
+    """Two sides of at least `least` points, each near a subspace, and their gain in `loglik_gain`.
 
     Points of one subspace have alike outer products, whatever their signs. So each start is a
     direction along which the outer products of the normalized points vary, and is then improved by
     fitting the two subspaces and sending each point to the nearer, in turn.
     """
     some = P[rng.permutation(len(P))[:_MOST_POINTS]]
-    U, lean = unit(some), rng.standard_normal((_STARTS, len(some)))
+    U, preference = unit(some), rng.standard_normal((_STARTS, len(some)))
     for step in range(_STARTS - 1):  # the starts get 1 to many steps of the power method
-        rest = lean[step:] - lean[step:].mean(axis=1, keepdims=True)
-        lean[step:] = unit(_quadratic(U, _moments(U, rest)))
-    sides = lean > lean.mean(axis=1, keepdims=True)
+        rest = preference[step:] - preference[step:].mean(axis=1, keepdims=True)
+        preference[step:] = unit(_quadratic(U, _moments(U, rest)))
+    sides = preference > preference.mean(axis=1, keepdims=True)
     for _ in range(_STEPS):
         values, axes = np.linalg.eigh(_both_moments(some, sides))
         axes = axes[..., -rank:] * np.sqrt(1 - 1 / values[..., None, -rank:].clip(min=1))
@@ -71,9 +71,9 @@ def bisect(P: Floats, rank: int, least: int, rng: np.random.Generator) -> tuple[
             break
     if len(some) < len(P):
         contrast = contrast[[_gains(some, sides, rank).argmax()]]
-    lean = _quadratic(P, contrast)
-    sizes = (lean > 0).sum(axis=1, keepdims=True).clip(least, len(P) - least)
-    sides = np.argsort(np.argsort(-lean)) < sizes
+    preference = _quadratic(P, contrast)
+    sizes = (preference > 0).sum(axis=1, keepdims=True).clip(least, len(P) - least)
+    sides = np.argsort(np.argsort(-preference)) < sizes
     gains = _gains(P, sides, rank)
     side = sides[gains.argmax()]
     return side ^ side[0], float(gains.max())
@@ -93,5 +93,5 @@ def _quadratic(P: Floats, matrices: Floats) -> Floats:
 
 
 def _gains(P: Floats, sides: Bools, rank: int) -> Floats:
-    apart = worth(np.linalg.eigvalsh(_both_moments(P, sides)), rank).sum(axis=0)
-    return apart - worth(np.linalg.eigvalsh(P.T @ P), rank)
+    apart = loglik_gain(np.linalg.eigvalsh(_both_moments(P, sides)), rank).sum(axis=0)
+    return apart - loglik_gain(np.linalg.eigvalsh(P.T @ P), rank)

@@ -18,12 +18,12 @@ from ..em.problem import NOISE_FLOOR, Moments
 from .deviance import deviance, times_loadings
 
 MEMORY = 12  #: The Hessian is estimated from so many of the last steps.
-_TRIALS = 20  # A line search evaluates at most so many points.
-_STRETCH = 8  # Convergence is judged by the gain over so many passes.
+_MAX_LINE_SEARCH = 20  # A line search evaluates at most so many points.
+_WINDOW = 8  # Convergence is judged by the gain over so many passes.
 _MOST_PASSES = 1_000_000  # The record of deviances is no longer than this, whatever the limit.
 
 
-class Walk(NamedTuple):
+class LBFGSState(NamedTuple):
     """The arrays that L-BFGS keeps between calls of `descend`."""
 
     point: Floats
@@ -34,14 +34,14 @@ class Walk(NamedTuple):
     stored: Ints  #: one number: the steps that have been stored
 
 
-class Descent:
+class LBFGS:
     """A run of at most `limit` passes, which can be paused. It overwrites `point`."""
 
     def __init__(self, data: Moments, point: Floats, limit: int) -> None:
         self._data, self.point, self.passes, self.converged = data, point, 1, False
         steps, changes = np.empty((2, MEMORY, *point.shape))
         slopes = np.empty(point.shape), np.empty((len(point), 3))
-        self._walk = Walk(point, *slopes, steps, changes, np.zeros(1, dtype=np.int64))
+        self._state = LBFGSState(point, *slopes, steps, changes, np.zeros(1, dtype=np.int64))
         self._values = np.empty(min(limit, _MOST_PASSES))
         self._values[0] = deviance(data, point, *slopes)
 
@@ -56,35 +56,37 @@ class Descent:
         return self._values.item(self.passes - 1)
 
     @property
-    def spent(self) -> bool:
+    def exhausted(self) -> bool:
         """Whether the limit is reached."""
         return self.passes == len(self._values)
 
     def advance(self, passes: int, margin: float) -> None:
         """Go on for about so many passes, or until under `margin` is left to gain."""
         pause, self.converged = self.passes + passes, False
-        while not (self.converged or self.spent or self.passes >= pause):
-            arguments = self._data, self._walk, self._values, self.passes
-            self.passes, settled = descend(*arguments, pause, margin)
-            self.converged = settled and not self.spent and self._mind_the_floor() <= margin
+        while not (self.converged or self.exhausted or self.passes >= pause):
+            arguments = self._data, self._state, self._values, self.passes
+            self.passes, stationary = descend(*arguments, pause, margin)
+            self.converged = (
+                stationary and not self.exhausted and self._update_active_bounds() <= margin
+            )
 
-    def _mind_the_floor(self) -> float:
+    def _update_active_bounds(self) -> float:
         """Put on the floor each noise that is heading there, release others, and return the gain.
 
         Steps in t can do neither: they only approach 0, and never leave it.
         """
-        walk, before = self._walk, self.value
-        height, step = self.point[:, -1] ** 2, -walk.curvature[:, 1] / walk.curvature[:, 2]
+        state, before = self._state, self.value
+        height, step = self.point[:, -1] ** 2, -state.curvature[:, 1] / state.curvature[:, 2]
         falls = (height > 0) & ((step < -height) | (height < NOISE_FLOOR / 10))
         rises = step > np.maximum(height, NOISE_FLOOR)
         if not (falls | rises).any():
             return 0.0
-        trial, slopes = self.point.copy(), (walk.gradient.copy(), walk.curvature.copy())
+        trial, slopes = self.point.copy(), (state.gradient.copy(), state.curvature.copy())
         trial[falls, -1], trial[rises, -1] = 0.0, np.sqrt(step[rises])
         value = deviance(self._data, trial, *slopes)
         if taken := value < before + 1e-9:  # A noise on the floor adds this much rounding.
-            walk.point[:], walk.gradient[:], walk.curvature[:] = trial, *slopes
-            walk.stored[0] = 0
+            state.point[:], state.gradient[:], state.curvature[:] = trial, *slopes
+            state.stored[0] = 0
         self._values[self.passes] = min(value, before) if taken else before
         self.passes += 1
         return before - self.value
@@ -92,29 +94,33 @@ class Descent:
 
 @kernel
 def descend(
-    data: Moments, walk: Walk, values: Floats, done: int, pause: int, margin: float
+    data: Moments, state: LBFGSState, values: Floats, done: int, pause: int, margin: float
 ) -> tuple[int, bool]:
     """Take steps until `pause` passes are done; return their number, and whether it has converged.
 
     `values` gets the least deviance after each pass, and its length is the most passes. Converged
     means that the last few passes and the next step together gain less than `margin`.
     """
-    point, gradient, curvature = walk.point, walk.gradient, walk.curvature
-    trial, slopes, bends = np.empty(point.shape), np.empty(point.shape), np.empty(curvature.shape)
+    point, gradient, curvature = state.point, state.gradient, state.curvature
+    trial, slopes, curvatures = (
+        np.empty(point.shape),
+        np.empty(point.shape),
+        np.empty(curvature.shape),
+    )
     while done < min(pause, len(values)):
-        value, direction = values[done - 1], _direction(data.tree, walk)
+        value, direction = values[done - 1], _direction(data.tree, state)
         slope = -_dot(direction, gradient)
-        if done > _STRETCH and values[done - 1 - _STRETCH] - value - slope < margin:
+        if done > _WINDOW and values[done - 1 - _WINDOW] - value - slope < margin:
             return done, True
 
         # Shorten the step until it gains enough, or lengthen it while the slope stays as steep.
         length, best, reached = 1.0, 0.0, value
-        slot = walk.stored[0] % MEMORY
+        slot = state.stored[0] % MEMORY
         step, change = np.zeros(point.shape), np.zeros(point.shape)
-        for _ in range(min(_TRIALS, len(values) - done)):
+        for _ in range(min(_MAX_LINE_SEARCH, len(values) - done)):
             _copy(point, trial)
             _add(best - length, direction, trial)
-            new = deviance(data, trial, slopes, bends)
+            new = deviance(data, trial, slopes, curvatures)
             better = new < min(reached, value + 1e-4 * length * slope)
             if better:
                 _add(1.0, slopes, change)
@@ -122,7 +128,7 @@ def descend(
                 _add(best - length, direction, step)
                 _copy(trial, point)
                 _copy(slopes, gradient)
-                _copy(bends, curvature)
+                _copy(curvatures, curvature)
                 best, reached = length, new
             values[done] = reached
             done += 1
@@ -131,44 +137,46 @@ def descend(
             elif best:
                 break
             else:  # Backtrack to the minimum of a parabola, with safeguards.
-                share = -slope * length / (2 * (new - value - slope * length))
-                length *= min(share, 0.5) if share > 0.1 else 0.1
+                fraction = -slope * length / (2 * (new - value - slope * length))
+                length *= min(fraction, 0.5) if fraction > 0.1 else 0.1
         if not best and done < len(values):  # Stop, or restart if there are stored steps.
-            if not walk.stored[0]:
+            if not state.stored[0]:
                 return done, margin > 0
-            walk.stored[0] = 0
+            state.stored[0] = 0
         elif _dot(step, change) > 0:
-            _copy(step, walk.steps[slot])
-            _copy(change, walk.changes[slot])
-            walk.stored[0] += 1
+            _copy(step, state.steps[slot])
+            _copy(change, state.changes[slot])
+            state.stored[0] += 1
     return done, False
 
 
 @kernel
-def _direction(tree: FactorTree, walk: Walk) -> Floats:
+def _direction(tree: FactorTree, state: LBFGSState) -> Floats:
     """The inverse Hessian's estimate times the gradient, by the two loops of Nocedal (1980)."""
-    count, q = walk.stored[0], np.empty(walk.point.shape)
-    _copy(walk.gradient, q)
+    count, q = state.stored[0], np.empty(state.point.shape)
+    _copy(state.gradient, q)
     first, weights, products = max(count - MEMORY, 0), np.empty(MEMORY), np.empty(MEMORY)
     for k in range(count - 1, first - 1, -1):
         j = k % MEMORY
-        products[j] = _dot(walk.steps[j], walk.changes[j])
-        weights[j] = _dot(walk.steps[j], q) / products[j]
-        _add(-weights[j], walk.changes[j], q)
-    direction = _first_guess(tree, walk, q)
+        products[j] = _dot(state.steps[j], state.changes[j])
+        weights[j] = _dot(state.steps[j], q) / products[j]
+        _add(-weights[j], state.changes[j], q)
+    direction = _initial_inverse_hessian(tree, state, q)
     for k in range(first, count):
         j = k % MEMORY
-        _add(weights[j] - _dot(walk.changes[j], direction) / products[j], walk.steps[j], direction)
+        _add(
+            weights[j] - _dot(state.changes[j], direction) / products[j], state.steps[j], direction
+        )
     return direction
 
 
 @kernel
-def _first_guess(tree: FactorTree, walk: Walk, g: Floats) -> Floats:
+def _initial_inverse_hessian(tree: FactorTree, state: LBFGSState, g: Floats) -> Floats:
     """Each feature's own Newton step, plus the step FFᵀg / 2 that they all take together.
 
     The second is parameter expansion: a factor's loadings join those of the factors above it.
     """
-    point, curvature, R, columns = walk.point, walk.curvature, tree.width, g.shape[1] - 1
+    point, curvature, R, columns = state.point, state.curvature, tree.width, g.shape[1] - 1
     mix, path = times_loadings(tree, point, g, columns), np.empty((R, columns))
     for j in range(len(mix)):
         for c in range(tree.depth[j] + 1, R):
@@ -182,8 +190,8 @@ def _first_guess(tree: FactorTree, walk: Walk, g: Floats) -> Floats:
     for i in range(len(g)):
         for c in range(columns):
             out[i, c] = out[i, c] / 2 + g[i, c] / curvature[i, 0]
-        bend = 4 * point[i, -1] ** 2 * curvature[i, 2] + 2 * abs(curvature[i, 1])
-        out[i, -1] = g[i, -1] / (bend + 0.01 * curvature[i, 0])
+        second_derivative = 4 * point[i, -1] ** 2 * curvature[i, 2] + 2 * abs(curvature[i, 1])
+        out[i, -1] = g[i, -1] / (second_derivative + 0.01 * curvature[i, 0])
     return out
 
 

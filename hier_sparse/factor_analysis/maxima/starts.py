@@ -12,7 +12,7 @@ from ..em.problem import NOISE_FLOOR, Moments
 from ..em.shards import Parameters
 from .deviance import parameters_of, point_of
 
-_STUCK = 0.005  # A feature with less noise is *stuck*: one factor merely reproduces it.
+_STUCK_NOISE = 0.005  # A feature with less noise is *stuck*: one factor merely reproduces it.
 
 Start = Callable[[Floats], Floats]  #: from the best point so far to a new one
 
@@ -34,7 +34,7 @@ class Starts:
     def kinds(self) -> Iterator[Start]:
         """The likeliest to succeed first, and then the others in turn, for ever."""
         yield self.unexplained
-        yield from cycle([self.faint, self.random_noise, self.freed, self.faint, self.pinned])
+        yield from cycle([self.small, self.random_noise, self.freed, self.small, self.pinned])
 
     def unexplained(self, best: Floats) -> Floats:
         """Jöreskog's start, as in R's factanal: most of each variance given the others."""
@@ -50,7 +50,7 @@ class Starts:
         noise[self._rng.permutation(self._n)[:count]] *= 0.01
         return self._for_noise(best, noise)
 
-    def faint(self, best: Floats) -> Floats:
+    def small(self, best: Floats) -> Floats:
         """A `random_start`, with coefficients of 0."""
         F, noise = random_start(self._structure, self._rng)
         return point_of(np.pad(F, [(0, 0), (0, best.shape[1] - 1 - self._width)]), noise)
@@ -61,11 +61,11 @@ class Starts:
         The feature is one that is stuck, if any is.
         """
         structure, rng, (F, noise) = self._structure, self._rng, parameters_of(best)
-        stuck = np.flatnonzero(noise < _STUCK)
+        stuck = np.flatnonzero(noise < _STUCK_NOISE)
         row = rng.choice(stuck if len(stuck) else np.flatnonzero(structure.row_width))
         path = structure.tree.paths(structure.tree.last_factor()[[row]])[0]
-        shares = (F[row, : self._width] ** 2 + NOISE_FLOOR) * (path >= 0)
-        group = structure.group[rng.choice(path, p=shares / shares.sum())]
+        fractions = (F[row, : self._width] ** 2 + NOISE_FLOOR) * (path >= 0)
+        group = structure.group[rng.choice(path, p=fractions / fractions.sum())]
         rows, columns = structure.layout.rows(group), structure.columns(group)
         axis = F[row, columns] + NOISE_FLOOR
         axis /= np.linalg.norm(axis)
@@ -73,7 +73,7 @@ class Starts:
         noise[rows] += along**2
         fresh = 0.2 * np.sqrt(noise[rows]) * rng.standard_normal(len(along))
         F[rows, columns] += np.outer(fresh - along, axis)
-        noise[stuck] = np.maximum(noise[stuck], 10 * _STUCK)
+        noise[stuck] = np.maximum(noise[stuck], 10 * _STUCK_NOISE)
         return point_of(F, noise)
 
     def _for_noise(self, best: Floats, noise: Floats) -> Floats:

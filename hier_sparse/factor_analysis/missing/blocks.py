@@ -40,7 +40,7 @@ class Blocks:
             f"Keeping fronts over {tree.n_factors:,} factors for {count:,} patterns of gaps",
             "Lower the ranks, or leave out rows whose patterns are rare.",
         )
-        self.pattern, self.sightings = pattern, pattern.sightings()
+        self.pattern, self.signed = pattern, pattern.signed()
         within = np.lexsort((pattern.cell[layout.order], layout.owner[layout.order]))
         self.order = layout.order[within]
         self.cell, self.in_place = pattern.cell[self.order], structure.in_place
@@ -55,7 +55,7 @@ class Blocks:
 
     def cell_parts(self) -> list[FactorTree]:
         """`cell_tree`, shared among threads."""
-        per_feature = len(self.sightings.block) // len(self.order)
+        per_feature = len(self.signed.block) // len(self.order)
         return self.cell_tree.split(self.tree.width * (1 + per_feature))
 
     def expect(
@@ -68,7 +68,7 @@ class Blocks:
         def fronts_of(part: FactorTree) -> Floats:
             sums, square = np.zeros(shape), np.empty((tree.width, tree.width))
             if sums.size:
-                kernels.add_fronts(part, self.cell, self.sightings, F, scaled, sums, square)
+                kernels.add_fronts(part, self.cell, self.signed, F, scaled, sums, square)
             return sums
 
         parts = self.cell_parts() if self._bytes < 2**26 else [self.cell_tree]

@@ -1,7 +1,7 @@
 """The loops over blocks and cells. Each block gets the same sweeps as complete data.
 
 `sums` holds a path matrix for each of the K blocks, and a last one that belongs to them all (see
-`Sightings`). The runs of `tree` do not cross the edges of cells.
+`SignedBlocks`). The runs of `tree` do not cross the edges of cells.
 """
 
 import numpy as np
@@ -12,12 +12,12 @@ from ...support.types import Bools, Floats, Ints
 from ...sweeps import updown
 from ...sweeps.factor_tree import FactorTree
 from ...sweeps.products import path_width, read_path
-from .pattern import Sightings
+from .pattern import SignedBlocks
 
 
 @noalloc_kernel
 def add_fronts(
-    tree: FactorTree, cell: Ints, sightings: Sightings, F: Floats, scaled: Floats, sums: Floats,
+    tree: FactorTree, cell: Ints, signed: SignedBlocks, F: Floats, scaled: Floats, sums: Floats,
     square: Floats,
 ) -> None:  # fmt: skip
     """Add each run's Gram matrix Fᵀ `scaled`, formed once, to the blocks that see it."""
@@ -25,8 +25,8 @@ def add_fronts(
         start, last = tree.run_start[run], tree.run_factor[run]
         width, length = path_width(tree, last), tree.run_start[run + 1] - start
         gemm(TRANSPOSED, AS_IS, width, width, length, F[start:], scaled[start:], square)
-        for entry in range(sightings.start[cell[start]], sightings.start[cell[start] + 1]):
-            block, sign, factor = sightings.block[entry], sightings.sign[entry], last
+        for entry in range(signed.start[cell[start]], signed.start[cell[start] + 1]):
+            block, sign, factor = signed.block[entry], signed.sign[entry], last
             for depth in range(width - 1, -1, -1):
                 for c in range(depth + 1):
                     sums[block, factor, c] += sign * square[depth, c]
@@ -93,7 +93,7 @@ def correlate(tree: FactorTree, X: Floats, Z: Floats, out: Floats, path: Floats)
 
 @kernel
 def solve_cells(
-    tree: FactorTree, cell: Ints, sightings: Sightings, sums: Floats, F: Floats, explained: Floats
+    tree: FactorTree, cell: Ints, signed: SignedBlocks, sums: Floats, F: Floats, explained: Floats
 ) -> None:
     """The M step: F ← F W⁻¹, where W sums the second moments of the blocks that see the cell."""
     parent, depth = tree.parent, tree.depth
@@ -102,8 +102,8 @@ def solve_cells(
         start, last = tree.run_start[run], tree.run_factor[run]
         width, length = depth[last] + 1 if last >= 0 else 0, tree.run_start[run + 1] - start
         W, rows = np.zeros((width, width)), np.empty((width, length))
-        for entry in range(sightings.start[cell[start]], sightings.start[cell[start] + 1]):
-            block, sign, factor = sightings.block[entry], sightings.sign[entry], last
+        for entry in range(signed.start[cell[start]], signed.start[cell[start] + 1]):
+            block, sign, factor = signed.block[entry], signed.sign[entry], last
             for a in range(width - 1, -1, -1):
                 for c in range(a + 1):
                     W[a, c] += sign * sums[block, factor, c]

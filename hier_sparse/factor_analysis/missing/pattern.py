@@ -9,7 +9,7 @@ from scipy import sparse
 from ...support.types import Bools, Floats, Ints
 
 
-class Sightings(NamedTuple):
+class SignedBlocks(NamedTuple):
     """For each cell, a signed list of blocks whose sum is the sum over the blocks that see it.
 
     The number K stands for all K blocks together, so a cell that few blocks miss is "all, less
@@ -65,10 +65,10 @@ class Pattern:
         """The total weight of each block's rows."""
         return np.bincount(self.block, weights).astype(float)
 
-    def sightings(self) -> Sightings:
+    def signed(self) -> SignedBlocks:
         """The shorter of each cell's two lists: the blocks that see it, or those that miss it."""
         mostly = 2 * self.cell_seen.sum(axis=1, keepdims=True) > len(self.seen) + 1
         signs = sparse.csr_array(np.hstack([self.cell_seen.astype(np.int8) - mostly, mostly]))
-        return Sightings(
+        return SignedBlocks(
             signs.indptr.astype(np.int64), signs.indices.astype(np.int64), signs.data.astype(float)
         )

@@ -21,9 +21,9 @@ from ...sweeps.factor_tree import FactorTree
 from ...sweeps.products import expand
 from ..data.observations import Observations
 from ..em.complete import CompleteData
-from ..em.problem import NOISE_FLOOR, Estimate, Iterate, Moments, leaping_noise
+from ..em.problem import NOISE_FLOOR, Estimate, Iterate, Moments, scoring_noise
+from ..em.shard_set import LocalShards
 from ..em.shards import Parameters
-from ..em.team import LocalTeam
 from . import kernels
 from .blocks import Blocks
 from .pattern import Pattern
@@ -56,10 +56,10 @@ class IncompleteData:
         self._known = np.ascontiguousarray(data.design.basis[pattern.row_order])
 
         # This fraction of the total weight sees each feature. It is also X's sum of squares.
-        self._share = (pattern.cell_seen @ self._weight)[blocks.cell]
-        self._X, self.summary = standardize_observed(table, data, blocks, self._share)
+        self._fraction = (pattern.cell_seen @ self._weight)[blocks.cell]
+        self._X, self.summary = standardize_observed(table, data, blocks, self._fraction)
         self._scale = self.summary.scale[blocks.order]
-        self.n_cells = data.design.total_weight * self._share.sum()
+        self.n_cells = data.design.total_weight * self._fraction.sum()
 
     def advance(self, point: Floats, floor: float) -> Iterate:
         n = len(self._X)
@@ -70,7 +70,7 @@ class IncompleteData:
             F, noise, self._X, self._weight, self._known, moments=True
         )
         per_feature = np.log(2 * np.pi * noise) + 2 * np.log(self._scale) + 1 / noise
-        deviance = self._share @ per_feature + self._weight @ logdet - explained.sum()
+        deviance = self._fraction @ per_feature + self._weight @ logdet - explained.sum()
         loglik = float(-self._design.total_weight / 2 * deviance)
         return Iterate(loglik, Parameters(F, noise), noise.min(), self._maximize(Z, moments))
 
@@ -102,14 +102,14 @@ class IncompleteData:
             kernels.correlate(part, self._X, Z, F, np.empty((tree.width, Z.shape[1])))
 
         def solve(part: FactorTree) -> None:
-            kernels.solve_cells(part, blocks.cell, blocks.sightings, moments, F, explained)
+            kernels.solve_cells(part, blocks.cell, blocks.signed, moments, F, explained)
 
         if tree.n_factors:
             map_threads(correlate, tree.split(Z.shape[1]))
             map_threads(solve, blocks.cell_parts())
         if self.expand:
             F = expand(tree, F, _root(tree, moments[-1]), np.ones(len(F)), blocks.in_place)
-        noise = np.maximum(1 - explained / self._share, NOISE_FLOOR)
+        noise = np.maximum(1 - explained / self._fraction, NOISE_FLOOR)
         return np.concatenate([F.ravel(), np.log(noise)])
 
     def start(self, init: Estimate | None, seed: int) -> Iterate:
@@ -143,17 +143,17 @@ class IncompleteData:
     def _start_of_filled_table(self, seed: int) -> Estimate:
         """The start of complete data, with each gap filled by its feature's regression."""
         structure = self.structure
-        X = self._X / np.sqrt(self._share)[:, None]
+        X = self._X / np.sqrt(self._fraction)[:, None]
         X = X[np.argsort(self._blocks.order)[structure.layout.order]]
-        team = LocalTeam.of(structure, X)
-        filled = CompleteData(self.hierarchy, structure, team, self.summary, self.expand)
+        shards = LocalShards.of(structure, X)
+        filled = CompleteData(self.hierarchy, structure, shards, self.summary, self.expand)
         return filled.estimate(filled.start(None, seed))
 
-    def leap(self, iterate: Iterate, following: Iterate) -> Iterate:
+    def scoring_step(self, iterate: Iterate, following: Iterate) -> Iterate:
         covariance = self.estimate(following).covariance
-        share = UpSweep(covariance).inverse_diagonal() * covariance.noise
+        fraction = UpSweep(covariance).inverse_diagonal() * covariance.noise
         F, noise = following.parameters
-        noise = leaping_noise(iterate.parameters.noise, noise, share[self._blocks.order])
+        noise = scoring_noise(iterate.parameters.noise, noise, fraction[self._blocks.order])
         return self._evaluate(F, noise)
 
     def estimate(self, iterate: Iterate) -> Estimate:

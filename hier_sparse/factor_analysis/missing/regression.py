@@ -11,9 +11,9 @@ from .blocks import Blocks
 
 
 def standardize_observed(
-    table: np.ndarray, data: Observations, blocks: Blocks, share: Floats
+    table: np.ndarray, data: Observations, blocks: Blocks, fraction: Floats
 ) -> tuple[Floats, Summary]:
-    """Weighted residuals in the order of `blocks`, whose squares sum to `share`. Gaps are 0.
+    """Weighted residuals in the order of `blocks`, whose squares sum to `fraction`. Gaps are 0.
 
     The summary is in the table's order. These coefficients are only EM's start: with gaps, the
     other features have something to say about each mean.
@@ -48,11 +48,11 @@ def standardize_observed(
     along = np.einsum("ipq,iq->ip", np.linalg.inv(gram)[blocks.cell], X @ basis)
     X -= along @ basis.T
     X[gaps] = 0.0
-    scale = design.above_rounding(np.sqrt(np.einsum("it,it->i", X, X) / share), along, origin)
+    scale = design.above_rounding(np.sqrt(np.einsum("it,it->i", X, X) / fraction), along, origin)
     X /= np.where(scale > 0, scale, 1.0)[:, None]
 
     back, total = np.argsort(blocks.order), design.total_weight
     coefficients, fingerprint = design.coefficients(along, origin), X @ probe(len(basis))
     return X, Summary(
-        total, coefficients[back], scale[back], fingerprint[back], total * share[back]
+        total, coefficients[back], scale[back], fingerprint[back], total * fraction[back]
     )

@@ -15,16 +15,16 @@ from ...inputs.table import Table
 from ...matrices import MLRCovariance, parts_of
 from ...matrices.covariance import covariance_of, marginal_of
 from ...support.types import Bools, Floats
-from ..data.design import Design
+from ..data.design import MeanDesign
 from ..data.observations import Observations
-from ..em.driver import Ascent
-from ..em.problem import Estimate, Problem, revived
+from ..em.driver import EMRun
+from ..em.problem import Estimate, Problem, perturbed
 from .pattern import Pattern
 
-_INSIDE = 0.8  # a block belongs to a stage that has this share of its features
+_MIN_OVERLAP = 0.8  # a block belongs to a stage that has this fraction of its features
 _GROWTH = 1.15  # a stage has at least so many times the features of the one before
 _PASSES, _TOL = 30, 1e-6  # These limit the EM of each stage.
-_LEAST_NOISE = 0.2  # as a share of the variance: no feature should pin a factor so early
+_LEAST_NOISE = 0.2  # as a fraction of the variance: no feature should pin a factor so early
 
 
 def spreading_start(
@@ -47,17 +47,17 @@ def spreading_start(
         chosen = np.flatnonzero(features)
         part = marginal_of(covariance_of(hierarchy, structure, F, noise), chosen)
         own = parts_of(part).structure
-        design = Design(np.empty((rows.sum(), 0)), (), False, weights[rows])
+        design = MeanDesign(np.empty((rows.sum(), 0)), (), False, weights[rows])
         table = Table(residuals[np.ix_(rows, features)])
         problem = problem_of(Observations(table, part.hierarchy, design, True, None), own)
-        init = Estimate(revived(part, rng))
-        ascent = Ascent(problem, problem.start(init if begun else None, seed), accelerate=True)
-        ascent.run(_TOL, _PASSES)
-        fitted, begun = parts_of(problem.estimate(ascent.best).covariance), True
+        init = Estimate(perturbed(part, rng))
+        em_run = EMRun(problem, problem.start(init if begun else None, seed), accelerate=True)
+        em_run.run(_TOL, _PASSES)
+        fitted, begun = parts_of(problem.estimate(em_run.best).covariance), True
         places = structure.layout.row[chosen[own.layout.order]]
         F[places, : own.tree.width] = fitted.left[:, : F.shape[1]]
         noise[places] = np.maximum(fitted.diagonal, _LEAST_NOISE)
-    return revived(covariance_of(hierarchy, structure, F, noise), rng) if begun else None
+    return perturbed(covariance_of(hierarchy, structure, F, noise), rng) if begun else None
 
 
 def stages(pattern: Pattern, weight: Floats) -> Iterator[tuple[Bools, Bools]]:
@@ -68,9 +68,9 @@ def stages(pattern: Pattern, weight: Floats) -> Iterator[tuple[Bools, Bools]]:
     sizes, seen = np.bincount(pattern.cell), pattern.cell_seen.T
     counts = np.maximum(seen @ sizes, 1)
     reached, last = seen[np.argmax(counts * np.sqrt(weight))].copy(), 0
-    while sizes[reached].sum() < _INSIDE * sizes.sum():
+    while sizes[reached].sum() < _MIN_OVERLAP * sizes.sum():
         overlap = seen @ (sizes * reached) / counts
-        inside = overlap >= _INSIDE
+        inside = overlap >= _MIN_OVERLAP
         if sizes[reached].sum() >= _GROWTH * last:
             last = sizes[reached].sum()
             yield inside, reached[pattern.cell]

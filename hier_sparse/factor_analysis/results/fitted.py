@@ -75,7 +75,7 @@ class FittedModel:
     def score_samples(self, Y: Data, covariates: Values | None = None) -> Floats:
         """The log density of each row's observed values."""
         posterior = Posterior(self._covariance)
-        blocks = Rows(self, Y, covariates).residuals()
+        blocks = AlignedTable(self, Y, covariates).residuals()
         return np.concatenate([posterior(block)[0] for block in blocks])
 
     def score(
@@ -110,7 +110,7 @@ class FittedModel:
         With `return_std`, also the standard deviations of the filled values, and 0 for the others.
         They take the model as true. A DataFrame comes back as one, and lists of them as one.
         """
-        rows, posterior = Rows(self, Y, covariates), Posterior(self._covariance)
+        rows, posterior = AlignedTable(self, Y, covariates), Posterior(self._covariance)
         check_fits(24 * np.prod(rows.table.shape, dtype=float), "The filled table")
         filled, deviations = np.empty(rows.table.shape), np.zeros(rows.table.shape)
         for where, block, mean in rows.blocks():
@@ -123,14 +123,14 @@ class FittedModel:
 
     def _factor_means(self, Y: Any, covariates: Any) -> Floats:
         posterior = Posterior(self._covariance)
-        blocks = Rows(self, Y, covariates).residuals()
+        blocks = AlignedTable(self, Y, covariates).residuals()
         return np.vstack([posterior(block)[1] for block in blocks])
 
     def _total(
         self, Y: Any, covariates: Any, sample_weight: Any, covariance: MLRCovariance | None = None
     ) -> tuple[float, float]:
         """The weighted log-likelihood, and the weight of the rows that are not empty."""
-        rows = Rows(self, Y, covariates)
+        rows = AlignedTable(self, Y, covariates)
         posterior = Posterior(self._covariance if covariance is None else covariance)
         weights, loglik, count = as_weights(sample_weight, rows.table.shape[0]), 0.0, 0.0
         for where, block, mean in rows.blocks():
@@ -164,7 +164,7 @@ def _covariates(fit: Fit, covariates: Any, n_rows: int) -> Floats:
     return X if positions is None else X[:, np.argsort(positions)]
 
 
-class Rows:
+class AlignedTable:
     """A caller's table, read in blocks of rows with its columns in the model's order."""
 
     def __init__(self, model: FittedModel, Y: Data, covariates: Values) -> None:

@@ -61,29 +61,29 @@ class Interpretation(FittedModel):
         return table.assign(noise=covariance.noise / variance)
 
     def explained_variance(self, by: str = "level") -> pd.Series | pd.DataFrame:
-        """The share of a feature's variance that factors explain.
+        """The fraction of a feature's variance that factors explain.
 
         Parameters
         ----------
         by : {"level", "group", "feature"}
             For each level and the noise, the mean over all features; for each group that has
-            factors, the mean over its own features; or each feature's shares, by level.
+            factors, the mean over its own features; or each feature's fractions, by level.
         """
         covariance, parts = self._covariance, parts_of(self._covariance)
-        structure, shares = parts.structure, parts.left**2 / parts.whole_diagonal()[:, None]
+        structure, fractions = parts.structure, parts.left**2 / parts.whole_diagonal()[:, None]
         if by == "group":
-            layout, ones = structure.layout, np.ones((len(shares), 1))
-            sums = project(structure.tree, shares, ones[:, 0], ones, structure.in_place)[:, 0]
+            layout, ones = structure.layout, np.ones((len(fractions), 1))
+            sums = project(structure.tree, fractions, ones[:, 0], ones, structure.in_place)[:, 0]
             groups = np.unique(structure.group)
             groups = groups[np.argsort(layout.level[groups], kind="stable")]
-            share = np.bincount(structure.group, sums)[groups] / layout.size[groups]
+            fraction = np.bincount(structure.group, sums)[groups] / layout.size[groups]
             names = map(skeleton_of(covariance.hierarchy).describe_group, groups)
             sizes = {"level": layout.level[groups], "features": layout.size[groups]}
-            return pd.DataFrame(sizes | {"share": share}, pd.Index(list(names), name="group"))
+            return pd.DataFrame(sizes | {"share": fraction}, pd.Index(list(names), name="group"))
         if by not in ("level", "feature"):
             raise ValueError(f'by must be "level", "group" or "feature", not {by!r}')
         levels = range(len(covariance.ranks))
-        by_level = parts.published(shares) @ np.equal.outer(parts.column_level, levels)
+        by_level = parts.published(fractions) @ np.equal.outer(parts.column_level, levels)
         table = pd.DataFrame(by_level, self._feature_index(), [f"level{level}" for level in levels])
         table["noise"] = covariance.noise / covariance.diagonal()
         return table if by == "feature" else table.mean().rename("share")
@@ -119,12 +119,12 @@ class Interpretation(FittedModel):
         It also says if the starts ended at different maxima.
         """
         fit, covariance, count = self._fit, self._covariance, self.n_parameters_
-        n, shares = covariance.shape[0], self.explained_variance().tolist()
+        n, fractions = covariance.shape[0], self.explained_variance().tolist()
         groups = np.bincount(
             skeleton_of(covariance.hierarchy).layout.level, minlength=len(covariance.ranks)
         )
         rows = [
-            [str(level), f"{groups[level]:,}", describe_rank(rank), f"{shares[level]:.1%}"]
+            [str(level), f"{groups[level]:,}", describe_rank(rank), f"{fractions[level]:.1%}"]
             for level, rank in enumerate(covariance.ranks)
             if rank or len(groups) <= 12
         ]
@@ -147,7 +147,7 @@ class Interpretation(FittedModel):
             )
         header = ["level", "groups", "rank", "share of variance"]
         return "\n".join(
-            [*lines, "", format_table(header, [*rows, ["noise", "", "", f"{shares[-1]:.1%}"]])]
+            [*lines, "", format_table(header, [*rows, ["noise", "", "", f"{fractions[-1]:.1%}"]])]
         )
 
     def _feature_index(self) -> pd.Index:

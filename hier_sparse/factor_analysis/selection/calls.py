@@ -14,7 +14,7 @@ from ...inputs.types import Data, Values
 from ...support.types import Seed
 from ..estimator import MultilevelFactorAnalysis
 from ..learning.calls import is_auto
-from .criteria import Criteria, Sample
+from .criteria import Criteria, Dataset
 from .group_ranks import ranks_by_group
 
 Counts = tuple[int, ...]  #: a rank per level
@@ -71,7 +71,7 @@ def select_ranks(
         the groups above it, for as long as that helps. No group gets more than its size identifies.
         These steps are many, so each takes one start where `n_init` is "auto".
     cv : int
-        The number of folds. Each takes its share of every block of rows with the same gaps.
+        The number of folds. Each takes its fraction of every block of rows with the same gaps.
         A row is never held out if a column would be constant without it.
     random_state
         For the folds.
@@ -90,7 +90,7 @@ def select_ranks(
             raise ValueError("by_group needs groups that stay: pass the tree of learn_hierarchy")
         if candidates := None if candidates is None else list(candidates):
             model = clone(model).set_params(ranks=candidates[0])
-    data = Sample.of(Y, covariates, sample_weight)
+    data = Dataset.of(Y, covariates, sample_weight)
     search = _with_callback(Criteria(model, data, criterion, cv, random_state), callback)
     if candidates is None:
         tried: list[LevelRanks] = [_best_by_level(search)]
@@ -125,7 +125,7 @@ def allocate_ranks(
     >>> allocate_ranks(hs.MultilevelFactorAnalysis(hierarchy=h), truth.sample(300, rng=0), 2).ranks
     (0, 2)
     """
-    data = Sample.of(Y, covariates, sample_weight)
+    data = Dataset.of(Y, covariates, sample_weight)
     search = _with_callback(Criteria(model, data, criterion, cv, random_state), callback)
     if as_count(total, "total") > sum(search.most):
         raise ValueError(

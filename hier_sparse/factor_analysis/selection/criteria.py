@@ -25,26 +25,26 @@ from ..data.observations import hierarchy_of_columns, rows_to_keep
 from ..estimator import MultilevelFactorAnalysis
 from ..learning.calls import outline_for
 from ..missing.linkage import Linkage
-from ..results.fitted import Rows, fit_of
+from ..results.fitted import AlignedTable, fit_of
 from ..results.posterior import Posterior
 
 _CRITERIA = ("aic", "bic", "cv")
 
 
-class Sample(NamedTuple):
+class Dataset(NamedTuple):
     """A table with its covariates and its rows' weights."""
 
     table: Table
     covariates: Any
     weights: Floats
 
-    def take(self, rows: Bools) -> "Sample":
+    def take(self, rows: Bools) -> "Dataset":
         """The rows of a mask."""
         X = as_covariates(self.covariates, len(rows))[0]
-        return Sample(self.table.take(rows), X[rows], self.weights[rows])
+        return Dataset(self.table.take(rows), X[rows], self.weights[rows])
 
     @classmethod
-    def of(cls, Y: Data, covariates: Values | None, weights: Values | None) -> "Sample":
+    def of(cls, Y: Data, covariates: Values | None, weights: Values | None) -> "Dataset":
         """A caller's arguments."""
         table = as_table(Y)
         return cls(table, to_pandas(covariates), as_weights(weights, table.shape[0]))
@@ -56,7 +56,7 @@ class Criteria:
     def __init__(
         self,
         model: MultilevelFactorAnalysis,
-        data: Sample,
+        data: Dataset,
         criterion: str,
         cv: int,
         random_state: Seed,
@@ -86,7 +86,7 @@ class Criteria:
             if held.any():
                 yield held
 
-    def hurry(self) -> None:
+    def use_single_start(self) -> None:
         """From now on, judge ranks by a single start: there are too many to search for each."""
         self._starts = 1 if self._starts == "auto" else self._starts
 
@@ -97,7 +97,7 @@ class Criteria:
         self.rows[ranks] |= _row(model)
         return model
 
-    def _fit(self, ranks: LevelRanks, data: Sample, starts: int | str) -> MultilevelFactorAnalysis:
+    def _fit(self, ranks: LevelRanks, data: Dataset, starts: int | str) -> MultilevelFactorAnalysis:
         model = clone(self._model).set_params(ranks=ranks, n_init=starts)
         return model.fit(data.table, sample_weight=data.weights, covariates=data.covariates)
 
@@ -109,7 +109,7 @@ class Criteria:
             samples = chain([self._data], (self._data.take(~held) for held in self._held))
             return [self._fit(ranks, sample, self._starts) for sample in samples]
 
-    def _trials(self, ranks: LevelRanks) -> Iterator[tuple[MultilevelFactorAnalysis, Sample]]:
+    def _trials(self, ranks: LevelRanks) -> Iterator[tuple[MultilevelFactorAnalysis, Dataset]]:
         """Each model with the rows on which the criterion judges it."""
         whole, *trained = self._fits(ranks)
         if not trained:
@@ -139,7 +139,7 @@ class Criteria:
         members = [np.sort(layout.order[layout.rows(group)]) for group in groups]
         for model, (table, X, weights) in self._trials(ranks):
             posteriors = [Posterior(marginal_of(model.covariance_, own)) for own in members]
-            for rows, block, mean in Rows(model, table, X).blocks():
+            for rows, block, mean in AlignedTable(model, table, X).blocks():
                 for k, (own, posterior) in enumerate(zip(members, posteriors, strict=True)):
                     losses[k] -= 2 * weights[rows] @ posterior(block[:, own] - mean[:, own])[0]
         return losses

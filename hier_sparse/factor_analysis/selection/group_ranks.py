@@ -15,12 +15,12 @@ from ...support.types import Ints
 from ..fitting.identifiability import most_factors
 from .criteria import Criteria
 
-_FEW = 3  # the groups nearest to a gain, which are also tried one at a time
+_TRIED_ALONE = 3  # the groups nearest to a gain, which are also tried one at a time
 
 
 def ranks_by_group(criteria: Criteria, start: LevelRanks) -> LevelRanks:
     """Step from `start` for as long as the criterion falls."""
-    criteria.hurry()
+    criteria.use_single_start()
     skeleton, layout = criteria.skeleton, criteria.skeleton.layout
     most = np.minimum(most_factors(layout.size), np.array(criteria.most)[layout.level])
 
@@ -52,7 +52,7 @@ def ranks_by_group(criteria: Criteria, start: LevelRanks) -> LevelRanks:
             while count > 1:
                 yield changed(order[:count])
                 count //= 2
-        yield from (changed(order[k : k + 1]) for k in range(min(_FEW, len(groups))))
+        yield from (changed(order[k : k + 1]) for k in range(min(_TRIED_ALONE, len(groups))))
 
     levels = range(len(layout.by_level))
     moves = [(level, step, None) for level, step in product(levels, (-1, 1))] + [

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 import hier_sparse as hs
-from hier_sparse.factor_analysis.learning.draft import fitted
+from hier_sparse.factor_analysis.learning.candidate import fitted
 from hier_sparse.factor_analysis.learning.moves import fits_by_leaf
 from hier_sparse.factor_analysis.learning.prior import LoadingPrior
 from hier_sparse.factor_analysis.learning.sample import Sample
@@ -16,17 +16,17 @@ def test_a_feature_is_regressed_on_the_scores_that_the_others_give(monkeypatch):
     h = hs.Hierarchy.from_labels([["a", 1], ["a", 2], ["b", 1], ["b", None]] * 6)
     X = hs.MLRCovariance(h, (2, 1, 1), rng.normal(size=(n, 4)) * [1, 1, 1, 0], 1.0).sample(N, rng).T
     X = np.ascontiguousarray(X / np.linalg.norm(X, axis=1, keepdims=True))
-    draft = fitted(Sample(X, N, np.full(N, 1 / N), None, np.ones(n)), h, (2, 1, 1), None)
-    found = np.vstack([fits for _, _, fits in fits_by_leaf(draft)])
+    model = fitted(Sample(X, N, np.full(N, 1 / N), None, np.ones(n)), h, (2, 1, 1), None)
+    found = np.vstack([fits for _, _, fits in fits_by_leaf(model)])
 
-    structure = draft.structure
-    F = draft.covariance.F.toarray()[structure.layout.order][:, np.argsort(structure.f_order)]
-    for i, x in enumerate(draft.data()):
+    structure = model.structure
+    F = model.covariance.F.toarray()[structure.layout.order][:, np.argsort(structure.f_order)]
+    for i, x in enumerate(model.data()):
         rest = np.arange(n) != i
         Z = F[rest].T @ np.linalg.solve(
-            F[rest] @ F[rest].T + np.diag(draft.noise[rest]), draft.data()[rest]
+            F[rest] @ F[rest].T + np.diag(model.noise[rest]), model.data()[rest]
         )
-        left = [np.linalg.lstsq(Z[path[path >= 0]].T, x)[1][0] for path in draft.paths]
+        left = [np.linalg.lstsq(Z[path[path >= 0]].T, x)[1][0] for path in model.paths]
         np.testing.assert_allclose(found[i], -N / 2 * np.log(left), rtol=1e-5)
 
 

@@ -14,7 +14,7 @@ from hier_sparse import FitWarning
 from hier_sparse import MultilevelFactorAnalysis as Model
 from hier_sparse.factor_analysis.data.observations import observe
 from hier_sparse.factor_analysis.fitting.fit import likelihood_of
-from hier_sparse.factor_analysis.fitting.settings import Settings
+from hier_sparse.factor_analysis.fitting.settings import FitOptions
 from hier_sparse.factor_analysis.maxima.deviance import deviance, parameters_of, point_of
 from hier_sparse.factor_analysis.results.fitted import fit_of
 from tests.cases import assert_close, uneven_case
@@ -35,7 +35,7 @@ def test_the_deviance_is_the_likelihoods_and_its_gradient_is_its_slope(gaps):
     rng, cov = np.random.default_rng(0), uneven_case(3, 14, 2)[1]
     Y = np.where(rng.random((40, 14)) < gaps, np.nan, cov.sample(40, rng))
     data = observe(Y, cov.hierarchy, rng.random(40), rng.uniform(1, 2, 40), True)
-    likelihood = likelihood_of(data, Settings.of(Model(cov.ranks)))
+    likelihood = likelihood_of(data, FitOptions.of(Model(cov.ranks)))
     point = point_of(*likelihood.parameters(likelihood.start(None, 0)))
     step = 1e-5 * rng.standard_normal(point.shape)
     step[:, : likelihood.structure.tree.width] *= likelihood.structure.on_path()

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....factor_analysis.estimator import MultilevelFactorAnalysis
 from ....factor_analysis.fitting.fit import Fit
-from ....factor_analysis.maxima.search import Tally
+from ....factor_analysis.maxima.search import StartCounts
 from ....factor_analysis.results.absolute_fit import FitIndices
 from ....factor_analysis.results.fitted import adopt, fit_of
 from ..state import Since
@@ -62,7 +62,7 @@ def decode(state: dict[str, Any]) -> MultilevelFactorAnalysis:
             raise ValueError("the means are not finite numbers")
         if not (fit.n_samples > 0 and fit.n_cells > 0 and np.isfinite(fit.loglik)):
             raise ValueError("the size of the data is impossible")
-        starts, indices = Tally(*map(int, state.get("starts", ()))), state.get("indices")
+        starts, indices = StartCounts(*map(int, state.get("starts", ()))), state.get("indices")
         if indices is not None:
             indices = FitIndices(float(indices[0]), int(indices[1]), *map(float, indices[2:]))
         adopt(model, replace(fit, starts=starts, indices=indices))

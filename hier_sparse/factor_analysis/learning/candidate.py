@@ -16,9 +16,9 @@ from ...support.types import Floats, Ints
 from ...sweeps import updown
 from ...sweeps.products import expand
 from ..em.complete import CompleteData, whiten
-from ..em.driver import Ascent
+from ..em.driver import EMRun
 from ..em.problem import NOISE_FLOOR, Estimate, Iterate
-from ..em.team import LocalTeam
+from ..em.shard_set import LocalShards
 from .prior import LoadingPrior, likeliest_prior
 from .sample import Sample
 from .subspaces import principal, unit
@@ -29,42 +29,44 @@ Scores = Mapping[Hashable, Floats]  #: each group's factors, rank × m
 _WORK = 1e7  # A small problem takes further passes until it has spent so many multiply-adds.
 _TOL = 1e-5
 _FLOOR = 0.15  # No noise falls below this fraction of the median noise.
-_REFILLS = 4  # Imputing the gaps and fitting again alternate so many times.
+_IMPUTATIONS = 4  # Imputing the gaps and fitting again alternate so many times.
 
 
-class _Cautious(CompleteData):
+class _FlooredProblem(CompleteData):
     """No feature's noise falls far below the others', so none becomes a factor by itself."""
 
     def __init__(self, sample: Sample, hierarchy: Hierarchy, ranks: Ranks) -> None:
         structure = skeleton_of(hierarchy).structure(ranks)
         self.sample, self.floor, X = sample, NOISE_FLOOR, sample.X[structure.layout.order]
-        team = LocalTeam.of(structure, X)
-        super().__init__(hierarchy, structure, team, sample.summary, expand=True)
+        shards = LocalShards.of(structure, X)
+        super().__init__(hierarchy, structure, shards, sample.summary, expand=True)
 
     def advance(self, point: Floats, floor: float) -> Iterate:
         iterate = super().advance(point, max(floor, self.floor))
         self.floor = max(_FLOOR * np.median(iterate.parameters[0].noise), NOISE_FLOOR)
         return iterate
 
-    def leap(self, iterate: Iterate, following: Iterate) -> Iterate:
+    def scoring_step(self, iterate: Iterate, following: Iterate) -> Iterate:
         return following
 
-    def climbed(self, start: Iterate, passes: int) -> "Draft":
-        """The draft after `passes` from `start`, or after more if they cost little."""
+    def run_em(self, start: Iterate, passes: int) -> "Candidate":
+        """The model after `passes` from `start`, or after more if they cost little."""
         tree, m = self.structure.tree, self.sample.X.shape[1]
         passes += int(min(_WORK / (self.sample.X.size * max(tree.width, 8)), 12))
         start = replace(start, loglik=-np.inf)  # it has had no floor, so it cannot compete
-        ascent = Ascent(self, start, accelerate=True)
-        ascent.run(_TOL, passes)
-        best = ascent.best
+        em_run = EMRun(self, start, accelerate=True)
+        em_run.run(_TOL, passes)
+        best = em_run.best
         posterior = best.update.reshape(tree.n_factors, tree.width + m)
         root, Z = map(np.ascontiguousarray, np.hsplit(posterior, [tree.width]))
         F, noise = best.parameters[0]
-        return Draft(self.sample, self.hierarchy, self.structure, F, noise, root, Z, best.loglik)
+        return Candidate(
+            self.sample, self.hierarchy, self.structure, F, noise, root, Z, best.loglik
+        )
 
 
 @dataclass(frozen=True)
-class Draft:
+class Candidate:
     """A hierarchy and its fit. Arrays by feature are in tree order."""
 
     sample: Sample
@@ -133,26 +135,26 @@ class Draft:
         return likeliest_prior(loadings, self.paths >= 0, self.sample.count)
 
     @property
-    def merit(self) -> float:
+    def log_joint(self) -> float:
         """The log density of the data, the loadings and the labels. Larger leaves are likelier."""
         return self.loglik + self.prior.evidence + float(self.sizes @ np.log(self.sizes))
 
     def data(self, rows: slice = slice(None)) -> Floats:
-        """A copy of some rows of the sample. A search holds many drafts, so none keeps one."""
+        """A copy of some rows of the sample. A search holds many models, so none keeps one."""
         return self.sample.X[self.structure.layout.order[rows]]
 
-    def with_owners(self, owner: Ints) -> "Draft":
+    def with_owners(self, owner: Ints) -> "Candidate":
         """The same groups, fitted again with each feature in the group of this number."""
         hierarchy = reassigned(self.hierarchy, owner)
         return fitted(self.sample, hierarchy, self.structure.ranks, self.scores)
 
-    def on(self, sample: Sample) -> "Draft":
+    def on(self, sample: Sample) -> "Candidate":
         """The same tree, fitted to other rows from the scores that its loadings give them."""
-        problem = _Cautious(sample, self.hierarchy, self.ranks)
+        problem = _FlooredProblem(sample, self.hierarchy, self.ranks)
         start = problem.start(Estimate(self.covariance), seed=0)
-        return problem.climbed(start, passes=6)
+        return problem.run_em(start, passes=6)
 
-    def with_ranks(self, ranks: Sequence[int], rng: np.random.Generator) -> "Draft":
+    def with_ranks(self, ranks: Sequence[int], rng: np.random.Generator) -> "Candidate":
         """The same tree with more factors, which start from what the present ones leave."""
         layout, scores, weights = self.structure.layout, self.scores, self.noise**-0.5
         tree, rows, plus = self.structure.tree, self.structure.in_place, (weights, self.data())
@@ -164,35 +166,35 @@ class Draft:
             scores[group] = np.vstack([scores[group], 0.8 * more])
         return fitted(self.sample, self.hierarchy, ranks, scores, passes=6)
 
-    def refilled(self) -> "Draft":
-        """Fill the sample's gaps and fit again. This makes `merit` incomparable with before."""
-        draft, ones = self, np.ones(len(self.sample.X))
-        for _ in range(0 if self.sample.gaps is None else _REFILLS):
-            tree, layout = draft.structure.tree, draft.structure.layout
-            expected = expand(tree, draft.loadings, draft.Z, ones, layout.order)
-            sample = draft.sample.filled(expected, draft.noise[layout.row])
-            draft = fitted(sample, draft.hierarchy, draft.structure.ranks, draft.scores)
-        return draft
+    def reimputed(self) -> "Candidate":
+        """Fill the sample's gaps and fit again. This makes `log_joint` incomparable with before."""
+        model, ones = self, np.ones(len(self.sample.X))
+        for _ in range(0 if self.sample.gaps is None else _IMPUTATIONS):
+            tree, layout = model.structure.tree, model.structure.layout
+            expected = expand(tree, model.loadings, model.Z, ones, layout.order)
+            sample = model.sample.filled(expected, model.noise[layout.row])
+            model = fitted(sample, model.hierarchy, model.structure.ranks, model.scores)
+        return model
 
 
 def fitted(
     sample: Sample, hierarchy: Hierarchy, ranks: Ranks, scores: Scores | None, passes: int = 3
-) -> Draft:
+) -> Candidate:
     """At least `passes` of EM from the groups' scores, or else from principal components."""
     skeleton = skeleton_of(hierarchy)
-    problem = _Cautious(sample, hierarchy, ranks)
+    problem = _FlooredProblem(sample, hierarchy, ranks)
     if scores is None:
         Z = problem.principal_scores(seed=0)
     else:
         Z = np.vstack([scores[group] for group in skeleton.groups])
     spread = np.sqrt((1 - np.einsum("jt,jt->j", Z, Z)).clip(min=1e-6))
     point = np.hstack([updown.path_diagonal(problem.structure.tree, spread), Z]).ravel()
-    return problem.climbed(problem.advance(point, NOISE_FLOOR), passes)
+    return problem.run_em(problem.advance(point, NOISE_FLOOR), passes)
 
 
-def likelier(first: Draft, second: Draft) -> Draft:
-    """Of two drafts on one sample, the one with the higher `merit`."""
-    return second if second.merit > first.merit else first
+def more_probable(first: Candidate, second: Candidate) -> Candidate:
+    """Of two models on one sample, the one with the higher `log_joint`."""
+    return second if second.log_joint > first.log_joint else first
 
 
 def reassigned(

@@ -15,14 +15,14 @@ from .shards import DenseShard, Message, Parameters, Shard
 Task = Callable[..., tuple[Parameters, Message]]
 
 
-class LocalTeam:
+class LocalShards:
     """Visits the shards in turn, so that only one streamed shard is in memory at a time."""
 
     def __init__(self, shards: Sequence[Shard]) -> None:
         self._shards = shards
 
     @classmethod
-    def of(cls, structure: Structure, X: Floats) -> "LocalTeam":
+    def of(cls, structure: Structure, X: Floats) -> "LocalShards":
         """A single shard that holds all of X, which is in tree order."""
         return cls([DenseShard(structure.tree, structure.in_place, X)])
 
