@@ -1,8 +1,7 @@
 """Mixed models, after Bates, *Sparse Matrix Representations of Linear Mixed Models*.
 
-A fit passes through `formula` (or `rows`), `design`, `model` and `gram`. Then `optimizer` moves a
-`Point` of `criterion` or of `generalized`, with one of the `solvers`, and `estimation` hands the
-result to `fit`. Tests and intervals are in `inference`.
+`api.py` leads a fit through three packages: `design` turns a formula and a table into arrays,
+`fitting` minimizes their criterion, and `results` makes tables, predictions and tests of it.
 """
 
 from .api import glmer, lmer, lmer_arrays

@@ -21,7 +21,7 @@ from .fitting.estimates import roots_of
 from .fitting.estimation import estimate
 from .fitting.identification import check_identified
 from .fitting.model import Model
-from .fitting.optimizer import Report, Settings
+from .fitting.optimizer import MixedSettings, Report
 from .results.fit import MixedModelFit
 
 
@@ -34,9 +34,9 @@ def lmer(
     offset: Values | None = None,
     solver: str = "builtin",
     start: ArrayLike | None = None,
-    ecme_steps: int = Settings.ecme_steps,
-    tol: float = Settings.tol,
-    max_iter: int = Settings.max_iter,
+    ecme_steps: int = MixedSettings.ecme_steps,
+    tol: float = MixedSettings.tol,
+    max_iter: int = MixedSettings.max_iter,
     callback: Report | None = None,
 ) -> MixedModelFit:
     """Fit y = offset + Xβ + Zb + ε, with normal random effects b and noise ε.
@@ -84,7 +84,7 @@ def lmer(
     >>> lmer("y ~ x + (1 | g)", data).fixed_effects.round(3).to_dict()
     {'(Intercept)': 5.0, 'x': 3.0}
     """
-    settings = Settings(solver, tol, max_iter, ecme_steps)
+    settings = MixedSettings(solver, tol, max_iter, ecme_steps)
     return _fit(*_read(formula, data, NORMAL, weights, offset), reml, settings, start, callback)
 
 
@@ -99,8 +99,8 @@ def glmer(
     offset: Values | None = None,
     solver: str = "builtin",
     start: ArrayLike | None = None,
-    tol: float = Settings.tol,
-    max_iter: int = Settings.max_iter,
+    tol: float = MixedSettings.tol,
+    max_iter: int = MixedSettings.max_iter,
     callback: Report | None = None,
 ) -> MixedModelFit:
     """Fit link(mean) = offset + Xβ + Zb to outcomes or counts, by maximum likelihood.
@@ -142,7 +142,7 @@ def glmer(
     >>> glmer("cbind(k, 10 - k) ~ x + (1 | g)", data).fixed_effects.round(2).to_dict()
     {'(Intercept)': -0.56, 'x': 1.44}
     """
-    settings = Settings(solver, tol, max_iter, 0, nodes)
+    settings = MixedSettings(solver, tol, max_iter, 0, nodes)
     if (found := find_family(family, link)) is NORMAL:
         raise ValueError("For a normal response, call lmer.")
     return _fit(*_read(formula, data, found, weights, offset), False, settings, start, callback)
@@ -158,9 +158,9 @@ def lmer_arrays(
     offset: Values | None = None,
     solver: str = "builtin",
     start: ArrayLike | None = None,
-    ecme_steps: int = Settings.ecme_steps,
-    tol: float = Settings.tol,
-    max_iter: int = Settings.max_iter,
+    ecme_steps: int = MixedSettings.ecme_steps,
+    tol: float = MixedSettings.tol,
+    max_iter: int = MixedSettings.max_iter,
     callback: Report | None = None,
 ) -> MixedModelFit:
     """Fit a linear mixed model from its matrices. The other parameters are those of `lmer`.
@@ -185,7 +185,7 @@ def lmer_arrays(
     >>> round(fit.sigma**2, 3), fit.theta.round(3)
     (2.0, array([2.739]))
     """
-    settings = Settings(solver, tol, max_iter, ecme_steps)
+    settings = MixedSettings(solver, tol, max_iter, ecme_steps)
     y, X = to_pandas(y), to_pandas(X)
     if np.ndim(y) != 1:
         raise ValueError(f"y must have one dimension, not the shape {np.shape(y)}.")
@@ -201,7 +201,7 @@ def lmer_arrays(
 def _read(
     formula: str, data: Any, family: Family, weights: Any, offset: Any
 ) -> tuple[Source, Design]:
-    """A formula's rows. Those without trials are found only by reading the others."""
+    """Read a formula's design. If some rows turn out to have no trials, read it without them."""
     table = as_frame(data)
     w, shift, usable = _weights_and_offset(weights, offset, table)
     if family.name == "binomial":
@@ -215,9 +215,8 @@ def _read(
         usable[np.flatnonzero(rows.kept)[trials == 0]] = False
     if trials is not None and weights is not None:
         raise ValueError("With two columns of counts, the trials are the weights. Pass no others.")
-    design = make_design(
-        y, rows, w[rows.kept] if trials is None else trials, shift[rows.kept], family
-    )
+    weights = w[rows.kept] if trials is None else trials
+    design = make_design(y, rows, weights, shift[rows.kept], family)
     if not design.is_linear:
         check_range(family, y, design.weights, rows.index[rows.kept])
     return Source(recipe, offset if isinstance(offset, str) else offset is not None), design
@@ -236,7 +235,7 @@ def _fit(
     source: Source,
     design: Design,
     reml: bool,
-    settings: Settings,
+    settings: MixedSettings,
     start: Any,
     callback: Report | None,
 ) -> MixedModelFit:

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import hier_sparse as hs
-from hier_sparse.mixed.design import data as design
-from hier_sparse.mixed.fitting import blocks, bordered, chart, model
-from hier_sparse.mixed.fitting.solvers import CrossedSolver
-from hier_sparse.mixed.results.inference import predictions
+from hier_sparse.mixed import threads
+from hier_sparse.mixed.fitting import gram_kernels, newton
+from hier_sparse.mixed.fitting.solvers import CrossedSolver, bordered
+from hier_sparse.mixed.results.inference import prediction_variance
 from tests.cases import assert_close
 from tests.mixed.models import Dense, simulated
 
@@ -48,7 +48,7 @@ def test_a_crossed_model_on_threads_and_with_a_dense_border(
         return fit.criterion_at(theta), fit.gradient_at(theta), *by_level
 
     direct = compute()
-    monkeypatch.setattr(bordered, "_WIDEST_BORDER", 0)
+    monkeypatch.setattr(bordered, "_MAX_BORDER_COLUMNS", 0)
     found = on_threads(compute, ENGINE)
     assert solvers[0] is bordered.BorderedSolver and set(solvers[1:]) == {CrossedSolver}
     for actual, expected in zip(found, direct, strict=True):
@@ -57,7 +57,7 @@ def test_a_crossed_model_on_threads_and_with_a_dense_border(
 
 
 def test_a_generalized_crossed_model_on_threads(data, monkeypatch, on_threads):
-    monkeypatch.setattr(bordered, "_WIDEST_BORDER", 0)
+    monkeypatch.setattr(bordered, "_MAX_BORDER_COLUMNS", 0)
 
     def compute():
         fit = hs.glmer("yes ~ x + (1|a) + (1|d)", data, "binomial", max_iter=2)
@@ -74,34 +74,42 @@ def test_holding_blas_to_one_thread_changes_nothing(seed, monkeypatch, spy):
         fit = fit_to(data, "(x|a) + (1|d)", max_iter=2)
         return np.concatenate([fit.theta, fit.fixed_effects, fit.standard_errors])
 
-    thin, small = spy(design, "single_threaded_blas"), spy(model, "single_threaded_blas")
-    monkeypatch.setattr(model, "_LEAST_SHARED", 0)
+    holds, thin, small = spy(threads, "single_threaded_blas"), (), (1,)
+    monkeypatch.setattr(threads, "_MIN_EFFECTS", 0)
     held = compute()
-    assert thin and small
-    del thin[:], small[:]
-    monkeypatch.setattr(design, "_THIN", 0)
-    monkeypatch.setattr(model, "_WORTH_SHARING", 0)
+    assert thin in holds and small in holds
+    holds.clear()
+    monkeypatch.setattr(threads, "_PARALLEL_COLUMNS", 0)
+    monkeypatch.setattr(threads, "_PARALLEL_FLOPS", 0)
     assert_close(held, compute())
-    assert not thin and not small
+    assert not holds
 
 
-@pytest.mark.parametrize("n", [blocks._ROWS - 1, blocks._ROWS, blocks._ROWS + 1, 5 * blocks._ROWS])
+@pytest.mark.parametrize(
+    "n",
+    [
+        gram_kernels._ROWS_PER_PASS - 1,
+        gram_kernels._ROWS_PER_PASS,
+        gram_kernels._ROWS_PER_PASS + 1,
+        5 * gram_kernels._ROWS_PER_PASS,
+    ],
+)
 def test_sums_by_level_at_the_edge_of_a_block_of_rows(n, seed, rng):
     m, q, r = rng.integers(1, 5, 3)
     codes, weights = rng.integers(m, size=n), rng.uniform(0.5, 2, n)
     codes = np.sort(codes) if seed % 2 else codes  # so that a run of one code crosses the edge
     left, right = rng.standard_normal((n, q)), rng.standard_normal((n, r))
     sums, forms = np.zeros((m, q, r)), np.zeros(n)
-    blocks.add_products(codes, weights, left, right, sums.ravel())
-    blocks.add_forms(codes, 2.0, left, right, sums.ravel(), forms)
+    gram_kernels.add_products(codes, weights, left, right, sums.ravel())
+    gram_kernels.add_forms(codes, 2.0, left, right, sums.ravel(), forms)
     assert_close(sums, np.einsum("im,i,ia,ib->mab", np.eye(m)[codes], weights, left, right), 1e-13)
     assert_close(forms, 2 * np.einsum("ia,iab,ib->i", left, sums[codes], right), 1e-13)
 
 
 def test_steps_by_jacobi_and_by_lapack(seed, monkeypatch, spy):
-    data, rotations, ends = simulated(seed), spy(chart, "eigen"), []
+    data, rotations, ends = simulated(seed), spy(newton, "eigen"), []
     for most in (0, 100):
-        monkeypatch.setattr(chart, "_MOST_FOR_JACOBI", most)
+        monkeypatch.setattr(newton, "_MAX_JACOBI_ORDER", most)
         ends.append(fit_to(data, "(x + z|a) + (x|d)", max_iter=3).history)
         assert bool(rotations) == bool(most)
     assert_close(*ends)
@@ -110,8 +118,8 @@ def test_steps_by_jacobi_and_by_lapack(seed, monkeypatch, spy):
 def test_prediction_errors_in_batches(data, seed, rng, monkeypatch, spy):
     fit = fit_to(data, CROSSED[seed % 3][0], max_iter=0)
     new = pd.DataFrame({name: rng.permutation(data[name])[:40] for name in "adexz"})
-    products = spy(predictions, "transform")
+    products = spy(prediction_variance, "transform")
     whole, calls = fit.predict_interval(new).se.to_numpy(), len(products)
-    monkeypatch.setattr(predictions, "_BATCH_ENTRIES", seed % 4 * fit._model.gram.size)
+    monkeypatch.setattr(prediction_variance, "_BATCH_ENTRIES", seed % 4 * fit._model.gram.size)
     assert_close(fit.predict_interval(new).se.to_numpy(), whole, 1e-12)
     assert len(products) > 2 * calls

@@ -1,6 +1,5 @@
 """The data of one model, y = offset + Xβ + Σ Z b + ε, checked once and then trusted."""
 
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,20 +9,19 @@ from scipy import linalg
 
 from ...support.errors import FitWarning, warn
 from ...support.text import list_some
-from ...support.threads import single_threaded_blas
 from ...support.types import Bools, Floats
+from ..threads import threads_for
 from .families import NORMAL, Family
 from .labels import Grouping
-from .rows import Rows
+from .rows import PredictorRows
 
-_COLLINEAR = 1e-7  # as in R, but of a column's variation, so that a large mean does no harm
-_CLEARLY_APART = 1e-6
-ROUNDING = 1e-13  # of a column's size
-_THIN = 32
+_COLLINEAR = 1e-7  # This is R's tolerance, but of a column's variation, so its mean does no harm.
+_CLEARLY_INDEPENDENT = 1e-6  # If every relative pivot of R is larger, no column needs testing.
+ROUNDING = 1e-13  # A residual below this fraction of its column's norm is rounding error.
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
+class ModelMatrix:
     """A model matrix of full rank. `positions` are its columns among all that were `offered`.
 
     If some were dropped, `values @ aliases` gives them all again. Some saved fits lack it.
@@ -36,7 +34,7 @@ class Columns:
 
     @cached_property
     def R(self) -> Floats:
-        """Of values = QR."""
+        """The triangular factor of values = QR."""
         return triangular_factor(self.values)
 
     @property
@@ -74,7 +72,12 @@ class RandomTerm:
 
     name: str
     grouping: Grouping
-    Z: Columns
+    Z: ModelMatrix
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of levels, and of effects for each."""
+        return self.grouping.n_levels, len(self.Z.positions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +89,7 @@ class Design:
     """
 
     y: Floats
-    X: Columns
+    X: ModelMatrix
     terms: list[RandomTerm]
     weights: Floats
     offset: Floats
@@ -104,7 +107,7 @@ class Design:
 
 
 def make_design(
-    y: Floats, rows: Rows, weights: Floats, offset: Floats, family: Family = NORMAL
+    y: Floats, rows: PredictorRows, weights: Floats, offset: Floats, family: Family = NORMAL
 ) -> Design:
     """Code the groups, drop redundant columns, and refuse what cannot be estimated."""
     if len(y) == 0:
@@ -122,7 +125,7 @@ def make_design(
     return Design(y, X, terms, weights, offset + rows.offset, rows.kept, rows.index, family)
 
 
-def _random_terms(rows: Rows) -> list[RandomTerm]:
+def _random_terms(rows: PredictorRows) -> list[RandomTerm]:
     if not rows.random:
         raise ValueError("The model has no random term. Give at least one grouping factor.")
     labels = {term.group: term.labels for term in rows.random}
@@ -131,16 +134,16 @@ def _random_terms(rows: Rows) -> list[RandomTerm]:
     for grouping in sorted(groupings, key=lambda grouping: -grouping.n_levels):
         for i, term in enumerate(term for term in rows.random if term.group == grouping.name):
             Z = _full_rank(term.Z, term.names, f"the random effects of {grouping.name!r}")
-            _check_estimable(grouping, Z)
             name = f"{grouping.name}.{i}" if i else grouping.name
             while i and name in labels:
                 name += "'"
             terms.append(RandomTerm(name, grouping, Z))
+            _check_estimable(terms[-1])
     return terms
 
 
-def _check_estimable(grouping: Grouping, Z: Columns) -> None:
-    q, m, name = len(Z.positions), grouping.n_levels, grouping.name
+def _check_estimable(term: RandomTerm) -> None:
+    (m, q), name = term.shape, term.grouping.name
     if m < 2:
         raise ValueError(
             f"The grouping factor {name!r} has a single level, and a variance between groups "
@@ -148,15 +151,6 @@ def _check_estimable(grouping: Grouping, Z: Columns) -> None:
         )
     if q == 0:
         raise ValueError(f"A random term for {name!r} is zero in every row. Remove it.")
-
-
-def threads_for(matrix: Floats, least: int = 8000) -> AbstractContextManager:
-    """Keep BLAS to one thread on a thin matrix: more gain nothing, and then spin idle for long.
-
-    With fewer than `least` entries it takes only one anyway.
-    """
-    is_thin = matrix.shape[1] < _THIN and matrix.size > least
-    return single_threaded_blas() if is_thin else nullcontext()
 
 
 def triangular_factor(matrix: Floats) -> Floats:
@@ -183,15 +177,17 @@ def independent_columns(R: Floats) -> list[int]:
     return kept
 
 
-def _full_rank(matrix: Floats, names: list[str], what: str) -> Columns:
-    R = (whole := Columns(matrix, names, list(range(len(names))))).R
-    is_clear = len(R) == len(names) and np.all(abs(R.diagonal()) > _CLEARLY_APART * abs(R).sum(0))
+def _full_rank(matrix: Floats, names: list[str], what: str) -> ModelMatrix:
+    R = (whole := ModelMatrix(matrix, names, list(range(len(names))))).R
+    is_clear = len(R) == len(names) and np.all(
+        abs(R.diagonal()) > _CLEARLY_INDEPENDENT * abs(R).sum(0)
+    )
     kept = whole.positions if is_clear else independent_columns(R)
     if len(kept) == len(names):
         return whole
     basis, triangle = np.linalg.qr(R[:, kept])
     aliases = np.linalg.solve(triangle, basis.T @ R)
-    columns = Columns(matrix[:, kept], names, kept, aliases)
+    columns = ModelMatrix(matrix[:, kept], names, kept, aliases)
     warn(
         f"Dropped {list_some(columns.dropped)} from {what}: collinear with the columns before, "
         "which leaves the model matrix rank deficient.",

@@ -30,7 +30,7 @@ def code_labels(values: Any) -> tuple[Ints, pd.Index]:
 
 
 def _compact(codes: np.ndarray, count: int) -> tuple[Ints, Ints]:
-    """Renumber codes below `count` without those that never occur; and those that do. -1 stays."""
+    """Renumber codes below `count` to skip unused ones, and list the used ones. A -1 stays."""
     occurs = np.zeros(count + 1, dtype=bool)
     occurs[codes := codes.astype(np.int64, copy=False)] = True
     if len(used := occurs[:-1].nonzero()[0]) == count:
@@ -71,9 +71,8 @@ def combine_codes(first: Ints, second: Ints, sort: bool = True) -> tuple[Ints, I
     """Number the pairs that occur. Also gives a row that holds each pair."""
     keys = first * (second.max() + 1) + second
     count = int(keys.max()) + 1
-    codes, pairs = (
-        _compact(keys, count) if count <= 2 * len(keys) else pd.factorize(keys, sort=sort)
-    )
+    is_dense = count <= 2 * len(keys)
+    codes, pairs = _compact(keys, count) if is_dense else pd.factorize(keys, sort=sort)
     return codes, example_rows(codes, len(pairs))
 
 

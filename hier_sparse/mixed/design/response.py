@@ -15,7 +15,7 @@ from ...support.types import Bools, Floats
 from .data import Design
 from .families import Family
 from .formula.factors import as_category, levels_of
-from .formula.matrices import as_labels, as_numbers, as_response, is_factor
+from .formula.matrices import as_labels, as_numbers, is_factor
 from .formula.recipe import Recipe
 from .labels import match_labels
 from .rows import per_row
@@ -25,10 +25,8 @@ def read_response(
     recipe: Recipe, value: Any, family: Family, n: int
 ) -> tuple[Floats, Floats | None]:
     """The response as numbers, and the trials if it has two columns. The recipe learns labels."""
-    text = recipe.parsed.response
-    if family.name != "binomial":
-        return as_response(text, value, n), None
-    if is_factor(value) and getattr(value, "dtype", None) not in (bool, "boolean"):
+    text, is_binomial = recipe.parsed.response, family.name == "binomial"
+    if is_binomial and is_factor(value) and getattr(value, "dtype", None) not in (bool, "boolean"):
         levels = recipe.levels[text] = levels_of(text, as_category(value))
         if len(levels) > 2:
             raise ValueError(
@@ -36,9 +34,12 @@ def read_response(
                 f"{list_some(levels)}. Choose the success, as in I({text} == {str(levels[-1])!r})."
             )
         return np.array(from_labels(levels, as_labels(text, value, n))), None
-    if np.shape(value) == (n, 2):
-        return from_counts(as_numbers(text, value, n))
-    return as_response(text, value, n), None
+    y = as_numbers(text, value, n)
+    if is_binomial and y.shape == (n, 2):
+        return from_counts(y)
+    if y.size != n:
+        raise ValueError(f"The response {text!r} must be a single column.")
+    return y.flatten(), None
 
 
 def with_response(design: Design, recipe: Recipe | None, value: Any) -> Design:
@@ -60,11 +61,8 @@ def with_response(design: Design, recipe: Recipe | None, value: Any) -> Design:
         return numbers
 
     if design.family.name == "binomial" and shape[1:] == (2,):
-        parts = (
-            [x for _, x in value.items()]
-            if isinstance(value, pd.DataFrame)
-            else np.transpose(value)
-        )
+        is_frame = isinstance(value, pd.DataFrame)
+        parts = [x for _, x in value.items()] if is_frame else np.transpose(value)
         y, weights = from_counts(np.column_stack([column(x) for x in parts]))
         if not weights.all():
             raise ValueError(

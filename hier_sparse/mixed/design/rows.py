@@ -25,7 +25,7 @@ class RandomRows:
 
 
 @dataclass(frozen=True)
-class Rows:
+class PredictorRows:
     """The matrices of the rows that are `kept` among those of `index`."""
 
     X: Floats
@@ -71,7 +71,7 @@ def per_row(value: Any, data: pd.DataFrame | pd.Index, what: str) -> Floats:
 
 def rows_of_arrays(
     X: Any, random: Any, usable: Bools | None = None, groups: Collection[str] | None = None
-) -> Rows:
+) -> PredictorRows:
     """The complete rows of the array interface's arguments.
 
     With `groups`, these are new rows: other terms are left out, and a label may be missing.
@@ -98,7 +98,7 @@ def rows_of_arrays(
         terms.append((group, labels, Z, columns))
     random = [RandomRows(group, [x[kept]], Z[kept], cols) for group, x, Z, cols in terms]
     index = pd.RangeIndex(len(X)) if index is None else index
-    return Rows(X[kept], names, random, np.zeros(int(kept.sum())), kept, index)
+    return PredictorRows(X[kept], names, random, np.zeros(int(kept.sum())), kept, index)
 
 
 def _check_aligned(index: pd.Index | None, values: list[Any], what: str) -> None:

@@ -6,19 +6,19 @@ from typing import Any
 
 from ...inputs.frames import as_frame
 from .formula.recipe import Recipe
-from .rows import Rows, per_row, rows_of_arrays
+from .rows import PredictorRows, per_row, rows_of_arrays
 
 
 @dataclass(frozen=True)
 class Source:
-    """`offset` is the column that the argument of that name gave, or whether it gave numbers."""
+    """The formula, if any. `offset` is the offset column's name, or whether numbers were given."""
 
     recipe: Recipe | None
     offset: str | bool
 
     def new_rows(
         self, data: Any, groups: Collection[str], new: Collection[str], offset: Any
-    ) -> Rows:
+    ) -> PredictorRows:
         """The terms of `groups` with their labels, and those of `new`, which need none."""
         if self.recipe is not None:
             table = as_frame(data)

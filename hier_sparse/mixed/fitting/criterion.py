@@ -17,15 +17,16 @@ from scipy.linalg import blas, lapack
 
 from ...compiled.jit import kernel
 from ...support.types import Floats, Ints
-from ..design.data import ROUNDING, threads_for
-from .blocks import level_sums, scaled, transform
+from ..design.data import ROUNDING
+from ..threads import MIN_ENTRIES_TO_MULTIPLY, threads_for
+from .gram_kernels import level_sums, scaled, transform
 from .model import Model
-from .point import NOTHING, Point, Slope
+from .point import NO_FREE, Derivatives, Point
+from .solvers.interface import BAD_PIVOT
 
-# A squared pivot of R this far below its column's square has lost too many digits. The last one's
-# error is multiplied by n.
-_CANCELLED, _CANCELLED_LAST = 1e-7, 1e-3
-_LEAST_THREADED = 50_000  # entries of X below which BLAS takes no threads for these products
+# A squared pivot of R below this fraction of its column's sum of squares has lost too many digits.
+# The last pivot has a stricter bound, because the criterion multiplies its error by n.
+_MIN_PIVOT, _MIN_LAST_PIVOT = 1e-7, 1e-3
 
 
 class Criterion:
@@ -36,17 +37,14 @@ class Criterion:
         self.n, self.p = model.X.shape
         self.dof = self.n - self.p * reml
         self.Xy = np.empty((self.n, self.p + 1))
-        with threads_for(model.X, _LEAST_THREADED):
+        with threads_for(model.X, MIN_ENTRIES_TO_MULTIPLY):
             self.least_squares, self.scale, residual = _standardized_response(model, y)
             self.Xy[:, :-1], self.Xy[:, -1] = model.X, residual
             self.XyXy, self.ZXy = self.Xy.T.dot(self.Xy), model.gram.Zt(self.Xy)
         self.solver = model.solver(solver)
-        # What standardizing took out of the criterion.
+        # Standardizing X and y shifts the criterion, and this constant shifts it back.
         self.constant = 2 * self.dof * math.log(self.scale) - model.log_weights
         self.constant += 2 * reml * sum(map(math.log, model.fixed_basis.R.diagonal().tolist()))
-
-    def at(self, root: Floats) -> "LinearPoint":
-        return LinearPoint(self, root)
 
 
 def _standardized_response(model: Model, y: Floats) -> tuple[Floats, float, Floats]:
@@ -86,7 +84,7 @@ class LinearPoint(Point):
         self.value = self.factor.logdet + criterion.reml * fixed
         self.value += dof * (1 + last + math.log(2 * math.pi / dof))
 
-    def moved(self, root: Floats, free: Floats = NOTHING) -> "LinearPoint":
+    def moved(self, root: Floats, free: Floats = NO_FREE) -> "LinearPoint":
         return LinearPoint(self.criterion, root)
 
     def _factor_from_rows(self) -> Floats:
@@ -96,7 +94,7 @@ class LinearPoint(Point):
         residuals = self.criterion.Xy - np.column_stack([gram.Z(b) for b in effects.T])
         R, info = lapack.dpotrf(residuals.T @ residuals + self.U.T @ self.U)
         if info != 0 or not np.isfinite(R).all():
-            raise np.linalg.LinAlgError("Rounding has left a pivot that is not positive.")
+            raise np.linalg.LinAlgError(BAD_PIVOT)
         return R
 
     @property
@@ -114,13 +112,13 @@ class LinearPoint(Point):
         return transform(self.model.gram.layout, self.Lambda_inverse_T, self.U.dot(self.R_inverse))
 
     @cached_property
-    def slope(self) -> Slope:
+    def derivatives(self) -> Derivatives:
         criterion, model = self.criterion, self.model
         precision, absorbed = self.precision(self.factor.inverse()), criterion.p * criterion.reml
-        parts = _slope(
+        parts = _derivatives(
             model.gram.layout, model.term, precision, self.scores, absorbed, criterion.dof
         )
-        return Slope(*parts)
+        return Derivatives(*parts)
 
     def absorbed(self) -> Floats:
         return self.U[:, :-1].copy()
@@ -137,23 +135,21 @@ def _log_pivots(R: Floats, XyXy: Floats) -> tuple[float, float, bool]:
     fixed, p, is_accurate = 0.0, len(R) - 1, True
     for j in range(p):
         fixed += 2 * np.log(R[j, j])
-        is_accurate &= R[j, j] ** 2 > _CANCELLED * XyXy[j, j]
-    return fixed, 2 * np.log(R[p, p]), is_accurate and R[p, p] ** 2 > _CANCELLED_LAST * XyXy[p, p]
+        is_accurate &= R[j, j] ** 2 > _MIN_PIVOT * XyXy[j, j]
+    return fixed, 2 * np.log(R[p, p]), is_accurate and R[p, p] ** 2 > _MIN_LAST_PIVOT * XyXy[p, p]
 
 
 @kernel
-def _slope(
+def _derivatives(
     layout: Ints, term: Ints, precision: Floats, scores: Floats, absorbed: int, dof: int
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """The fields of a `Slope`. The first `absorbed` columns of the scores count against it."""
+    """The fields of a `Derivatives`. REML subtracts the first `absorbed` columns of the scores."""
     last = np.zeros((len(scores), 1))
     for i in range(len(scores)):
         last[i, 0] = np.sqrt(dof) * scores[i, -1]
     expected = level_sums(layout, term, scores, scores, absorbed)
-    observed, gradient = (
-        level_sums(layout, term, last, last, last.shape[1]),
-        np.zeros(expected.shape),
-    )
+    observed = level_sums(layout, term, last, last, last.shape[1])
+    gradient = np.zeros(expected.shape)
     for i in range(len(term)):
         for j in range(len(term)):
             expected[i, j] = precision[i, j] - expected[i, j]

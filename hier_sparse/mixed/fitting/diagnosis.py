@@ -7,18 +7,18 @@ from ...support.text import list_some
 from ...support.types import Floats
 from ..design.data import Design
 from .model import Model
-from .optimizer import Optimum, Settings
+from .optimizer import MixedSettings, Optimum
 
-_NO_NOISE = 1e5  # a relative standard deviation beyond which a failed search has that cause
-_ABSORBED = 1e-9  # the share of a term's information that the fixed effects may leave
-_LIKE_POISSON = 1e-4  # the share of the variance that a finite shape adds at the mean
-_ALL_OR_NOTHING = 10.0  # a standard deviation that puts most probabilities at 0 or 1
+_NO_NOISE_SD = 1e5  # A search that fails beyond this relative deviation has run out of noise.
+_MIN_INFORMATION = 1e-9  # The fixed effects must leave this fraction of a term's information.
+_MIN_OVERDISPERSION = 1e-4  # A finite shape must add this fraction to the Poisson variance.
+_SEPARATING_SD = 10.0  # This standard deviation puts most probabilities at 0 or 1.
 
 
-def warn_of_failure(optimum: Optimum, settings: Settings) -> None:
+def warn_of_failure(optimum: Optimum, settings: MixedSettings) -> None:
     if optimum.converged or settings.max_iter == 0:
         return
-    if optimum.point.lengths.max() > _NO_NOISE:
+    if optimum.point.lengths.max() > _NO_NOISE_SD:
         cause = (
             ": the random effects explain the response almost exactly, which leaves no residual "
             "variance. If the response is constant within groups, model one row per group."
@@ -33,10 +33,10 @@ def warn_of_failure(optimum: Optimum, settings: Settings) -> None:
 
 
 def warn_of_absorption(design: Design, model: Model, left: Floats, precision: Floats) -> None:
-    """Name the terms of whose `precision` the fixed effects have `left` nothing."""
+    """Name the terms confounded with the fixed effects, which have `left` no `precision`."""
     parts, wholes = left.diagonal().tolist(), precision.diagonal().tolist()
     for term, place in zip(design.terms, model.places, strict=True):
-        if sum(parts[place.rows]) < _ABSORBED * sum(wholes[place.rows]):
+        if sum(parts[place.rows]) < _MIN_INFORMATION * sum(wholes[place.rows]):
             warn(
                 f"The fixed effects already separate the levels of {term.name!r}, so its variance "
                 "is arbitrary. Keep it as a fixed effect or as a random one, not both.",
@@ -61,7 +61,7 @@ def warn_of_separation(design: Design, model: Model, direction: Floats) -> None:
 def warn_of_limits(design: Design, shape: float, largest_sd: float) -> None:
     """Name a generalized model's parameters whose likelihood rises all the way to infinity."""
     y = design.y
-    if design.family.has_shape and y.mean() < _LIKE_POISSON * shape:
+    if design.family.has_shape and y.mean() < _MIN_OVERDISPERSION * shape:
         warn(
             "Given the random effects, the counts vary no more than Poisson counts, so the shape "
             "has no finite estimate. Use family='poisson'.",
@@ -80,7 +80,7 @@ def warn_of_limits(design: Design, shape: float, largest_sd: float) -> None:
                 FitWarning,
             )
             return
-    if largest_sd > _ALL_OR_NOTHING:
+    if largest_sd > _SEPARATING_SD:
         warn(
             f"Near separation: a random effect has a standard deviation of {largest_sd:.3g} on the "
             "scale of the link, so it predicts most rows perfectly, and the approximation is poor. "

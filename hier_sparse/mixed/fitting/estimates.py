@@ -9,12 +9,12 @@ from ...compiled.jit import kernel
 from ...inputs.arrays import as_floats
 from ...support.types import Floats
 from ..design.data import Design
-from .blocks import scaled, transform
+from .gram_kernels import scaled, transform
 from .model import Model
 from .optimizer import Optimum
 from .point import Point
 
-_SINGULAR = 1e-4  # lme4's bound on a relative standard deviation, here of standardized effects
+_SINGULAR_SD = 1e-4  # This is lme4's bound for a singular fit, applied to standardized effects.
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Estimates:
     shape: float = np.inf
 
 
-def read_off(
+def make_estimates(
     optimum: Optimum,
     beta: Floats,
     beta_root: Floats,
@@ -56,7 +56,7 @@ def read_off(
         modes=model.by_term(transform(model.gram.layout, root, u)),
         history=[float(value) for value in optimum.history],
         converged=optimum.converged,
-        is_singular=min(point.lengths.tolist()) < _SINGULAR,
+        is_singular=min(point.lengths.tolist()) < _SINGULAR_SD,
     )
 
 
@@ -89,7 +89,7 @@ def theta_of(matrices: list[Floats]) -> Floats:
 
 def roots_of(theta: Any, design: Design) -> list[Floats]:
     """The inverse of `theta_of`."""
-    orders = [len(term.Z.positions) for term in design.terms]
+    orders = [term.shape[1] for term in design.terms]
     ends = np.cumsum([q * (q + 1) // 2 for q in orders])
     theta = np.atleast_1d(as_floats(theta, "theta"))
     if theta.shape != (ends[-1],) or not np.isfinite(theta).all():
@@ -106,10 +106,12 @@ def roots_of(theta: Any, design: Design) -> list[Floats]:
 def theta_gradient(point: Point) -> Floats:
     """The gradient in lme4's parameters. With Λ̃ = RΛ, that in Λ is 2 Rᵀ (∂/∂T̃) Λ̃."""
     model = point.model
-    return theta_of(model.split(2 * model.basis.R.T @ point.slope.gradient @ point.root))
+    return theta_of(model.split(2 * model.basis.R.T @ point.derivatives.gradient @ point.root))
 
 
-def conditional_entries(point: Point) -> Floats:
-    """ΛA⁻¹Λᵀ at the entries of ZᵀZ, in the data's units: the effects' covariance over σ²."""
+def conditional_blocks(point: Point) -> list[Floats]:
+    """Each factor's (m, q, q) diagonal blocks of ΛA⁻¹Λᵀ, the effects' covariance over σ²."""
     gram, root = point.model.gram, point.model.basis.R_inverse @ point.axes
-    return scaled(gram.layout, gram.crossings, root.T.copy(), point.factor.inverse())
+    entries = scaled(gram.layout, gram.crossings, root.T.copy(), point.factor.inverse())
+    own = [cells.entries for cells in gram.cells if cells.k == cells.l]
+    return [entries[part].reshape(b.m, b.q, b.q) for part, b in zip(own, gram.blocks, strict=True)]

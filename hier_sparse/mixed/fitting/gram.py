@@ -15,9 +15,9 @@ from ...support.memory import check_fits
 from ...support.types import Floats, Ints
 from ...symbolic import SymbolicFactor, symbolic_factor
 from ..design.labels import combine_codes, example_rows
-from .blocks import add_forms, add_products
+from .gram_kernels import add_forms, add_products
 
-_BYTES_PER_ENTRY = 150  # its value, inverse and indices, and the analysis's copies
+_BYTES_PER_ENTRY = 150  # This covers its value, inverse and indices, and the analysis's copies.
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Block:
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class Crossing:
     """The cells of the factors k ≤ l: each row's cell, and each cell's two levels.
 
     `entries` is their part of the list of all entries, block after block. `is_nested` says that
@@ -63,13 +63,13 @@ class Gram:
             self.blocks.append(Block(np.array(codes), np.ascontiguousarray(Z), m, q, rows))
             layout.append((self.size, m, q, column))
             self.size, column = rows.stop, column + q
-        self.cells: list[Cells] = []
+        self.cells: list[Crossing] = []
         self.n_entries = 0
         for pair in combinations_with_replacement(range(len(factors)), 2):
             self.cells.append(self._cross(*pair))
             self.n_entries = self.cells[-1].entries.stop
         self.is_nested = all(cells.is_nested for cells in self.cells)
-        # The same structure as two tables, for the loops of `blocks.py`.
+        # The same structure as two tables, for the loops of `gram_kernels.py`.
         self.layout = np.array(layout)
         self.crossings = np.array(
             [(c.k, c.l, c.entries.start, len(c.levels[0])) for c in self.cells]
@@ -77,7 +77,7 @@ class Gram:
         self._ones = np.ones((len(factors[0][0]), 1))
         self.products = self.weighted(self._ones[:, 0])
 
-    def _cross(self, first: int, second: int) -> Cells:
+    def _cross(self, first: int, second: int) -> Crossing:
         a, b = self.blocks[first], self.blocks[second]
         codes, rows = a.codes, example_rows(a.codes, a.m)
         is_nested = a is b or np.array_equal(b.codes[rows][codes], b.codes)
@@ -89,15 +89,14 @@ class Gram:
             f"ZᵀZ, with at least {entries.stop:,} entries,",
             "Use fewer random slopes.",
         )
-        return Cells(first, second, codes, (a.codes[rows], b.codes[rows]), entries, is_nested)
+        return Crossing(first, second, codes, (a.codes[rows], b.codes[rows]), entries, is_nested)
 
     def weighted(self, weights: Floats) -> Floats:
         """The entries of Zᵀ diag(weights) Z."""
         values = np.zeros(self.n_entries)
         for c in self.cells:
-            add_products(
-                c.codes, weights, self.blocks[c.k].Z, self.blocks[c.l].Z, values[c.entries]
-            )
+            left, right = self.blocks[c.k].Z, self.blocks[c.l].Z
+            add_products(c.codes, weights, left, right, values[c.entries])
         return values
 
     def row_forms(self, entries: Floats) -> Floats:

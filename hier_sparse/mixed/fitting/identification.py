@@ -15,20 +15,19 @@ from ...support.types import Floats
 from ..design.data import Design
 from .model import Model
 
-_DEPENDENT = 1e-11  # an eigenvalue of the products, scaled to a unit diagonal
-_INVOLVED = 1e-6
+_DEPENDENT = 1e-11  # A smaller eigenvalue of the products, scaled to a unit diagonal, is zero.
+_INVOLVED = 1e-6  # A parameter with more weight in a null vector is not identified.
 
 
 def check_identified(design: Design, model: Model) -> None:
-    """Refuse a term that is the noise over again, and warn of any other dependence.
+    """Refuse a term that cannot be told from the noise, and warn of any other dependence.
 
-    A generalized model has no σ², but a single trial's variance follows from its mean, and so tells
-    as little.
+    A generalized model has no σ², but the variance of a binary response is fixed by its mean, so
+    a term that mimics noise is not identified there either.
     """
     products = _products(model)
-    if not (
-        design.is_linear or (design.family.name == "binomial" and np.isin(design.y, (0, 1)).all())
-    ):
+    is_binary = design.family.name == "binomial" and np.isin(design.y, (0, 1)).all()
+    if not (design.is_linear or is_binary):
         products = products[:-1, :-1]
     scale = np.maximum(products.diagonal(), _DEPENDENT * products.diagonal().max()) ** -0.5
     values, vectors, _ = lapack.dsyevd(products * scale * scale[:, None])
@@ -39,7 +38,7 @@ def check_identified(design: Design, model: Model) -> None:
     pairs = model.pairs[_involved(model, (scale[:, None] * null)[:k])]
     if has_noise and design.is_linear:
         _refuse_saturated(design, sorted(set(model.term[pairs[:, 0]])))
-    elif not has_noise and _warn_of_twins(design, model):
+    elif not has_noise and _warn_of_duplicates(design, model):
         return
     effects = [(term.name, name) for term in design.terms for name in term.Z.names]
     names = [
@@ -78,9 +77,8 @@ def _products(model: Model) -> Floats:
         part = 2 * (moments[i, s, j, t] + moments[i, t, j, s])
         products[own[cells.k], own[cells.l]], products[own[cells.l], own[cells.k]] = part, part.T
         if cells.k == cells.l:
-            products[k, own[cells.k]] = products[own[cells.k], k] = (
-                2 * blocks.sum(axis=0)[s * q + t]
-            )
+            traces = 2 * blocks.sum(axis=0)[s * q + t]
+            products[k, own[cells.k]] = products[own[cells.k], k] = traces
     return products
 
 
@@ -97,7 +95,7 @@ def _involved(model: Model, null: Floats) -> np.ndarray:
 def _refuse_saturated(design: Design, terms: list[int]) -> None:
     n = len(design.y)
     for term in (design.terms[t] for t in terms):
-        q, m, name = len(term.Z.positions), term.grouping.n_levels, term.grouping.name
+        (m, q), name = term.shape, term.grouping.name
         if m >= n:
             raise ValueError(
                 f"The grouping factor {name!r} has as many levels as there are rows ({n:,}), so "
@@ -112,7 +110,7 @@ def _refuse_saturated(design: Design, terms: list[int]) -> None:
             )
 
 
-def _warn_of_twins(design: Design, model: Model) -> bool:
+def _warn_of_duplicates(design: Design, model: Model) -> bool:
     """Name the terms that share an effect and their groups, if there are any."""
     blocks, found = model.gram.blocks, False
     alike = {(c.k, c.l) for c in model.gram.cells if c.is_nested and blocks[c.k].m == blocks[c.l].m}

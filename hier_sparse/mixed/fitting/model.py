@@ -12,20 +12,19 @@ import numpy as np
 from scipy import linalg
 
 from ...support.memory import check_fits
-from ...support.threads import single_threaded_blas
 from ...support.types import Floats
-from ..design.data import Columns, Design, threads_for, triangular_factor
-from .bordered import direct_solver
-from .cone import pairs_of
+from ..design.data import Design, ModelMatrix, triangular_factor
+from ..threads import threads_for, threads_for_crossed
 from .gram import Gram
-from .solvers import Solver, make_solver
+from .semidefinite import pairs_of
+from .solvers import SystemSolver, make_solver
+from .solvers.bordered import direct_solver
 
-FEW_LEVELS = 12
-_LEAST_SHARED, _WORTH_SHARING = 2000, 2e7  # random effects, and operations
+FEW_LEVELS = 12  # With no more levels than this, a criterion may have several minima.
 
 
 @dataclass(frozen=True)
-class Place:
+class TermPlace:
     """Where a term's effects are: in which block and columns of Z, and rows of a Q×Q matrix."""
 
     block: int
@@ -55,7 +54,7 @@ class Model:
         self.root_weights = np.sqrt(design.weights) if self._is_weighted else np.ones(len(design.y))
         self.log_weights = float(np.log(design.weights).sum()) if self._is_weighted else 0.0
         self.X, self.fixed_basis = self._standardize(design.X)
-        self.places: list[Place] = []
+        self.places: list[TermPlace] = []
         factors, bases, Q = [], [], 0
         for block, grouping in enumerate(design.groupings):
             parts, start = [], 0
@@ -64,7 +63,7 @@ class Model:
                 parts.append(Z)
                 bases.append(basis)
                 q = Z.shape[1]
-                self.places.append(Place(block, slice(start, start + q), slice(Q, Q + q)))
+                self.places.append(TermPlace(block, slice(start, start + q), slice(Q, Q + q)))
                 start, Q = start + q, Q + q
             factors.append((grouping.codes, np.hstack(parts)))
         self.gram = Gram(factors)
@@ -72,9 +71,9 @@ class Model:
         self.term = np.repeat(np.arange(len(bases)), [len(basis.R) for basis in bases])
         self.levels = np.array([float(self.gram.blocks[p.block].m) for p in self.places])[self.term]
         self.pairs = pairs_of(self.term)
-        self._solvers: dict[str, Solver] = {}
+        self._solvers: dict[str, SystemSolver] = {}
 
-    def _standardize(self, given: Columns) -> tuple[Floats, Basis]:
+    def _standardize(self, given: ModelMatrix) -> tuple[Floats, Basis]:
         """Weighted orthogonal columns whose mean square is 1."""
         matrix, (n, q) = given.values, given.values.shape
         if q == 0:
@@ -88,7 +87,7 @@ class Model:
             columns *= self.root_weights[:, None]
         return columns, Basis(R, linalg.lapack.dtrtri(R)[0])
 
-    def solver(self, name: str) -> Solver:
+    def solver(self, name: str) -> SystemSolver:
         """The solver `name`, whose symbolic work is done on the first call."""
         if name not in self._solvers:
             direct = direct_solver(self.gram) if name == "builtin" else None
@@ -96,13 +95,11 @@ class Model:
         return self._solvers[name]
 
     def threads(self) -> AbstractContextManager:
-        """One thread for a small crossed factor: BLAS's others would only spin between calls."""
-        gram, dense_work = self.gram, self.X.size * self.X.shape[1]
-        if gram.is_nested or gram.size < _LEAST_SHARED:
+        """The context in which to fit this model."""
+        gram, dense_flops = self.gram, self.X.size * self.X.shape[1]
+        if gram.is_nested:
             return nullcontext()
-        if gram.symbolic.flops + dense_work > _WORTH_SHARING:
-            return nullcontext()
-        return single_threaded_blas(threads=1)
+        return threads_for_crossed(gram.size, lambda: gram.symbolic.flops + dense_flops)
 
     @cached_property
     def uneven_terms(self) -> list[int]:
@@ -127,12 +124,6 @@ class Model:
         views = [vector[b.rows].reshape(b.m, b.q) for b in self.gram.blocks]
         return [views[place.block][:, place.columns] for place in self.places]
 
-    def diagonal_blocks(self, entries: Floats) -> list[Floats]:
-        """Each grouping factor's (m, q, q) diagonal blocks, from values at the entries of ZᵀZ."""
-        own = [cells for cells in self.gram.cells if cells.k == cells.l]
-        blocks = zip(own, self.gram.blocks, strict=True)
-        return [entries[cells.entries].reshape(b.m, b.q, b.q) for cells, b in blocks]
-
     def __getstate__(self) -> dict:
         """CHOLMOD's analysis cannot be pickled, and any solver can be made again."""
         return vars(self) | {"_solvers": {}}
@@ -140,7 +131,7 @@ class Model:
 
 def _check_search_fits(design: Design) -> None:
     """A Newton step holds a few vectors of random effects for each covariance parameter."""
-    shapes = [(term.grouping.n_levels, len(term.Z.positions)) for term in design.terms]
+    shapes = [term.shape for term in design.terms]
     effects, parameters = sum(m * q for m, q in shapes), sum(q * (q + 1) // 2 for _, q in shapes)
     check_fits(
         48 * parameters * (effects + 2 * parameters),

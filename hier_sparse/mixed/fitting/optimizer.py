@@ -12,23 +12,23 @@ import numpy as np
 
 from ...inputs.arrays import as_count
 from ...support.types import Floats
-from .chart import Chart, Visit
-from .point import Point, Slope
-from .small import square_root
+from .newton import PastPoint, QuadraticModel
+from .point import Derivatives, Point
+from .small_matrices import square_root
 
-_SUFFICIENT = 1e-4  # the share of the predicted fall that a step must achieve
-_NOISE = 1e-14  # of the criterion, relative to its size
-_HIDDEN = 1e-5  # a fall that rounding may hide when variances are far apart
-_LARGEST = 1e7  # a relative standard deviation at which the I in A is lost to rounding
-_MOST_HALVINGS = 30
-_USUAL_STEPS = 9  # a search that needs more is in a flat valley
+_ARMIJO = 1e-4  # A step must achieve this fraction of the predicted decrease.
+_RELATIVE_ROUNDING = 1e-14  # The criterion's rounding error is about this fraction of its size.
+_HIDDEN_DECREASE = 1e-5  # Rounding may hide this decrease when the variances are far apart.
+_MAX_RELATIVE_SD = 1e7  # Beyond this standard deviation, the I in A is lost to rounding.
+_MAX_HALVINGS = 30
+_USUAL_STEPS = 9  # A search that needs more is in a flat valley, and starts to extrapolate.
 
 Report = Callable[[float], object]
 P = TypeVar("P", bound=Point)
 
 
 @dataclass(frozen=True)
-class Settings:
+class MixedSettings:
     """How a model is fitted. `nodes` are those of a generalized model's quadrature."""
 
     solver: str = "builtin"
@@ -52,64 +52,65 @@ class Optimum(Generic[P]):
     point: P
     history: list[float]
     converged: bool
-    slope: Slope | None
+    derivatives: Derivatives | None
 
 
 def minimize(
-    point: P, settings: Settings, ecme_steps: int = 0, report: Report | None = None
+    point: P, settings: MixedSettings, ecme_steps: int = 0, report: Report | None = None
 ) -> Optimum[P]:
     """Search from `point` until a step promises to lower the criterion by less than `tol`."""
-    history, converged, slope = [point.value + point.constant], False, None
-    visits: list[Visit] = []
+    history, converged, derivatives = [point.value + point.constant], False, None
+    iterates: list[PastPoint] = []
     while len(history) <= settings.max_iter and not converged:
-        slope = point.slope
+        derivatives = point.derivatives
         if len(history) <= ecme_steps:
             point = point.moved(ecme_step(point), point.free)
         else:
-            better, fall = _newton_step(point, visits, settings.tol)
-            converged = abs(fall) < (settings.tol if better else max(settings.tol, _HIDDEN))
+            better, decrease = _newton_step(point, iterates, settings.tol)
+            converged = abs(decrease) < (
+                settings.tol if better else max(settings.tol, _HIDDEN_DECREASE)
+            )
             if better is None:
                 break
             if not converged and len(history) > ecme_steps + _USUAL_STEPS:
-                better = _extend(visits[-1], better)
-            visits = [*visits, Visit(point.root, point.free, slope)][-point.memory :]
+                better = _extrapolate(iterates[-1], better)
+            iterates = [*iterates, PastPoint(point.root, point.free, derivatives)][-point.memory :]
             point = better
         history.append(point.value + point.constant)
         if report:
             report(history[-1])
-    return Optimum(
-        point, history, bool(converged and max(point.lengths.tolist()) < _LARGEST), slope
-    )
+    converged = bool(converged and max(point.lengths.tolist()) < _MAX_RELATIVE_SD)
+    return Optimum(point, history, converged, derivatives)
 
 
 def ecme_step(point: Point) -> Floats:
     """(14) or (15) of Bates: T becomes the mean of E[b bᵀ | y]/σ², which is T − T·gradient·T/m."""
     root, model = point.root, point.model
-    change = root.T.dot(point.slope.gradient).dot(root) / model.levels
+    change = root.T.dot(point.derivatives.gradient).dot(root) / model.levels
     return root.dot(square_root(np.eye(len(root)) - change, model.term))
 
 
-def _newton_step(start: P, visits: list[Visit], tol: float) -> tuple[P | None, float]:
-    """A lower point, if halving the step finds one, and the fall that the whole step promised."""
-    chart = Chart(start, visits)
-    bound = start.value + _NOISE * (abs(start.value) + len(start.model.X))
-    for halvings in range(1 if abs(chart.fall) < tol else _MOST_HALVINGS):
+def _newton_step(start: P, iterates: list[PastPoint], tol: float) -> tuple[P | None, float]:
+    """A lower point, if backtracking finds one, and the decrease predicted for the full step."""
+    quadratic = QuadraticModel(start, iterates)
+    bound = start.value + _RELATIVE_ROUNDING * (abs(start.value) + len(start.model.X))
+    for halvings in range(1 if abs(quadratic.decrease) < tol else _MAX_HALVINGS):
         length = 0.5**halvings
-        point = try_moving(start, *chart.along(length))
-        if point and point.value <= bound - _SUFFICIENT * length * max(chart.fall, 0):
-            return point, chart.fall
-    return None, chart.fall
+        point = try_moving(start, *quadratic.along(length))
+        if point and point.value <= bound - _ARMIJO * length * max(quadratic.decrease, 0):
+            return point, quadratic.decrease
+    return None, quadratic.decrease
 
 
-def _extend(start: Visit, point: P) -> P:
-    """Double the way from `start` to `point`, two steps long, for as long as that helps.
+def _extrapolate(start: PastPoint, point: P) -> P:
+    """Keep doubling the last two steps, from `start` to `point`, while the criterion decreases.
 
     With few levels a singular T can turn along the cone's boundary at almost no cost, which no
     convex model in T shows. That valley is straight in the roots, so they are extrapolated.
     """
     model, steps, free_step = point.model, [], point.free - start.free
     for old, new in zip(model.split(start.root), model.split(point.root), strict=True):
-        U, _, Vt = np.linalg.svd(new.T @ old)  # turn the new root to face the old one
+        U, _, Vt = np.linalg.svd(new.T @ old)  # Procrustes: align the new root with the old one.
         steps.append(new @ U @ Vt - old)
     for length in 2.0 ** np.arange(1, 10):
         root = start.root + length * model.join(steps)

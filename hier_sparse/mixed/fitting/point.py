@@ -12,24 +12,24 @@ import numpy as np
 
 from ...compiled.jit import kernel
 from ...support.types import Floats, Ints
-from .blocks import multiply, transform
+from .gram_kernels import multiply, transform
 from .model import Model
-from .small import eigen, product, sandwich, transposed
-from .solvers.interface import Factor
+from .small_matrices import eigen, product, sandwich, transposed
+from .solvers.interface import SystemFactor
 
 # A zero standard deviation is evaluated as this one. It moves no digit of the criterion, and lets
 # us divide by Λ, which gives the gradient in T even on the boundary.
-_TINY = 1e-12
-_SMALL = 1e-2  # below it, 1 − (A⁻¹)ᵢᵢ would cancel
-NOTHING = np.zeros(0)
+_TINY_SD = 1e-12
+_SMALL_SD = 1e-2  # With a smaller standard deviation, 1 − (A⁻¹)ᵢᵢ would cancel.
+NO_FREE = np.zeros(0)
 
 
-class Slope(NamedTuple):
+class Derivatives(NamedTuple):
     """The gradient in T and in the free parameters, and the parts that the curvature is made of.
 
     `scores` is the column ZᵀV⁻¹(y − Xβ)/σ. For each term, `observed` is its sum of squares over
-    the levels j, and `precision` is Σⱼ (ZᵀV⁻¹Z)ⱼⱼ; for REML, `expected` is less by what the fixed
-    effects absorb. A linear model's gradient is `expected − observed`: Bates's (11) or (12).
+    the levels j, and `precision` is Σⱼ (ZᵀV⁻¹Z)ⱼⱼ; `expected` is that less, for REML, the fixed
+    effects' part. A linear model's gradient is `expected − observed`: Bates's (11) or (12).
     """
 
     gradient: Floats
@@ -37,24 +37,25 @@ class Slope(NamedTuple):
     expected: Floats
     observed: Floats
     scores: Floats
-    free: Floats = NOTHING
+    free: Floats = NO_FREE
 
 
 class Point(ABC):
     """A criterion at T = root rootᵀ and at the `free` parameters, which no bound constrains.
 
-    `axes` is a root with orthogonal columns of the `lengths`, so that a tiny one scales its row
-    and column of A and no other. `value` omits the `constant`.
+    The free parameters are a generalized model's β and log shape. `axes` is the root made of T's
+    principal axes, whose standard deviations are `lengths`; so a tiny one scales only its own row
+    and column of A. `value` omits the `constant`.
     """
 
     value: float
     constant: float
-    factor: Factor
+    factor: SystemFactor
     products: Floats  # the entries of ZᵀWZ
     entries: Floats  # those of A − I
     memory: int  # how many earlier gradients may correct the curvature
 
-    def __init__(self, model: Model, root: Floats, free: Floats = NOTHING) -> None:
+    def __init__(self, model: Model, root: Floats, free: Floats = NO_FREE) -> None:
         self.model, self.root, self.free = model, root, free
         self.lengths, self.axes, self.Lambda, self.Lambda_T, self.Lambda_inverse_T = _axes(root)
 
@@ -64,14 +65,14 @@ class Point(ABC):
 
     @property
     @abstractmethod
-    def slope(self) -> Slope: ...
+    def derivatives(self) -> Derivatives: ...
 
     @abstractmethod
     def absorbed(self) -> Floats:
         """A⁻¹ΛᵀZᵀWX: how the spherical modes make up for a change in β."""
 
     def free_information(self) -> Floats:
-        """About the Hessian in the free parameters."""
+        """An approximation to the Hessian in the free parameters."""
         return np.zeros((0, 0))
 
     def information(self, vectors: Floats) -> Floats:
@@ -100,8 +101,8 @@ def _axes(root: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         lengths[j] = np.sqrt(lengths[j])
         for i in range(len(U)):
             axes[i, j] = U[i, j] * lengths[j]
-            Lambda[i, j] = U[i, j] * max(lengths[j], _TINY)
-            inverse[i, j] = U[i, j] / max(lengths[j], _TINY)
+            Lambda[i, j] = U[i, j] * max(lengths[j], _TINY_SD)
+            inverse[i, j] = U[i, j] / max(lengths[j], _TINY_SD)
     return lengths, axes, Lambda, transposed(Lambda), inverse
 
 
@@ -123,13 +124,13 @@ def _precision(
         for entry in range(q * r):
             a, b = layout[k, 3] + entry // r, layout[l, 3] + entry % r
             own = range(first + entry, first + count * q * r, q * r)
-            if term[a] == term[b] and (a != b or lengths[a] >= _SMALL):
+            if term[a] == term[b] and (a != b or lengths[a] >= _SMALL_SD):
                 for e in own:
                     sums[a, b] += (a == b) - inverse[e]
-            if min(lengths[a], lengths[b]) < _SMALL:
+            if min(lengths[a], lengths[b]) < _SMALL_SD:
                 total = 0.0
                 for e in own:
                     total += entries[e] * inverse[e]
-                sums[a, a] += total * (lengths[a] < _SMALL)
-                sums[b, b] += total * (lengths[b] < _SMALL and k != l)
+                sums[a, a] += total * (lengths[a] < _SMALL_SD)
+                sums[b, b] += total * (lengths[b] < _SMALL_SD and k != l)
     return sandwich(Lambda_inverse_T, sums)

@@ -9,11 +9,12 @@ import pandas as pd
 from ...support.types import Floats
 from ..design.data import Design
 from ..design.source import Source
-from ..fitting.criterion import Criterion
-from ..fitting.estimates import Estimates, conditional_entries, standardized, theta_of
-from ..fitting.generalized.estimation import likelihood_of, point_at
+from ..fitting.criterion import Criterion, LinearPoint
+from ..fitting.estimates import Estimates, conditional_blocks, standardized, theta_of
+from ..fitting.generalized.estimation import point_at
+from ..fitting.generalized.laplace import Likelihood
 from ..fitting.model import Model
-from ..fitting.optimizer import Settings
+from ..fitting.optimizer import MixedSettings
 from ..fitting.point import Point
 from . import effects, tables
 
@@ -23,7 +24,7 @@ class Contents(NamedTuple):
 
     source: Source
     design: Design
-    settings: Settings
+    settings: MixedSettings
     estimates: Estimates
 
 
@@ -34,7 +35,7 @@ class Results:
         self,
         source: Source,
         design: Design,
-        settings: Settings,
+        settings: MixedSettings,
         estimates: Estimates,
         model: Model | None = None,
     ) -> None:
@@ -53,9 +54,9 @@ class Results:
         design, model, solver = self._design, self._model, solver or self._settings.solver
         root = standardized(model, at.roots)
         if design.is_linear:
-            return Criterion(model, design.y - design.offset, at.reml, solver).at(root)
-        likelihood, beta = likelihood_of(design, model, solver), model.fixed_basis.R @ at.beta
-        return point_at(likelihood, self._settings.nodes, root, beta, at.shape, self._eta())
+            return LinearPoint(Criterion(model, design.y - design.offset, at.reml, solver), root)
+        likelihood = Likelihood(design, model, solver, self.nodes)
+        return point_at(likelihood, root, model.fixed_basis.R @ at.beta, at.shape, self._eta())
 
     def _own_point(self) -> Point:
         return self._point(self._estimates, "builtin")
@@ -203,13 +204,13 @@ class Results:
 
     @property
     def icc(self) -> pd.Series:
-        """Each grouping factor's share of the variance that the fixed effects leave.
+        """Each grouping factor's fraction of the variance that the fixed effects leave.
 
         With random slopes or weights, variances are averaged over the rows. In a generalized model
         they are on the scale of the link, where the noise has the variance π²/3 (logit),
         1 (probit), π²/6 (cloglog) or log(1 + 1/mean + 1/shape) (counts).
         """
-        return tables.variance_shares(self._design, self._estimates)
+        return tables.variance_fractions(self._design, self._estimates)
 
     @property
     def random_effects(self) -> dict[str, pd.DataFrame]:
@@ -224,7 +225,7 @@ class Results:
 
     @cached_property
     def _conditional(self) -> list[Floats]:
-        return self._model.diagonal_blocks(conditional_entries(self._own_point()))
+        return conditional_blocks(self._own_point())
 
     @property
     def conditional_variances(self) -> dict[str, Floats]:

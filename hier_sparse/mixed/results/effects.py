@@ -1,4 +1,4 @@
-"""The linear predictor Xβ + Zb on the fitted rows and on new ones, and the law of the response."""
+"""The linear predictor Xβ + Zb on fitted and new rows, and the distribution of the response."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from ...support.types import Bools, Floats, Ints
 from ..design.data import Design
 from ..design.families import Discrete
 from ..design.labels import label_text
-from ..design.rows import Rows
+from ..design.rows import PredictorRows
 from ..fitting.estimates import Estimates
 
 
@@ -55,15 +55,18 @@ def fitted_rows(design: Design, groups: Collection[str], new: Collection[str] = 
         for t, term in enumerate(design.terms)
         if term.grouping.name in (*groups, *new)
     }
-    return Selection(
-        design.X.values, design.offset, terms, np.ones(n, bool), design.index[design.kept]
-    )
+    index = design.index[design.kept]
+    return Selection(design.X.values, design.offset, terms, np.ones(n, bool), index)
 
 
 def new_rows(
-    design: Design, rows: Rows, groups: Collection[str], new: Collection[str], refuse_new: bool
+    design: Design,
+    rows: PredictorRows,
+    groups: Collection[str],
+    new: Collection[str],
+    refuse_new: bool,
 ) -> Selection:
-    """Other rows, likewise."""
+    """New rows, with the levels that they name for `groups` and unknown ones for `new`."""
     if not rows.kept.any():
         return Selection(design.X.values[:0], rows.offset, {}, rows.kept, rows.index)
     X, terms = design.X.select(rows.X, rows.names), {}

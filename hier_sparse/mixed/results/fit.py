@@ -24,14 +24,14 @@ from ..fitting.point import Point
 from . import effects, tables
 from .accessors import contents_of
 from .inference.hypotheses import limits, tails
-from .inference.methods import Inference
+from .inference.methods import FitTests
 from .inference.profile import profile_limits
 from .summary import summarize
 
 _METHODS = ("wald", "satterthwaite", "profile", "bootstrap")
 
 
-class MixedModelFit(Inference):
+class MixedModelFit(FitTests):
     """The result of `lmer`, `lmer_arrays` or `glmer`. It copies its rows, and never changes.
 
     Attributes
@@ -182,10 +182,9 @@ class MixedModelFit(Inference):
         if len(given) == len(gradient):
             return gradient
         R = self._model.fixed_basis.R
-        in_beta, in_log_shape = np.split(point.slope.free, [len(R)])
-        return np.concatenate(
-            [gradient, in_beta @ R, in_log_shape / given[len(gradient) + len(R) :]]
-        )
+        in_beta, in_log_shape = np.split(point.derivatives.free, [len(R)])
+        shape = given[len(gradient) + len(R) :]
+        return np.concatenate([gradient, in_beta @ R, in_log_shape / shape])
 
     def _point_at(self, theta: ArrayLike, solver: str | None) -> Point:
         at, values = self._estimates, np.atleast_1d(as_floats(theta, "theta"))

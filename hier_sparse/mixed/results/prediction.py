@@ -17,16 +17,16 @@ from ..fitting.criterion import LinearPoint
 from . import effects
 from .accessors import Results
 from .inference.hypotheses import limits
-from .inference.predictions import Errors
+from .inference.prediction_variance import PredictionErrors
 from .inference.satterthwaite import Uncertainty, fixed_covariance, satterthwaite
 
 NewRows = Frame | Mapping[str, Values] | tuple[Values, object] | None
 Groups = bool | str | Collection[str]
 
 
-def check_scale(scale: str) -> None:
-    if scale not in ("response", "link"):
-        raise ValueError(f"scale must be 'response' or 'link', not {scale!r}.")
+def check_either(name: str, value: str, first: str, second: str) -> None:
+    if value not in (first, second):
+        raise ValueError(f"{name} must be {first!r} or {second!r}, not {value!r}.")
 
 
 class Prediction(Results):
@@ -56,7 +56,7 @@ class Prediction(Results):
         scale : {"response", "link"}
             In a generalized model, the probability or mean count, or else the linear predictor.
         """
-        check_scale(scale)
+        check_either("scale", scale, "response", "link")
         rows = self._select(data, random, new_groups, offset)
         eta = rows.predictor(self._estimates)
         values = self._design.family.mean(eta) if scale == "response" else eta
@@ -104,32 +104,33 @@ class Prediction(Results):
         0      9.75  0.98
         1      6.00  4.51
         """
-        check_scale(scale)
-        if kind not in ("confidence", "prediction"):
-            raise ValueError(f"kind must be 'confidence' or 'prediction', not {kind!r}.")
+        check_either("scale", scale, "response", "link")
+        check_either("kind", kind, "confidence", "prediction")
         if (is_new := kind == "prediction") and not self._design.is_linear:
             raise ValueError("A new count or outcome has no t interval. Draw some with simulate.")
         rows = self._select(data, random, new_groups, offset, others_as_new=is_new)
         noise = 1 / self._new_weights(data, weights, rows) if is_new else 0.0
-        errors, point = Errors(self._model, rows), self._own_point()
+        errors, point = PredictionErrors(self._model, rows), self._own_point()
         if isinstance(point, LinearPoint):
             variance = satterthwaite(
                 point,
                 lambda x: errors.variances(x, x.sigma, fixed_covariance(x)) + x.sigma**2 * noise,
             )
         else:
-            R = self._model.fixed_basis.R
-            variance = Uncertainty.exact(
-                errors.variances(point, 1.0, R @ self._estimates.beta_covariance @ R.T)
-            )
+            variance = Uncertainty.exact(errors.variances(point, 1.0, self._standard_covariance()))
         columns = rows.predictor(self._estimates), np.sqrt(variance.value), variance.df
         estimate, se, df = (pd.Series(rows.with_gaps(x), rows.index) for x in columns)
         return self._intervals(estimate, se, df, level, scale)
 
+    def _standard_covariance(self) -> Floats:
+        """The covariance of the standardized β."""
+        R = self._model.fixed_basis.R
+        return R @ self._estimates.beta_covariance @ R.T
+
     def _intervals(
         self, eta: pd.Series, se: pd.Series, df: pd.Series, level: float, scale: str
     ) -> pd.DataFrame:
-        """Intervals on the scale of the link, which the mean then carries over."""
+        """Intervals computed on the scale of the link, and then transformed to `scale`."""
         table = {"estimate": eta.to_numpy(), "se": se.to_numpy(), "df": df.to_numpy()}
         table |= limits(table["estimate"], table["se"], table["df"], level)
         if scale == "response":
@@ -147,9 +148,8 @@ class Prediction(Results):
                 )
             return self._design.weights if data is None else 1.0
         has_columns = data is not None and not isinstance(data, tuple)
-        values = per_row(weights, as_frame(data) if has_columns else rows.index, "weights")[
-            rows.kept
-        ]
+        table = as_frame(data) if has_columns else rows.index
+        values = per_row(weights, table, "weights")[rows.kept]
         if np.any(values <= 0):
             raise ValueError("weights must be positive.")
         return values
@@ -157,8 +157,7 @@ class Prediction(Results):
     def _select(
         self, data: Any, random: Groups, new_groups: str, offset: Any, others_as_new: bool = False
     ) -> effects.Selection:
-        if new_groups not in ("zero", "error"):
-            raise ValueError(f"new_groups must be 'zero' or 'error', not {new_groups!r}.")
+        check_either("new_groups", new_groups, "zero", "error")
         groups = self._chosen(random)
         others = [name for name in self.n_groups if others_as_new and name not in groups]
         if data is not None:
@@ -193,8 +192,7 @@ class Prediction(Results):
 
     def _draws(self, rng: Seed, conditional: bool = False) -> Iterator[Floats]:
         generator = np.random.default_rng(rng)
-        eta = effects.fitted_rows(self._design, self._chosen(conditional)).predictor(
-            self._estimates
-        )
+        rows = effects.fitted_rows(self._design, self._chosen(conditional))
+        eta = rows.predictor(self._estimates)
         while True:
             yield effects.draw(self._design, self._estimates, eta, generator, not conditional)

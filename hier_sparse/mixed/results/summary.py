@@ -28,9 +28,8 @@ def _title(fit: Results) -> list[str]:
 
 def _heading(fit: Results) -> list[str]:
     name, recipe = "REML criterion" if fit.reml else "Deviance", contents_of(fit).source.recipe
-    labels = (
-        recipe.levels.get(recipe.parsed.response) if recipe and fit.family == "binomial" else None
-    )
+    is_binomial = fit.family == "binomial"
+    labels = recipe.levels.get(recipe.parsed.response) if recipe and is_binomial else None
     success = "" if labels is None else f" (a success is {label_text(labels)[-1]!r})"
     dropped = f" ({fit.n_dropped:,} dropped for missing values)" if fit.n_dropped else ""
     groups = ", ".join(f"{group} {count:,}" for group, count in fit.n_groups.items())

@@ -16,7 +16,7 @@ def covariances(estimates: Estimates) -> list[Floats]:
 
 
 def correlations(covariance: Floats) -> Floats:
-    """NaN where a variance is zero."""
+    """The correlation matrix, with NaN where a variance is zero."""
     sd = np.sqrt(np.diag(covariance))
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.clip(covariance / np.outer(sd, sd), -1.0, 1.0)
@@ -67,11 +67,11 @@ def coefficients(fixed: pd.Series, effects: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def variance_shares(design: Design, estimates: Estimates) -> pd.Series:
-    """Each grouping factor's share of the variance of a row, on average over the rows."""
+def variance_fractions(design: Design, estimates: Estimates) -> pd.Series:
+    """Each grouping factor's fraction of the variance of a row, on average over the rows."""
     variances = dict.fromkeys((grouping.name for grouping in design.groupings), 0.0)
     for term, root in zip(design.terms, estimates.roots, strict=True):
         variances[term.grouping.name] += np.sum((term.Z.values @ root) ** 2) / len(design.y)
-    shares = pd.Series(variances, name="icc")
+    fractions = pd.Series(variances, name="icc")
     noise = design.family.latent_variance(design.y, design.weights, estimates.shape)
-    return shares / (shares.sum() + noise)
+    return fractions / (fractions.sum() + noise)

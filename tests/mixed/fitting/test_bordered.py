@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hier_sparse as hs
-from hier_sparse.mixed.fitting.bordered import direct_solver
 from hier_sparse.mixed.fitting.solvers import make_solver
+from hier_sparse.mixed.fitting.solvers.bordered import direct_solver
 from tests.mixed.models import simulated
 
 

@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from ....mixed import MixedModelFit
-from ....mixed.design.data import Columns, Design, RandomTerm
+from ....mixed.design.data import Design, ModelMatrix, RandomTerm
 from ....mixed.design.families import find_family
 from ....mixed.design.formula.recipe import Recipe, typical_values
 from ....mixed.design.labels import Grouping
 from ....mixed.design.source import Source
 from ....mixed.fitting.estimates import Estimates
-from ....mixed.fitting.optimizer import Settings
+from ....mixed.fitting.optimizer import MixedSettings
 from ....mixed.results.accessors import contents_of
 from ....support.types import Floats
 from ..state import Since
@@ -53,7 +53,7 @@ def decode(state: dict[str, Any]) -> MixedModelFit:
     recipe = None if state["recipe"] is None else _decode_recipe(design.X, **state["recipe"])
     source = Source(recipe, state["offset_argument"])
     estimates = _decode_estimates(design, **state["estimates"])
-    return MixedModelFit(source, design, Settings(**state["settings"]), estimates)
+    return MixedModelFit(source, design, MixedSettings(**state["settings"]), estimates)
 
 
 def _encode_recipe(recipe: Recipe) -> dict[str, Any]:
@@ -70,7 +70,7 @@ def _encode_recipe(recipe: Recipe) -> dict[str, Any]:
 
 
 def _decode_recipe(
-    X: Columns,
+    X: ModelMatrix,
     formula: str,
     levels: dict,
     states: dict,
@@ -80,7 +80,7 @@ def _decode_recipe(
     typical: dict | None = None,
 ) -> Recipe:
     recipe = Recipe(formula, dot, bool(python_precedence))
-    if typical is None:  # those of the columns that are in the model as they are
+    if typical is None:  # Format 1 lacks them, but X still has each untransformed column.
         typical = {
             name: typical_values(pd.Series(x))
             for name, x in zip(X.names, X.values.T, strict=True)
@@ -92,7 +92,7 @@ def _decode_recipe(
     return recipe
 
 
-def _encode_columns(columns: Columns) -> dict[str, Any]:
+def _encode_columns(columns: ModelMatrix) -> dict[str, Any]:
     return {field.name: getattr(columns, field.name) for field in fields(columns)}
 
 
@@ -138,15 +138,17 @@ def _decode_grouping(name: str, n: int, codes: Any, keys: list) -> Grouping:
     return Grouping(name, codes, keys)
 
 
-def _columns(n: int, values: Any, offered: list, positions: list, aliases: Any = None) -> Columns:
+def _columns(
+    n: int, values: Any, offered: list, positions: list, aliases: Any = None
+) -> ModelMatrix:
     _expect(len(positions) < n and all(0 <= j < len(offered) for j in positions), "columns")
     aliases = None if aliases is None else _floats(aliases, len(positions), len(offered))
-    return Columns(_floats(values, n, len(positions)), list(offered), list(positions), aliases)
+    return ModelMatrix(_floats(values, n, len(positions)), list(offered), list(positions), aliases)
 
 
 def _decode_estimates(design: Design, **saved: Any) -> Estimates:
     p = len(design.X.positions)
-    shapes = [(term.grouping.n_levels, len(term.Z.positions)) for term in design.terms]
+    shapes = [term.shape for term in design.terms]
     shape = float(saved.get("shape", np.inf))
     _expect(len(saved["history"]) > 0 and saved["sigma"] > 0 and shape > 0, "estimates")
     return Estimates(

@@ -11,7 +11,7 @@ _FAMILIES = [NORMAL, Logit(), Probit(), Cloglog(), POISSON, NegativeBinomial()]
 
 
 def find_family(name: str, link: str | None) -> Family:
-    """By default with its first link."""
+    """The family `name` with that link, or by default with the first one listed."""
     if not (named := [family for family in _FAMILIES if family.name == name]):
         raise ValueError(
             f"family must be 'binomial', 'poisson' or 'negative_binomial', not {name!r}. "

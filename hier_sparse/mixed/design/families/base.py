@@ -25,7 +25,7 @@ class Family:
         return np.ones_like(eta)
 
     def variance(self, mean: Floats, k: float) -> Floats:
-        """Of a row of weight 1, over σ²."""
+        """The variance of a row of weight 1, divided by σ²."""
         return np.ones_like(mean)
 
     def deviance(self, y: Floats, mean: Floats, k: float) -> Floats:

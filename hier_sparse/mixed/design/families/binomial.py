@@ -16,7 +16,7 @@ class Binomial(Discrete):
         raise NotImplementedError
 
     def _hazards(self, eta: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Both, and their derivatives."""
+        """The hazards p′/p and p′/q, and then their derivatives."""
         raise NotImplementedError
 
     def mean(self, eta: Floats) -> Floats:

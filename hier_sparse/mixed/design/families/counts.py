@@ -6,7 +6,7 @@ from scipy import special
 from ....support.types import Floats
 from .base import Discrete, Pair
 
-_LARGE_SHAPE = 1e3  # beyond it, differences of log Γ cancel, and Stirling's series is exact
+_LARGE_SHAPE = 1e3  # Beyond this, differences of log Γ cancel, and Stirling's series is exact.
 
 
 class Poisson(Discrete):
@@ -24,7 +24,7 @@ class Poisson(Discrete):
         return 2 * special.kl_div(y, mean)
 
     def latent_variance(self, y: Floats, w: Floats, k: float) -> float:
-        """That of the logarithm of a log-normal with the same mean and variance."""
+        """The variance of the logarithm of a log-normal with the same mean and variance."""
         return float(np.log1p(1 / np.average(y, weights=w) + 1 / k))
 
     def start(self, y: Floats, w: Floats) -> Floats:
@@ -63,9 +63,9 @@ class NegativeBinomial(Poisson):
         if k < _LARGE_SHAPE:
             value = special.gammaln(y + k) - special.gammaln(k) - y * np.log(k)
             return value, k * (special.digamma(y + k) - special.digamma(k)) - y
-        log, share = np.log1p(y / k), y / (y + k)
-        value = (y + k - 0.5) * log - y - share / (12 * k)
-        return value, k * log - y + share / 2 + share * (2 - share) / (12 * k)
+        log, fraction = np.log1p(y / k), y / (y + k)
+        value = (y + k - 0.5) * log - y - fraction / (12 * k)
+        return value, k * log - y + fraction / 2 + fraction * (2 - fraction) / (12 * k)
 
     def shape_slopes(self, y: Floats, w: Floats, eta: Floats, k: float) -> tuple[Floats, ...]:
         """The derivatives in log k of `loglik`, of the score and of the expected curvature."""

@@ -87,7 +87,7 @@ class Expression:
         name, count = _plain(node.function), len(node.arguments)
         if name in STATEFUL:
             state = states.setdefault(self.text, {}).setdefault(node.key, {})
-            if self._is_old and name == "as.numeric":  # those fits could only give it numbers
+            if self._is_old and name == "as.numeric":  # Old fits only gave it numbers.
                 state.setdefault("levels", None)
             function: Callable[..., Any] = partial(STATEFUL[name], state)
         elif name in FUNCTIONS:
@@ -97,9 +97,8 @@ class Expression:
                 f"{name} is not among the functions of a formula "
                 f"({', '.join(sorted([*FUNCTIONS, *STATEFUL]))}). Compute it in a column first."
             )
-        return _call(
-            name, function, values[:count], dict(zip(node.options, values[count:], strict=True))
-        )
+        options = dict(zip(node.options, values[count:], strict=True))
+        return _call(name, function, values[:count], options)
 
 
 def _plain(function: str) -> str:

@@ -11,7 +11,7 @@ from ....support.errors import FitWarning, warn
 from ....support.text import list_some
 from ..labels import code_labels, label_text, match_labels
 
-# Under the names of R, in full and as C(f, sum) takes them, and of formulaic.
+# Each coding has three spellings: R's contr.sum, the sum of C(f, sum), and formulaic's Sum.
 CODINGS: dict[str, contrasts.Contrasts | None] = {
     spelling: coding
     for name, coding in [
@@ -140,9 +140,8 @@ def codes_in(state: dict, x: Any) -> np.ndarray:
     category = as_category(x)
     if not state:
         is_categorical = isinstance(getattr(x, "dtype", None), pd.CategoricalDtype)
-        state["levels"] = (
-            x.cat.categories if is_categorical else levels_of("x", category)
-        ).tolist()
+        levels = x.cat.categories if is_categorical else levels_of("x", category)
+        state["levels"] = levels.tolist()
     return match_labels(pd.Index(state["levels"], tupleize_cols=False), category.values)
 
 

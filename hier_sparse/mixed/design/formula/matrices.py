@@ -71,7 +71,7 @@ Predictor = CodedFactor | Numeric
 
 
 class Matrix(NamedTuple):
-    """Columns, the names that R gives them, and the term of each."""
+    """The columns, the names that R gives them, and the term of each."""
 
     values: Floats
     names: list[str]
@@ -125,14 +125,6 @@ def as_numbers(text: str, value: Any, n: int) -> Floats:
             "Drop those rows, or change the transform."
         )
     return array
-
-
-def as_response(text: str, value: Any, n: int) -> Floats:
-    """A variable's value as a new array of n finite numbers."""
-    y = as_numbers(text, value, n)
-    if y.size != n:
-        raise ValueError(f"The response {text!r} must be a single column.")
-    return y.flatten()
 
 
 def as_labels(text: str, value: Any, n: int) -> Any:

@@ -5,6 +5,7 @@ the algebra of terms alone and never any Python.
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -37,10 +38,10 @@ class ParsedFormula:
     offsets: list[str]
     random: list[RandomSpec]
 
-    def predictors(self) -> list[str]:
-        """The variables right of the tilde, other than the grouping factors."""
-        terms = self.fixed + [term for spec in self.random for term in spec.terms]
-        return [variable for term in terms for variable in term] + self.offsets
+    def predictors(self, random: Iterable[RandomSpec]) -> list[str]:
+        """The variables of the fixed terms, of the effects in `random`, and of the offsets."""
+        terms = self.fixed + [term for spec in random for term in spec.terms]
+        return list(dict.fromkeys([text for term in terms for text in term] + self.offsets))
 
     def groups(self) -> list[str]:
         """The variables that label groups."""

@@ -13,19 +13,19 @@ from ....support.errors import FitWarning, warn
 from ....support.text import list_some
 from ....support.types import Bools
 from ..labels import code_labels
-from ..rows import RandomRows, Rows
+from ..rows import PredictorRows, RandomRows
 from .expressions import Expression
 from .factors import as_category
 from .functions import CONSTANTS, numbers
 from .matrices import Matrix, Predictor, as_labels, as_numbers, as_predictor, model_matrix
 from .parser import RandomSpec, parse
 
-_MOST_LABELS = 1000  # the values of a column of numbers that may count as labels
+_MAX_LABELS = 1000  # A numeric column with more distinct values is summarized by its mean.
 _expression = lru_cache(maxsize=1024)(Expression)
 
 
 class Recipe:
-    """Turns tables into `Rows`. The first table sets the factors' levels and transforms' states.
+    """Turns tables into `PredictorRows`. The first sets factors' levels and transforms' states.
 
     `dot` has the columns for which "." stands. Some saved fits read their operators with
     `python_precedence`.
@@ -40,7 +40,11 @@ class Recipe:
         self.states: dict[str, Any] = {}
         self.constants: list[str] = []  # such as T or pi, unless the first table had that column
         self.typical: dict[str, list] = {}  # a column's mean, or its labels
-        texts = [self.parsed.response, *self.parsed.predictors(), *self.parsed.groups()]
+        texts = [
+            self.parsed.response,
+            *self.parsed.predictors(self.parsed.random),
+            *self.parsed.groups(),
+        ]
         self.expressions = {text: _expression(text, python_precedence) for text in texts}
 
     @classmethod
@@ -54,7 +58,7 @@ class Recipe:
     def columns_read(self) -> tuple[list[str] | None, list[str]]:
         """The names that may be columns (None for all), and those that only ever label groups."""
         groups = [text for text in self.parsed.groups() if "(" not in text]
-        others = [self.parsed.response, *self.parsed.predictors()]
+        others = [self.parsed.response, *self.parsed.predictors(self.parsed.random)]
         others += [text for text in self.parsed.groups() if text not in groups]
         values, labels = self.names_in(others), self.names_in(groups)
         if "." in self.expressions:
@@ -66,7 +70,7 @@ class Recipe:
         names = (name for text in texts for name in self.expressions[text].names)
         return [name for name in dict.fromkeys(names) if name not in self.constants]
 
-    def training_rows(self, table: pd.DataFrame, usable: Bools) -> tuple[Any, Rows]:
+    def training_rows(self, table: pd.DataFrame, usable: Bools) -> tuple[Any, PredictorRows]:
         """The response's value and the predictors, in the `usable` rows that have no gap."""
         names = [n for text, x in self.expressions.items() for n in x.names if n != text]
         self.constants = [name for name in names if name in CONSTANTS and name not in table.columns]
@@ -84,19 +88,21 @@ class Recipe:
         self._learn_typical(columns)
         return self.value(self.parsed.response, columns), rows
 
-    def new_rows(self, table: pd.DataFrame, groups: Collection[str], new: Collection[str]) -> Rows:
-        """The rows without gaps, with the terms of `groups` and, unlabelled, of `new`."""
+    def new_rows(
+        self, table: pd.DataFrame, groups: Collection[str], new: Collection[str]
+    ) -> PredictorRows:
+        """The rows without gaps, with the terms of `groups`, and those of `new` without labels."""
         chosen = [
             replace(spec, group_variables=()) if spec.group in new else spec
             for spec in self.parsed.random
             if spec.group in (*groups, *new)
         ]
-        texts = self._predictors(chosen)
+        texts = self.parsed.predictors(chosen)
         columns = self._columns(table, texts)
         kept = self._within_breaks(columns, _complete(columns.values(), len(table)), texts)
         columns |= self._columns(table, [x for spec in chosen for x in spec.group_variables])
         if not kept.any():
-            return Rows(np.empty((0, 0)), [], [], np.empty(0), kept, table.index)
+            return PredictorRows(np.empty((0, 0)), [], [], np.empty(0), kept, table.index)
         return self._rows(_select(columns, kept), kept, table.index, chosen)
 
     def values_of(self, column: str) -> list | None:
@@ -108,7 +114,7 @@ class Recipe:
         return self.typical.get(column)
 
     def _learn_typical(self, columns: dict[str, pd.Series]) -> None:
-        texts = self._predictors([])
+        texts = self.parsed.predictors([])
         labelled = self.names_in(x for x in texts if self.expressions[x].makes_factor)
         spelt = self.names_in(x for x in texts if "as.character" in self.expressions[x].functions)
         for name in self.names_in(texts):
@@ -122,10 +128,6 @@ class Recipe:
         """All the fixed effects' columns, for rows without gaps."""
         texts = dict.fromkeys(text for term in self.parsed.fixed for text in term)
         return model_matrix(self.parsed.fixed, self._coded(texts, columns, n), n)
-
-    def _predictors(self, chosen: list[RandomSpec]) -> list[str]:
-        terms = self.parsed.fixed + [term for spec in chosen for term in spec.terms]
-        return list(dict.fromkeys([text for term in terms for text in term] + self.parsed.offsets))
 
     def _columns(self, table: pd.DataFrame, texts: Iterable[str]) -> dict[str, pd.Series]:
         return {name: _column(table, name) for name in self.names_in(texts)}
@@ -142,19 +144,20 @@ class Recipe:
     def _coded(self, texts: Iterable[str], columns: dict, n: int) -> dict[str, Predictor]:
         return {x: as_predictor(x, self.value(x, columns), n, self.levels) for x in texts}
 
-    def _rows(self, columns: dict, kept: Bools, index: pd.Index, chosen: list[RandomSpec]) -> Rows:
+    def _rows(
+        self, columns: dict, kept: Bools, index: pd.Index, chosen: list[RandomSpec]
+    ) -> PredictorRows:
         n, offsets = int(np.count_nonzero(kept)), self.parsed.offsets
         offset = sum((as_numbers(x, self.value(x, columns), n) for x in offsets), np.zeros(n))
-        predictors = self._coded(
-            (x for x in self._predictors(chosen) if x not in offsets), columns, n
-        )
+        texts = (x for x in self.parsed.predictors(chosen) if x not in offsets)
+        predictors = self._coded(texts, columns, n)
         random = []
         for spec in chosen:
             labels = [as_labels(x, self.value(x, columns), n) for x in spec.group_variables]
             Z = model_matrix(spec.terms, predictors, n)
             random.append(RandomRows(spec.group, labels, Z.values, Z.names))
         X = model_matrix(self.parsed.fixed, predictors, n)
-        return Rows(X.values, X.names, random, offset, kept, index)
+        return PredictorRows(X.values, X.names, random, offset, kept, index)
 
 
 def typical_values(column: pd.Series, is_labelled: bool = False) -> list:
@@ -164,7 +167,7 @@ def typical_values(column: pd.Series, is_labelled: bool = False) -> list:
     x = numbers(column)
     if is_labelled or np.all((x == x.min()) | (x == x.max())):
         labels = code_labels(column)[1]
-        return list(labels) if len(labels) <= _MOST_LABELS else [x.mean()]
+        return list(labels) if len(labels) <= _MAX_LABELS else [x.mean()]
     return [x.mean()]
 
 

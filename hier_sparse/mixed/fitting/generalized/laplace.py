@@ -9,24 +9,24 @@ for the negative binomial, the logarithm of its shape.
 """
 
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 
 from ....support.types import Floats
 from ...design.data import Design
 from ...design.families import Discrete, NegativeBinomial
-from ..blocks import level_sums, scaled, transform
+from ..gram_kernels import level_sums, scaled, transform
 from ..model import Model
-from ..point import Point, Slope
+from ..point import Derivatives, Point
 
-_SETTLED = 3e-5  # a Newton step in η after which the error, its square, is below notice
-_SAFE = 0.5  # a step in η that cannot overshoot
-_MOST_STEPS, _MOST_HALVINGS = 100, 60
+_MODE_TOLERANCE = 3e-5  # After a Newton step in η this small, the error is about its square.
+_SAFE_STEP = 0.5  # A step in η this small cannot overshoot, so it needs no line search.
+_MAX_STEPS, _MAX_HALVINGS = 100, 60
 _LOG_SHAPES = -20.0, 30.0
 
 
-class Tangent(NamedTuple):
+class Expansion(NamedTuple):
     """The rows' score and curvature at η, and the entries of ZᵀZ weighted by that curvature."""
 
     eta: Floats
@@ -37,20 +37,21 @@ class Tangent(NamedTuple):
 
 
 class Likelihood:
-    """One response and its family."""
+    """One response, its family, and the number of quadrature `nodes` for each integral."""
 
-    def __init__(self, design: Design, family: Discrete, model: Model, solver: str) -> None:
+    def __init__(self, design: Design, model: Model, solver: str, nodes: int) -> None:
         self.y, self.weights, self.offset = design.y, design.weights, design.offset
-        self.family, self.model, self.solver = family, model, model.solver(solver)
-        self.constant = -2 * family.constant(self.y, self.weights)
+        self.family, self.nodes = cast(Discrete, design.family), nodes
+        self.model, self.solver = model, model.solver(solver)
+        self.constant = -2 * self.family.constant(self.y, self.weights)
 
     def rows(self, eta: Floats, shape: float) -> Floats:
         """Each row's log-likelihood, without the terms that lack η."""
         return self.family.loglik(self.y, self.weights, eta, shape)
 
-    def tangent(self, eta: Floats, shape: float) -> Tangent:
+    def expansion(self, eta: Floats, shape: float) -> Expansion:
         score, curvature = self.family.derivatives(self.y, self.weights, eta, shape)
-        return Tangent(eta, shape, score, curvature, self.model.gram.weighted(curvature))
+        return Expansion(eta, shape, score, curvature, self.model.gram.weighted(curvature))
 
 
 class LaplacePoint(Point):
@@ -58,7 +59,7 @@ class LaplacePoint(Point):
 
     memory = 20
 
-    def __init__(self, likelihood: Likelihood, root: Floats, free: Floats, near: Tangent) -> None:
+    def __init__(self, likelihood: Likelihood, root: Floats, free: Floats, near: Expansion) -> None:
         super().__init__(likelihood.model, root, free)
         self.likelihood, self.constant, self.shape = likelihood, likelihood.constant, np.inf
         family, X = likelihood.family, self.model.X
@@ -68,7 +69,7 @@ class LaplacePoint(Point):
             self.shape = float(np.exp(free[-1]))
         with np.errstate(all="ignore"):
             if near.shape != self.shape:
-                near = likelihood.tangent(near.eta, self.shape)
+                near = likelihood.expansion(near.eta, self.shape)
             self._find_mode(likelihood.offset + X @ free[: X.shape[1]], near)
             self._newton_factor = self.factor
             self._W, self._W_slope = family.weights(likelihood.weights, self.mode.eta, self.shape)
@@ -91,20 +92,22 @@ class LaplacePoint(Point):
         """ZΛu."""
         return self.model.gram.Z(transform(self.model.gram.layout, self.Lambda, u))
 
-    def _find_mode(self, fixed: Floats, at: Tangent) -> None:
+    def _find_mode(self, fixed: Floats, at: Expansion) -> None:
         """Newton's method, which is penalized iteratively reweighted least squares."""
         u, eta, change = np.zeros((self.model.gram.size, 1)), fixed, np.inf
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MAX_STEPS):
             self._factorize(at.products)
-            if change < _SETTLED:
+            if change < _MODE_TOLERANCE:
                 self.u, self.mode = u, at
                 return
             new_u = self.factor.solve(self._to_effects(at.score + at.curvature * (at.eta - fixed)))
             new_eta = fixed + self._to_rows(new_u)
             if not np.isfinite(change := abs(new_eta - at.eta).max()):
                 break
-            u, eta = self._descend(u, eta, new_u, new_eta) if change > _SAFE else (new_u, new_eta)
-            at = self.likelihood.tangent(eta, self.shape)
+            u, eta = (
+                self._descend(u, eta, new_u, new_eta) if change > _SAFE_STEP else (new_u, new_eta)
+            )
+            at = self.likelihood.expansion(eta, self.shape)
         raise np.linalg.LinAlgError("The conditional modes of the random effects were not found.")
 
     def _descend(
@@ -112,7 +115,7 @@ class LaplacePoint(Point):
     ) -> tuple[Floats, Floats]:
         """Halve the step until it lowers the penalized deviance."""
         bound = self._penalized(u, eta)
-        for _ in range(_MOST_HALVINGS):
+        for _ in range(_MAX_HALVINGS):
             if self._penalized(new_u, new_eta) <= bound + 1e-12 * abs(bound):
                 break
             new_u, new_eta = (u + new_u) / 2, (eta + new_eta) / 2
@@ -143,7 +146,7 @@ class LaplacePoint(Point):
         return self._penalized(self.u, self.mode.eta)
 
     @cached_property
-    def slope(self) -> Slope:
+    def derivatives(self) -> Derivatives:
         """As for a linear model, plus what log|A| gains as the mode moves and changes W.
 
         Its derivative in η is c = W′ diag(ZΛA⁻¹ΛᵀZᵀ), which needs A⁻¹ only on A's pattern. One
@@ -154,9 +157,8 @@ class LaplacePoint(Point):
         c = leverages * self._W_slope
         adjoint = self._newton_factor.solve(self._to_effects(c))
         pull = self._to_rows(adjoint)
-        scores, moved = (
-            transform(gram.layout, self.Lambda_inverse_T, x) for x in (self.u, adjoint)
-        )
+        scores = transform(gram.layout, self.Lambda_inverse_T, self.u)
+        moved = transform(gram.layout, self.Lambda_inverse_T, adjoint)
         observed = level_sums(gram.layout, model.term, scores, scores, 1)
         cross = level_sums(gram.layout, model.term, moved, scores, 1)
         free = (c - self.mode.curvature * pull - 2 * self.mode.score) @ model.X
@@ -165,7 +167,7 @@ class LaplacePoint(Point):
             free = np.append(free, leverages @ W + pull @ score - 2 * own.sum())
         precision = self.precision(inverse)
         gradient = precision - observed + (cross + cross.T) / 2
-        return Slope(gradient, precision, precision, observed, scores, free)
+        return Derivatives(gradient, precision, precision, observed, scores, free)
 
     @cached_property
     def _fixed(self) -> tuple[Floats, Floats]:
@@ -179,11 +181,11 @@ class LaplacePoint(Point):
         return self._fixed[0]
 
     def free_information(self) -> Floats:
-        """2XᵀV⁻¹X; and for the shape, its scores' squares, but so much that it changes gently."""
+        """2XᵀV⁻¹X; for log shape, its squared scores, raised so that its step is at most 1."""
         information, p = np.zeros((len(self.free),) * 2), self.model.X.shape[1]
         information[:p, :p] = 2 * self._fixed[1]
         if self.likelihood.family.has_shape:
             own = self._shape_slopes(self.mode.eta)[0]
             squares = 2 * own @ (own / self.likelihood.weights)
-            information[p, p] = max(squares, abs(self.slope.free[p]))
+            information[p, p] = max(squares, abs(self.derivatives.free[p]))
         return information

@@ -10,33 +10,28 @@ With one node this is Laplace's approximation.
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 from scipy import special
 
 from ....support.types import Floats
-from ..point import Slope
-from .laplace import LaplacePoint, Likelihood, Tangent
+from ..point import Derivatives
+from .laplace import Expansion, LaplacePoint, Likelihood
 
-MOST_NODES = 100
-_NEGLIGIBLE = 1e-8  # with a − 1 below it, Laplace's gradient is exact and this one would cancel
+MAX_NODES = 100
+_NEGLIGIBLE = 1e-8  # If a − 1 is smaller, Laplace's gradient is exact and ours would cancel.
 
 
 class QuadraturePoint(LaplacePoint):
-    """The criterion at one value of the parameters."""
+    """Laplace's point, with its integrals improved by quadrature about the same modes."""
 
-    def __init__(
-        self, likelihood: Likelihood, root: Floats, free: Floats, near: Tangent, nodes: int
-    ) -> None:
+    def __init__(self, likelihood: Likelihood, root: Floats, free: Floats, near: Expansion) -> None:
         super().__init__(likelihood, root, free, near)
-        block, (self._x, self._w) = self.model.gram.blocks[0], special.roots_hermitenorm(nodes)
+        block = self.model.gram.blocks[0]
+        self._x, self._w = special.roots_hermitenorm(likelihood.nodes)
         self._codes, self._z, self._scale = block.codes, block.Z[:, 0], self.Lambda.item()
         self._shifts = self._x[:, None] / np.sqrt(1 + self.entries)  # nodes × levels
         self._nodes = self.u[:, 0] + self._shifts
-
-    def moved(self, root: Floats, free: Floats) -> Self:
-        return type(self)(self.likelihood, root, free, self.mode, len(self._x))
 
     def _by_level(self, rows: Floats) -> Floats:
         return np.bincount(self._codes, rows).astype(np.float64, copy=False)
@@ -57,15 +52,15 @@ class QuadraturePoint(LaplacePoint):
         return -2 * float(special.logsumexp(self._logs, axis=0).sum())
 
     @cached_property
-    def slope(self) -> Slope:  # type: ignore[override]
+    def derivatives(self) -> Derivatives:  # type: ignore[override]
         """The mean of f's gradient over the nodes, plus the effect of their moving with û and a."""
-        laplace = LaplacePoint.slope.func(self)  # type: ignore[attr-defined]
+        laplace = LaplacePoint.derivatives.func(self)  # type: ignore[attr-defined]
         if self.entries.max() < _NEGLIGIBLE:
             return laplace
         z, scale, a, u = self._z, self._scale, 1 + self.entries, self.u[:, 0]
-        shares = special.softmax(self._logs, axis=0)
-        score, sums, shape_score = self._mean_scores(shares)
-        f_slopes = shares * (scale * sums - self._nodes)
+        fractions = special.softmax(self._logs, axis=0)
+        score, sums, shape_score = self._mean_scores(fractions)
+        f_slopes = fractions * (scale * sums - self._nodes)
         stretch = (1 + (f_slopes * self._shifts).sum(axis=0)) / a  # the derivative in a
         leverages = stretch[self._codes] * (scale * z) ** 2
         c = leverages * self._W_slope
@@ -73,7 +68,7 @@ class QuadraturePoint(LaplacePoint):
         adjoint /= 1 + scale**2 * self.mode.products
         pull = scale * z * adjoint[self._codes]
         in_eta = c - self.mode.curvature * pull
-        in_scale = 2 * scale * stretch @ self.products - 2 * np.sum(shares * sums * self._nodes)
+        in_scale = 2 * scale * stretch @ self.products - 2 * np.sum(fractions * sums * self._nodes)
         in_scale += u @ (self._by_level(z * in_eta) + adjoint / scale)
         free = (in_eta - 2 * score) @ self.model.X
         if self.likelihood.family.has_shape:
@@ -81,11 +76,11 @@ class QuadraturePoint(LaplacePoint):
             free = np.append(free, leverages @ in_W + pull @ in_score - 2 * shape_score)
         return laplace._replace(gradient=np.array([[in_scale / (2 * scale)]]), free=free)
 
-    def _mean_scores(self, shares: Floats) -> tuple[Floats, Floats, float]:
+    def _mean_scores(self, fractions: Floats) -> tuple[Floats, Floats, float]:
         """The rows' mean score, Σ z·score by node and level, and the shape's mean score."""
         like, mean, sums, shape_score = self.likelihood, np.zeros(len(self._z)), [], 0.0
-        for eta, share in zip(self._etas(), shares, strict=True):
-            weight = share[self._codes]
+        for eta, fraction in zip(self._etas(), fractions, strict=True):
+            weight = fraction[self._codes]
             eta = np.where(weight > 0, eta, self.mode.eta)  # a node of no weight may overflow
             score = like.family.derivatives(like.y, like.weights, eta, self.shape)[0]
             mean += weight * score

@@ -1,7 +1,5 @@
 """The model without random effects. It starts the search, and shows whether β can be finite."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import linalg
 
@@ -9,25 +7,20 @@ from ....support.types import Floats
 from ...design.families import POISSON
 from .laplace import Likelihood
 
-_SETTLED = 1e-8  # the fall in the deviance that a step promises
-_STILL_MOVING = 0.02  # two steps in η that are so large, yet gain nothing, run to infinity
-_MOST_STEPS = 100
+_MIN_DECREASE = 1e-8  # A step that predicts a smaller decrease of the deviance has stalled.
+_DIVERGING_STEP = 0.02  # If two steps stall while η still moves by this much, β runs to infinity.
+_MAX_STEPS = 100
 
 
-class Start(NamedTuple):
-    """Standardized coefficients, their η, and any direction in which the fit improves for ever."""
+def without_random_effects(likelihood: Likelihood) -> tuple[Floats, Floats, Floats | None]:
+    """The standardized β, its η, and any direction of separation, by Newton's method.
 
-    beta: Floats
-    eta: Floats
-    separation: Floats | None
-
-
-def without_random_effects(likelihood: Likelihood) -> Start:
-    """Newton's method. Random effects have a density everywhere, so they cure no separation."""
+    Random effects have a density everywhere, so the mixed model has the same separation.
+    """
     X, y, w, offset = likelihood.model.X, likelihood.y, likelihood.weights, likelihood.offset
     family = POISSON if likelihood.family.has_shape else likelihood.family
     if X.shape[1] == 0:
-        return Start(np.zeros(0), offset, None)
+        return np.zeros(0), offset, None
 
     def loglik(eta: Floats) -> float:
         return family.loglik(y, w, eta, np.inf).sum()
@@ -47,15 +40,15 @@ def without_random_effects(likelihood: Likelihood) -> Start:
                 "on the scale of the link: for an exposure, give its logarithm."
             )
         stalled = 0
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MAX_STEPS):
             score, curvature = family.derivatives(y, w, eta, np.inf)
             step = newton(score, curvature)
             size = abs(change := X @ step).max()
-            stalled = stalled + 1 if score @ change < _SETTLED else 0
-            if stalled == 2 or size < _STILL_MOVING / 10:
-                return Start(beta, eta, step if size > _STILL_MOVING else None)
+            stalled = stalled + 1 if score @ change < _MIN_DECREASE else 0
+            if stalled == 2 or size < _DIVERGING_STEP / 10:
+                return beta, eta, step if size > _DIVERGING_STEP else None
             length, now = 1.0, loglik(eta) if size > 1 else -np.inf
             while length * size > 1 and not loglik(eta + length * change) >= now:
                 length /= 2
             beta, eta = beta + length * step, eta + length * change
-    return Start(beta, eta, None)
+    return beta, eta, None

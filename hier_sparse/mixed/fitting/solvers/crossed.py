@@ -9,8 +9,10 @@ from ....sparse.pivots import Pivots
 from ....support.memory import check_fits
 from ....support.types import Floats
 from ..gram import Gram
+from .interface import BAD_PIVOT
 
-_FACTORS_HELD = {"multifrontal": 3, "cholmod": 15}  # the last, the next and an inverse; and copies
+# A fit holds the last factor, the next one and an inverse. CHOLMOD makes further copies.
+_FACTORS_HELD = {"multifrontal": 3, "cholmod": 15}
 
 
 class CrossedSolver:
@@ -43,7 +45,7 @@ class CrossedFactor:
     def __init__(self, solver: CrossedSolver, factor: Factor) -> None:
         self._analysis, self._places, self._factor = solver.analysis, solver.places, factor
         if not factor.pivots.values.min() > 0:
-            raise np.linalg.LinAlgError("Rounding has left a pivot that is not positive.")
+            raise np.linalg.LinAlgError(BAD_PIVOT)
         self.logdet = float(np.log(factor.pivots.values).sum())
 
     def solve(self, b: Floats) -> Floats:

@@ -4,8 +4,10 @@ from typing import Protocol
 
 from ....support.types import Floats
 
+BAD_PIVOT = "Rounding has left a pivot that is not positive."
 
-class Factor(Protocol):
+
+class SystemFactor(Protocol):
     """A, factored."""
 
     logdet: float
@@ -17,8 +19,8 @@ class Factor(Protocol):
         """A⁻¹ at the entries of ZᵀZ, which is all that the gradient needs of it."""
 
 
-class Solver(Protocol):
+class SystemSolver(Protocol):
     """The symbolic phase: made once from the pattern of ZᵀZ."""
 
-    def factorize(self, values: Floats) -> Factor:
-        """Factor A, given the entries of ΛᵀZᵀZΛ. Raises LinAlgError if rounding has ruined A."""
+    def factorize(self, values: Floats) -> SystemFactor:
+        """SystemFactor A, given the entries of ΛᵀZᵀZΛ. Raises LinAlgError at a bad pivot."""

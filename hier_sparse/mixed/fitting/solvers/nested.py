@@ -5,7 +5,9 @@ import numpy as np
 from ....support.types import Floats
 from ....sweeps import updown
 from ....sweeps.factor_tree import FactorTree
+from ....symbolic.pattern import inverse_permutation
 from ..gram import Gram
+from .interface import BAD_PIVOT
 
 
 class NestedSolver:
@@ -14,8 +16,7 @@ class NestedSolver:
     def __init__(self, gram: Gram) -> None:
         symbolic = gram.symbolic  # in the natural order, which leaves no fill
         self.order = symbolic.postorder[::-1].copy()
-        self.position = np.empty_like(self.order)
-        self.position[self.order] = np.arange(gram.size)
+        self.position = inverse_permutation(self.order)
         parent = np.append(self.position, -1)[symbolic.parent[self.order]]
         depth = symbolic.column_counts[self.order] - 1
         no_runs = np.zeros(1, np.int64), np.zeros(0, np.int64)
@@ -28,7 +29,7 @@ class NestedSolver:
 
 
 class NestedFactor:
-    """The triangle of the up sweep."""
+    """A = KᵀΔK, as `updown.eliminate` leaves it in a path matrix."""
 
     def __init__(self, solver: NestedSolver, values: Floats) -> None:
         self._solver, tree = solver, solver.tree
@@ -37,7 +38,7 @@ class NestedFactor:
         updown.eliminate(tree, self._triangle)
         self._pivots = updown.pivots(tree, self._triangle)
         if not np.all(self._pivots > 0):
-            raise np.linalg.LinAlgError("Rounding has left a pivot that is not positive.")
+            raise np.linalg.LinAlgError(BAD_PIVOT)
         self.logdet = float(np.log(self._pivots).sum())
 
     def solve(self, b: Floats) -> Floats:

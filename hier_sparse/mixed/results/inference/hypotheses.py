@@ -14,7 +14,7 @@ from ....support.text import list_some
 from ....support.types import Floats
 from .satterthwaite import Uncertainty
 
-_DEPENDENT = 1e-12  # an eigenvalue of the correlations of a hypothesis's rows
+_DEPENDENT = 1e-12  # A smaller eigenvalue of their correlations marks dependent rows of L.
 
 
 def tails(level: float) -> Floats:
@@ -76,10 +76,10 @@ def _pooled(df: Floats) -> float:
 def as_contrasts(L: Any, names: list[str]) -> tuple[Floats, pd.Index]:
     """A matrix with a column for each coefficient, and its rows' labels."""
     L = to_pandas(L)
-    if isinstance(L, Mapping) and L and all(isinstance(x, Mapping | pd.Series) for x in L.values()):
-        L = pd.DataFrame([dict(x) for x in L.values()], list(L)).fillna(0)
-    elif isinstance(L, list) and L and all(isinstance(x, Mapping | pd.Series) for x in L):
-        L = pd.DataFrame([dict(x) for x in L]).fillna(0)
+    rows = L.values() if isinstance(L, Mapping) else L if isinstance(L, list) else ()
+    if rows and all(isinstance(x, Mapping | pd.Series) for x in rows):
+        labels = list(L) if isinstance(L, Mapping) else None
+        L = pd.DataFrame([dict(x) for x in rows], labels).fillna(0)
     elif isinstance(L, Mapping | pd.Series):
         L = pd.DataFrame([dict(L)])
     index = L.index if isinstance(L, pd.DataFrame) else None

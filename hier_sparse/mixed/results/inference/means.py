@@ -16,14 +16,14 @@ import pandas as pd
 from ....support.memory import check_fits
 from ....support.text import list_some
 from ....support.types import Floats
-from ...design.data import Columns
+from ...design.data import ModelMatrix
 from ...design.formula.matrices import as_numbers
 from ...design.formula.recipe import Recipe
 from ...design.labels import label_text
 from .hypotheses import Tester
 
 ADJUSTMENTS = ("tukey", "holm", "bonferroni", "sidak", "fdr", "none")
-_ESTIMABLE = 1e-6
+_ESTIMABLE = 1e-6  # A function is estimable if it is this close to the row space of X.
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class Means:
     index: pd.Index
     rows: Floats
 
-    def tests(self, tester: Tester, X: Columns) -> pd.DataFrame:
-        """Their t tests, with NaN for those that hang on a dropped column."""
+    def tests(self, tester: Tester, X: ModelMatrix) -> pd.DataFrame:
+        """Their t tests, with NaN for those that depend on a dropped column."""
         offered, offset = self.rows[:, :-1], self.rows[:, -1]
         L, aliases = offered[:, X.positions], X.as_offered()
         table = tester.t_tests(L, -offset).set_axis(self.index)

@@ -11,7 +11,7 @@ from ....inputs.arrays import as_floats
 from ....inputs.types import Values
 from ....support.text import list_some
 from ...fitting.criterion import LinearPoint
-from ..prediction import Prediction, check_scale
+from ..prediction import Prediction, check_either
 from . import means
 from .hypotheses import Tester, as_contrasts, limits
 from .satterthwaite import Uncertainty, fixed_covariance, satterthwaite
@@ -20,17 +20,16 @@ Weights = Mapping[str, float]
 Names = str | Sequence[str]
 
 
-class Inference(Prediction):
+class FitTests(Prediction):
     """The tests of `MixedModelFit`."""
 
     @cached_property
     def _tester(self) -> Tester:
-        basis, estimates = self._model.fixed_basis, self._estimates
         if self._design.is_linear and isinstance(point := self._own_point(), LinearPoint):
             uncertainty = satterthwaite(point, fixed_covariance)
         else:
-            uncertainty = Uncertainty.exact(basis.R @ estimates.beta_covariance @ basis.R.T)
-        return Tester(estimates.beta, basis.R_inverse, uncertainty)
+            uncertainty = Uncertainty.exact(self._standard_covariance())
+        return Tester(self._estimates.beta, self._model.fixed_basis.R_inverse, uncertainty)
 
     def tests(self) -> pd.DataFrame:
         """A t test of each fixed effect against 0, with Satterthwaite's degrees of freedom.
@@ -103,7 +102,7 @@ class Inference(Prediction):
         Parameters
         ----------
         factors : str or list of str
-            Columns of the data.
+            ModelMatrix of the data.
         at : mapping, optional
             For some columns, a value or values to take instead.
         level : float
@@ -122,7 +121,7 @@ class Inference(Prediction):
         >>> lmer("y ~ f + (1 | g)", data).marginal_means("f")["estimate"].round(3).to_dict()
         {'u': 5.0, 'v': 8.0}
         """
-        check_scale(scale)
+        check_either("scale", scale, "response", "link")
         grid = means.marginal_means(self._source.recipe, _listed(factors), at or {})
         table = grid.tests(self._tester, self._design.X)
         return self._intervals(table["estimate"], table["se"], table["df"], level, scale)
@@ -174,6 +173,6 @@ def _listed(names: Names) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
-def tester_of(fit: Inference) -> Tester:
+def tester_of(fit: FitTests) -> Tester:
     """What tests a fit's hypotheses, for the library's own code."""
     return fit._tester  # noqa: SLF001

@@ -15,12 +15,12 @@ from ....support.errors import FitWarning, warn
 from ....support.types import Floats
 from ...design.data import triangular_factor
 from ...fitting.point import Point
-from .surface import Coordinates, Surface
+from .deviance import Deviance, ProfileCoordinates
 
-_CLOSE = 2e-3  # of ζ to its target; one more Newton step follows
-_MOST_STEPS = 40
+_ZETA_TOLERANCE = 2e-3  # Once ζ is this close to its target, one more Newton step is enough.
+_MAX_STEPS = 40
 _LARGEST_LOG_SHAPE = 16.0
-_NUDGE = 0.3  # standard errors from zero, where a root's gradient vanishes whatever the data
+_MIN_START = 0.3  # Start this many standard errors from zero, where a root's gradient vanishes.
 
 
 def profile_limits(point: Point, level: float, wanted: Sequence[int]) -> Floats:
@@ -31,7 +31,7 @@ def profile_limits(point: Point, level: float, wanted: Sequence[int]) -> Floats:
     for place in model.places:
         effects = range(Q)[place.rows]
         tasks += [*((i,) for i in effects), *combinations(effects, 2)]
-    tasks += [*range(p, len(profiles.surface.free)), *range(p)]
+    tasks += [*range(p, len(profiles.deviance.free)), *range(p)]
     limits = [profiles.limits(tasks[k]) for k in wanted]
     if profiles.lowest < -1e-2:
         warn(
@@ -44,40 +44,42 @@ def profile_limits(point: Point, level: float, wanted: Sequence[int]) -> Floats:
 
 class _Profiles:
     def __init__(self, point: Point, zeta: float) -> None:
-        self.surface, self._zeta, self.lowest = Surface(point), zeta, 0.0
-        self._floor = self.surface(self.surface.root, self.surface.free).value
+        self.deviance, self._zeta, self.lowest = Deviance(point), zeta, 0.0
+        self._floor = self.deviance(self.deviance.root, self.deviance.free)[0]
         self._has_shape = len(point.free) > point.model.X.shape[1]
         self._known: dict[tuple[int, ...] | int, Floats] = {}
 
     def limits(self, task: tuple[int, ...] | int) -> Floats:
-        """Of a free parameter, an effect's standard deviation, or two effects' correlation."""
+        """The limits of free parameter j, of the deviation (i,), or of the correlation (i, j)."""
         if task not in self._known:
             self._known[task] = self._free(task) if isinstance(task, int) else self._effects(task)
         return self._known[task]
 
     def _free(self, j: int) -> Floats:
-        chart = Coordinates(self.surface)
-        if j < self.surface.model.X.shape[1]:
-            return self._both(chart, chart.n_roots + j, -np.inf, np.inf)
+        coordinates = ProfileCoordinates(self.deviance)
+        if j < self.deviance.model.X.shape[1]:
+            return self._both(coordinates, coordinates.n_roots + j, -np.inf, np.inf)
         most = _LARGEST_LOG_SHAPE if self._has_shape else np.inf
-        logs = self._both(chart, chart.n_roots + j, -np.inf, most)
+        logs = self._both(coordinates, coordinates.n_roots + j, -np.inf, most)
         return np.exp(np.where(logs < most, logs, np.inf))
 
     def _effects(self, effects: tuple[int, ...]) -> Floats:
         if len(effects) == 1:
-            return self._both(Coordinates(self.surface, effects), 0, 0.0, np.inf)
+            return self._both(ProfileCoordinates(self.deviance, effects), 0, 0.0, np.inf)
         if any(self.limits((i,))[0] == 0 for i in effects):  # with no variance, any correlation
             return np.array([-1.0, 1.0])
-        return np.cos(self._both(Coordinates(self.surface, effects), 1, 0.0, np.pi))[::-1]
+        return np.cos(self._both(ProfileCoordinates(self.deviance, effects), 1, 0.0, np.pi))[::-1]
 
-    def _both(self, chart: Coordinates, j: int, least: float, most: float) -> Floats:
-        return np.array([self._limit(_Profile(chart, j), *end) for end in ((-1, least), (1, most))])
+    def _both(self, coordinates: ProfileCoordinates, j: int, least: float, most: float) -> Floats:
+        return np.array(
+            [self._limit(_Profile(coordinates, j), *end) for end in ((-1, least), (1, most))]
+        )
 
     def _limit(self, profile: "_Profile", sign: int, bound: float) -> float:
-        """Newton's method on the distance from the estimate, kept inside what is known of it."""
+        """Newton's method on the distance from the estimate, safeguarded by bisection."""
         inside, outside, room = 0.0, np.inf, sign * (bound - profile.estimate)
         distance = self._zeta * profile.error
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MAX_STEPS):
             distance = min(distance, room)
             if distance <= inside:
                 return bound
@@ -87,7 +89,7 @@ class _Profiles:
             inside, outside = (distance, outside) if zeta < self._zeta else (inside, distance)
             is_rising = sign * slope > 0 and 0 < zeta < np.inf
             step = (self._zeta - zeta) * 2 * zeta / (sign * slope) if is_rising else np.inf
-            if abs(zeta - self._zeta) < _CLOSE and abs(step) < 0.02 * distance:
+            if abs(zeta - self._zeta) < _ZETA_TOLERANCE and abs(step) < 0.02 * distance:
                 return profile.estimate + sign * min(distance + step, room)
             if outside - inside < 1e-5 * inside:
                 break
@@ -100,18 +102,17 @@ class _Profiles:
 class _Profile:
     """The deviance as a function of coordinate j, with the others at their best."""
 
-    def __init__(self, chart: Coordinates, j: int) -> None:
-        self._chart, self._j, self.estimate = chart, j, chart.best[j]
-        self._others = np.delete(np.arange(len(chart.best)), j)
-        R = triangular_factor(chart.metric[:, [*self._others, j]])
+    def __init__(self, coordinates: ProfileCoordinates, j: int) -> None:
+        self._chart, self._j, self.estimate = coordinates, j, coordinates.best[j]
+        self._others = np.delete(np.arange(len(coordinates.best)), j)
+        R = triangular_factor(coordinates.metric[:, [*self._others, j]])
         self._axes = np.linalg.inv(R[:-1, :-1])  # along which the Hessian is about I
         self._trace = -self._axes @ R[:-1, -1]  # how the others follow
         self.error = np.sqrt(2) / abs(R[-1, -1])
-        self._x = chart.best.copy()
+        self._x = coordinates.best.copy()
         self._least = np.zeros(len(self._x))
-        self._least[chart.diagonal] = _NUDGE / np.linalg.norm(
-            chart.metric[:, chart.diagonal], axis=0
-        )
+        precisions = np.linalg.norm(coordinates.metric[:, coordinates.diagonal], axis=0)
+        self._least[coordinates.diagonal] = _MIN_START / precisions
 
     def at(self, value: float) -> tuple[float, float]:
         """The least deviance, and its derivative."""
@@ -130,17 +131,14 @@ class _Profile:
             except np.linalg.LinAlgError:
                 return np.inf, np.zeros(len(z))
             if total < best[0]:
-                best[:], self._x = (
-                    (total, gradient[self._j] + gradient[self._others] @ self._trace),
-                    x,
-                )
+                best[:] = total, gradient[self._j] + gradient[self._others] @ self._trace
+                self._x = x
             return total, gradient[self._others] @ self._axes
 
         if len(self._others):
             options = {"gtol": 1e-3, "ftol": 0.0, "maxcor": 30}
-            optimize.minimize(
-                deviance, np.zeros(len(self._others)), jac=True, method="L-BFGS-B", options=options
-            )
+            origin = np.zeros(len(self._others))
+            optimize.minimize(deviance, origin, jac=True, method="L-BFGS-B", options=options)
         else:
             deviance(np.zeros(0))
         return best[0], best[1]

@@ -11,9 +11,9 @@ import numpy as np
 
 from ....support.types import Floats
 from ...fitting.criterion import LinearPoint
-from ...fitting.curvature import STEP, Neighbourhood, positive_inverse
+from ...fitting.hessian import STEP, Neighbourhood, positive_inverse
 
-_FLAT = 1e-6  # a curvature, in the units of a `Neighbourhood`, that is only rounding
+_MIN_CURVATURE = 1e-6  # Central differences cannot tell a smaller one from zero.
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Uncertainty:
         return cls(value, np.zeros((0, *value.shape)), np.inf)
 
     def of_rows(self, L: Floats) -> "Uncertainty":
-        """That of the variance of each row of Lβ, where this is that of β's covariance."""
+        """From the uncertainty of β's covariance, that of the variance of each row of Lβ."""
         value, changes = (np.sum(L @ C * L, axis=-1) for C in (self.value, self.changes))
         return Uncertainty(value, changes, self.dof)
 
@@ -49,7 +49,7 @@ def satterthwaite(point: LinearPoint, variances: Callable[[LinearPoint], Floats]
     for above, below in zip(around.neighbours(STEP), around.neighbours(-STEP), strict=True):
         H.append((around.gradient(above) - around.gradient(below)) / (2 * STEP))
         slopes.append((variances(above) - variances(below)) / (2 * STEP))
-    values, vectors = np.linalg.eigh(2 * positive_inverse(np.array(H), _FLAT))
+    values, vectors = np.linalg.eigh(2 * positive_inverse(np.array(H), _MIN_CURVATURE))
     errors = vectors * np.sqrt(np.maximum(values, 0))
     return Uncertainty(variances(point), np.tensordot(errors.T, slopes, 1), point.criterion.dof)
 

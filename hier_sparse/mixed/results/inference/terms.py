@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from ....support.types import Floats
-from ...design.data import Columns, independent_columns
+from ...design.data import ModelMatrix, independent_columns
 from ...design.formula.matrices import CodedFactor, Numeric, Predictor, model_matrix
 from ...design.formula.parser import Term
 from ...design.formula.recipe import Recipe
 
 
-def type_three(recipe: Recipe | None, X: Columns) -> dict[str, Floats]:
+def type_three(recipe: Recipe | None, X: ModelMatrix) -> dict[str, Floats]:
     """For each term, the matrix L of its hypothesis Lβ = 0. Without a formula, for each column."""
     if recipe is None:
         return {name: row[None] for name, row in zip(X.names, np.eye(len(X.names)), strict=True)}
@@ -74,12 +74,9 @@ def _every_cell(recipe: Recipe) -> tuple[dict[str, Predictor], int]:
     for text in texts:
         if text in levels:
             parts = zip(grids, counts, strict=True)
-            codes = np.concatenate(
-                [g.get(text, rng.integers(sizes[text], size=n)) for g, n in parts]
-            )
-            predictors[text] = CodedFactor(
-                codes, levels[text], getattr(values[text], "coding", None)
-            )
+            codes = [g.get(text, rng.integers(sizes[text], size=n)) for g, n in parts]
+            coding = getattr(values[text], "coding", None)
+            predictors[text] = CodedFactor(np.concatenate(codes), levels[text], coding)
         else:
             predictors[text] = Numeric.of(rng.standard_normal((sum(counts), sizes[text])))
     return predictors, sum(counts)

@@ -9,8 +9,16 @@ import numpy as np
 from ...compiled.jit import kernel
 from ...support.types import Floats, Ints
 
-ZERO = 1e-14  # an eigenvalue this small, beside its term's largest, is rounding
-_MOST_SWEEPS = 50
+RELATIVE_ZERO = 1e-14  # An eigenvalue below this fraction of its term's largest is zero.
+_MAX_SWEEPS = 50
+
+
+@kernel
+def dot(x: Floats, y: Floats) -> float:
+    total = 0.0
+    for i in range(len(x)):
+        total += x[i] * y[i]
+    return total
 
 
 @kernel
@@ -59,7 +67,7 @@ def eigen(M: Floats) -> tuple[Floats, Floats]:
         vectors[i, i] = 1.0
         for j in range(n):
             A[i, j] = (M[i, j] + M[j, i]) / 2
-    for _ in range(_MOST_SWEEPS):
+    for _ in range(_MAX_SWEEPS):
         is_diagonal = True
         for j in range(n):
             for i in range(j):
@@ -90,7 +98,7 @@ def _rotate(A: Floats, vectors: Floats, i: int, j: int) -> None:
 
 
 @kernel
-def _largest_beside(values: Floats, term: Ints, i: int) -> float:
+def _largest_in_term(values: Floats, term: Ints, i: int) -> float:
     largest = 0.0
     for j in range(len(values)):
         if term[j] == term[i]:
@@ -104,9 +112,8 @@ def half_powers(M: Floats, term: Ints, floor: float) -> tuple[Floats, Floats]:
     values, vectors = eigen(M)
     root, inverse = np.zeros(M.shape), np.zeros(M.shape)
     for i in range(len(M)):
-        root[i, i] = np.sqrt(
-            max(values[i], floor, 1e-15 * _largest_beside(values, term, i), 1e-100)
-        )
+        rounding = 1e-15 * _largest_in_term(values, term, i)
+        root[i, i] = np.sqrt(max(values[i], floor, rounding, 1e-100))
         inverse[i, i] = 1 / root[i, i]
     return sandwich(vectors, root), sandwich(vectors, inverse)
 
@@ -117,6 +124,6 @@ def square_root(M: Floats, term: Ints) -> Floats:
     values, vectors = eigen(M)
     root = np.zeros(M.shape)
     for i in range(len(M)):
-        if not values[i] <= ZERO * _largest_beside(values, term, i):
+        if not values[i] <= RELATIVE_ZERO * _largest_in_term(values, term, i):
             root[i, i] = np.sqrt(values[i])
     return product(vectors, root)

@@ -12,7 +12,7 @@ import numpy as np
 from ...support.types import Floats
 from .optimizer import P
 
-STEP = 1e-4  # in standard errors, roughly
+STEP = 1e-4  # The step of a finite difference, in units of about one standard error.
 
 
 class Neighbourhood(Generic[P]):
@@ -24,7 +24,7 @@ class Neighbourhood(Generic[P]):
     def __init__(self, point: P, free_axes: Floats | None = None) -> None:
         model, Q = point.model, len(point.root)
         U = point.Lambda / np.linalg.norm(point.Lambda, axis=0)
-        units = np.maximum(np.diag(U.T @ point.slope.precision @ U), 1e-100) ** -0.5
+        units = np.maximum(np.diag(U.T @ point.derivatives.precision @ U), 1e-100) ** -0.5
         self.point, self._roots = point, np.zeros((len(model.pairs), Q, Q))
         for direction, pair in zip(self._roots, model.pairs, strict=True):
             short, long = sorted(pair, key=lambda i: point.lengths[i])
@@ -33,8 +33,10 @@ class Neighbourhood(Generic[P]):
 
     def gradient(self, point: P) -> Floats:
         root = self.point.axes if point is self.point else point.root
-        in_root = self._roots.reshape(-1, root.size) @ (2 * point.slope.gradient @ root).ravel()
-        return np.concatenate([in_root, point.slope.free @ self._free])
+        in_root = (
+            self._roots.reshape(-1, root.size) @ (2 * point.derivatives.gradient @ root).ravel()
+        )
+        return np.concatenate([in_root, point.derivatives.free @ self._free])
 
     def neighbours(self, step: float) -> Iterator[P]:
         """The points at `step` along each coordinate."""

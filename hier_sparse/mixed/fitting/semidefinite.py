@@ -1,4 +1,4 @@
-"""The set of covariance matrices, and quadratic programs over it.
+"""The cone of positive semidefinite matrices, and quadratic programs over it.
 
 A symmetric matrix with a block for each term is written as a vector of the same length: `pairs`
 has the row and column of each coordinate, and those off the diagonal count √2 times.
@@ -10,10 +10,10 @@ import numpy as np
 
 from ...compiled.jit import kernel
 from ...support.types import Floats, Ints
-from .small import ZERO, eigen, product, square_root, transposed
+from .small_matrices import RELATIVE_ZERO, dot, eigen, product, square_root, transposed
 
-_MOST_SPLITTING_STEPS = 500
-_ACCURACY = 1e-3  # of a constrained step, relative to its length
+_MAX_ADMM_STEPS = 500
+_ADMM_TOLERANCE = 1e-3  # ADMM stops at this error, relative to the length of the step.
 _ROOT_2 = 2**0.5
 
 
@@ -62,9 +62,9 @@ def best_step(
     alternates between the quadratic and the projection. It starts with the multiplier that is right
     for d = 0, so errors shrink with the step.
     """
-    step, fall, is_inside = _newton(pairs, x, gradient, curvatures, axes)
+    step, decrease, is_inside = _newton(pairs, x, gradient, curvatures, axes)
     if is_inside:
-        return step, fall
+        return step, decrease
     if len(x) == 1:
         step = -x
     else:
@@ -72,7 +72,7 @@ def best_step(
         penalty = (max(min(values), 1e-4 * max(values)) * max(values)) ** 0.5
         damping, pull = penalty / (curvatures + penalty), gradient / penalty
         step = project(pairs, term, x - pull) - x
-        _split(pairs, term, x, pull, damping, axes, step, -pull - step)
+        _admm(pairs, term, x, pull, damping, axes, step, -pull - step)
     return step, -dot(gradient, step) - dot(_apply(axes, curvatures, step), step) / 2
 
 
@@ -92,7 +92,7 @@ def _newton(
 
 
 @kernel
-def _split(
+def _admm(
     pairs: Ints,
     term: Ints,
     x: Floats,
@@ -103,8 +103,8 @@ def _split(
     multiplier: Floats,
 ) -> None:
     """ADMM's iterations, which change `step` and `multiplier` in place."""
-    work, noise = np.zeros(len(x)), 10 * ZERO * np.sqrt(dot(x, x))
-    for _ in range(_MOST_SPLITTING_STEPS):
+    work, noise = np.zeros(len(x)), 10 * RELATIVE_ZERO * np.sqrt(dot(x, x))
+    for _ in range(_MAX_ADMM_STEPS):
         for a in range(len(x)):
             work[a] = step[a] - multiplier[a] - pull[a]
         free = _apply(axes, damping, work)
@@ -115,7 +115,7 @@ def _split(
             new = nearest[a] - x[a]
             gap, change = gap + (free[a] - new) ** 2, change + (new - step[a]) ** 2
             step[a], multiplier[a] = new, multiplier[a] + free[a] - new
-        if np.sqrt(gap) + np.sqrt(change) <= _ACCURACY * np.sqrt(dot(step, step)) + noise:
+        if np.sqrt(gap) + np.sqrt(change) <= _ADMM_TOLERANCE * np.sqrt(dot(step, step)) + noise:
             break
 
 
@@ -130,11 +130,3 @@ def _apply(axes: Floats, values: Floats, x: Floats) -> Floats:
         for k in range(len(x)):
             result[i] += axes[i, k] * values[k] * along[k]
     return result
-
-
-@kernel
-def dot(x: Floats, y: Floats) -> float:
-    total = 0.0
-    for i in range(len(x)):
-        total += x[i] * y[i]
-    return total

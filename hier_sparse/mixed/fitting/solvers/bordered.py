@@ -10,22 +10,21 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from ...compiled.jit import kernel
-from ...support.types import Floats, Ints
-from .cone import dot
-from .gram import Gram
-from .solvers import Solver
+from ....compiled.jit import kernel
+from ....support.types import Floats, Ints
+from ..gram import Gram
+from ..small_matrices import dot
+from .interface import BAD_PIVOT, SystemSolver
 
-_WIDEST_BORDER, _LARGEST_BORDER = 48, 20_000  # its columns, and its entries
-_RUINED = "Rounding has left a pivot that is not positive."
+_MAX_BORDER_COLUMNS, _MAX_BORDER_ENTRIES = 48, 20_000  # Beyond these, the sparse engine is used.
 
 
-def direct_solver(gram: Gram) -> Solver | None:
+def direct_solver(gram: Gram) -> SystemSolver | None:
     """The solver of this module that suits `gram`, if one does."""
     width = gram.size - gram.blocks[0].rows.stop
     if width == 0:
         return BlockSolver(gram)
-    is_small = width <= _WIDEST_BORDER and width * gram.size <= _LARGEST_BORDER
+    is_small = width <= _MAX_BORDER_COLUMNS and width * gram.size <= _MAX_BORDER_ENTRIES
     return BorderedSolver(gram) if is_small and not gram.is_nested else None
 
 
@@ -45,7 +44,7 @@ class BlockFactor:
         self._blocks = values.reshape(-1, q, q).copy()
         self.logdet = _factorize(self._blocks)
         if not math.isfinite(self.logdet):
-            raise np.linalg.LinAlgError(_RUINED)
+            raise np.linalg.LinAlgError(BAD_PIVOT)
 
     def solve(self, b: Floats) -> Floats:
         x = b.copy()
@@ -57,7 +56,7 @@ class BlockFactor:
 
 
 class BorderedSolver:
-    """The place of each entry outside D in the dense array that has B above C."""
+    """The solver of D, and the place of each entry outside D in the dense array [B; C]."""
 
     def __init__(self, gram: Gram) -> None:
         self.blocks = BlockSolver(gram)
@@ -82,7 +81,7 @@ class BorderedFactor:
         S = border[h:] - border[:h].T.dot(self._W) + solver.identity
         L, info = lapack.dpotrf(S.T, lower=True, overwrite_a=True)
         if info != 0 or not math.isfinite(logs := sum(map(math.log, L.diagonal().tolist()))):
-            raise np.linalg.LinAlgError(_RUINED)
+            raise np.linalg.LinAlgError(BAD_PIVOT)
         self.logdet = self._D.logdet + 2 * logs
         self._root = lapack.dtrtri(L, lower=True, overwrite_c=True)[0]
 

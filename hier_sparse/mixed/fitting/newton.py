@@ -1,4 +1,4 @@
-"""A quadratic model of a criterion about a point, and the step that minimizes it."""
+"""Newton's step: a quadratic model of the criterion, minimized over semidefinite matrices."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -9,36 +9,36 @@ from scipy import linalg
 
 from ...compiled.jit import kernel
 from ...support.types import Floats, Ints
-from .blocks import transform
-from .cone import as_matrix, as_vector, best_step, dot
-from .point import NOTHING, Point, Slope
-from .small import eigen, half_powers, product, sandwich, square_root, transposed
+from .gram_kernels import transform
+from .point import NO_FREE, Derivatives, Point
+from .semidefinite import as_matrix, as_vector, best_step
+from .small_matrices import dot, eigen, half_powers, product, sandwich, square_root, transposed
 
-_FLATTEST = 1e-8  # the least curvature, where that of a well-determined direction is near 1
-_SAMPLING_ERROR = 0.3  # over the number of levels: an estimated curvature is no lower
-_NEARBY = 0.3  # a relative change in T over which the Hessian counts as constant
-_MOST_FOR_JACOBI = 8
+_MIN_CURVATURE = 1e-8  # A direction that the data determine well has a curvature near 1.
+_SAMPLING_ERROR = 0.3  # An estimated curvature is at least this, over the number of levels.
+_BFGS_RADIUS = 0.3  # The Hessian counts as constant over this relative change in T.
+_MAX_JACOBI_ORDER = 8  # Larger eigenvalue problems go to LAPACK.
 
 
-class Visit(NamedTuple):
-    """What is remembered of a point once its factor is gone."""
+class PastPoint(NamedTuple):
+    """An earlier point, kept for BFGS updates without its large factor."""
 
     root: Floats
     free: Floats
-    slope: Slope
+    derivatives: Derivatives
 
 
-class Chart:
-    """Coordinates in which the Fisher information is close to I: C T C, then the free parameters.
+class QuadraticModel:
+    """The model in coordinates where the Fisher information is near I: C T C, then the free ones.
 
-    `step` minimizes the model over the cone, and promises to lower the criterion by `fall`.
+    `step` minimizes it over semidefinite T, and predicts that the criterion drops by `decrease`.
     """
 
-    def __init__(self, point: Point, visits: Sequence[Visit]) -> None:
-        model, slope = point.model, point.slope
+    def __init__(self, point: Point, iterates: Sequence[PastPoint]) -> None:
+        model, derivatives = point.model, point.derivatives
         self._point, self._pairs, self._term = point, model.pairs, model.term
         self._C, self._C_inverse, sizes = _scales(
-            model.pairs, model.term, model.levels, slope.precision
+            model.pairs, model.term, model.levels, derivatives.precision
         )
         if len(point.free):
             values, vectors = _eigen(point.free_information())
@@ -46,24 +46,26 @@ class Chart:
             self._F, self._F_inverse = (vectors * roots).T, vectors / roots
         self._x, gradient = self._coordinates(point)
         H = self._information(sizes)
-        for (x0, g0), (x1, g1) in pairwise([*map(self._coordinates, visits), (self._x, gradient)]):
-            _correct(H, sizes, self._x, x0, x1, g0, g1)
-        self.step, self.fall = self._best_step(gradient, H)
+        for (x0, g0), (x1, g1) in pairwise(
+            [*map(self._coordinates, iterates), (self._x, gradient)]
+        ):
+            _bfgs_update(H, sizes, self._x, x0, x1, g0, g1)
+        self.step, self.decrease = self._best_step(gradient, H)
 
-    def _coordinates(self, at: Point | Visit) -> tuple[Floats, Floats]:
-        """A position, and the gradient there."""
+    def _coordinates(self, at: Point | PastPoint) -> tuple[Floats, Floats]:
+        """The position of `at` in these coordinates, and the gradient there."""
         x, gradient = _coordinates(
-            self._pairs, self._C, self._C_inverse, at.root, at.slope.gradient
+            self._pairs, self._C, self._C_inverse, at.root, at.derivatives.gradient
         )
         if len(at.free):
             x = np.concatenate([x, self._F @ at.free])
-            gradient = np.concatenate([gradient, at.slope.free @ self._F_inverse])
+            gradient = np.concatenate([gradient, at.derivatives.free @ self._F_inverse])
         return x, gradient
 
     def _information(self, sizes: Floats) -> Floats:
         """The average information, with no eigenvalue below its own sampling error."""
-        point, slope = self._point, self._point.slope
-        parts = self._C_inverse, slope.expected, slope.observed, slope.scores
+        point, derivatives = self._point, self._point.derivatives
+        parts = self._C_inverse, derivatives.expected, derivatives.observed, derivatives.scores
         vectors = _directions(point.model.gram.layout, self._pairs, self._term, sizes, *parts)
         return _floored(*_eigen(point.information(vectors)), sizes, len(point.free))
 
@@ -75,23 +77,23 @@ class Chart:
             reduced, gain = H[:k, k:] @ solved, gradient[k:] @ solved[:, k] / 2
             x, gradient, H = x[:k], gradient[:k] - reduced[:, k], H[:k, :k] - reduced[:, :k]
         values, axes = _eigen(H)
-        step, fall = best_step(
-            self._pairs, self._term, x, gradient, np.maximum(values, _FLATTEST), axes
+        step, decrease = best_step(
+            self._pairs, self._term, x, gradient, np.maximum(values, _MIN_CURVATURE), axes
         )
         if solved is None:
-            return step, fall
-        return np.concatenate([step, -solved[:, :k] @ step - solved[:, k]]), fall + float(gain)
+            return step, decrease
+        return np.concatenate([step, -solved[:, :k] @ step - solved[:, k]]), decrease + float(gain)
 
     def along(self, length: float) -> tuple[Floats, Floats]:
-        """The root and the free parameters after a part of the step."""
+        """The root and the free parameters after `length` times the step."""
         root = _root(self._pairs, self._term, self._C_inverse, self._x, length, self.step)
         if not len(free := self._point.free):
-            return root, NOTHING
+            return root, NO_FREE
         return root, free + length * self._F_inverse @ self.step[len(self._pairs) :]
 
 
 def _eigen(H: Floats) -> tuple[Floats, Floats]:
-    if len(H) <= _MOST_FOR_JACOBI:
+    if len(H) <= _MAX_JACOBI_ORDER:
         return eigen(H)
     values, vectors, _ = linalg.lapack.dsyevd((H + H.T) / 2)
     return values, np.ascontiguousarray(vectors)
@@ -101,7 +103,7 @@ def _eigen(H: Floats) -> tuple[Floats, Floats]:
 def _scales(
     pairs: Ints, term: Ints, levels: Floats, precision: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """C, its inverse, and for each coordinate the root of its number of levels."""
+    """C, its inverse, and for each coordinate the square root of its number of levels."""
     mean, sizes = np.zeros(precision.shape), np.zeros(len(pairs))
     for a in range(len(pairs)):
         i, j = pairs[a, 0], pairs[a, 1]
@@ -124,6 +126,7 @@ def _coordinates(
 def _root(
     pairs: Ints, term: Ints, C_inverse: Floats, x: Floats, length: float, step: Floats
 ) -> Floats:
+    """A root of T at x + length · step."""
     moved = np.zeros(len(pairs))
     for a in range(len(pairs)):
         moved[a] = x[a] + length * step[a]
@@ -146,8 +149,8 @@ def _directions(
     The average information replaces the Fisher information's traces by quadratic forms in these.
     Giving the scores the sum of squares that the model expects makes it good far from the optimum.
     """
-    wanted = half_powers(sandwich(C_inverse, expected), term, _FLATTEST)[0]
-    whitening = half_powers(sandwich(C_inverse, observed), term, _FLATTEST**2)[1]
+    wanted = half_powers(sandwich(C_inverse, expected), term, _MIN_CURVATURE)[0]
+    whitening = half_powers(sandwich(C_inverse, observed), term, _MIN_CURVATURE**2)[1]
     white = transform(layout, product(product(wanted, whitening), C_inverse), scores)
     vectors, k = np.zeros((len(scores), len(pairs))), 0
     for a in range(len(pairs)):
@@ -178,12 +181,12 @@ def _floored(values: Floats, vectors: Floats, sizes: Floats, n_free: int) -> Flo
 
 
 @kernel
-def _correct(
+def _bfgs_update(
     H: Floats, sizes: Floats, x: Floats, x0: Floats, x1: Floats, g0: Floats, g1: Floats
 ) -> None:
-    """BFGS: make H agree with the gradients at x0 and x1, if both are near x."""
+    """Make H agree with the gradients g0 at x0 and g1 at x1, if both points are near x."""
     for a in range(len(sizes)):
-        if not max(abs(x0[a] - x[a]), abs(x1[a] - x[a])) < _NEARBY * sizes[a]:
+        if not max(abs(x0[a] - x[a]), abs(x1[a] - x[a])) < _BFGS_RADIUS * sizes[a]:
             return
     s, y, Hs = np.zeros(len(x)), np.zeros(len(x)), np.zeros(len(x))
     for i in range(len(x)):

@@ -9,7 +9,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ....support.types import Floats, Ints
-from ...fitting.blocks import scaled, transform
+from ...fitting.gram_kernels import scaled, transform
 from ...fitting.model import Model
 from ...fitting.point import Point
 from ..effects import Selection
@@ -17,7 +17,7 @@ from ..effects import Selection
 _BATCH_ENTRIES = 2**21
 
 
-class Errors:
+class PredictionErrors:
     """Selected rows in a model's standardized terms."""
 
     def __init__(self, model: Model, rows: Selection) -> None:

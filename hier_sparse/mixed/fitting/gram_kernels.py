@@ -1,8 +1,8 @@
 """Compiled loops over the rows, the levels and the cells of `gram.py`.
 
 `layout` has a row for each grouping factor: its first random effect, its m levels, the q effects
-of each, and its first row in the Q×Q matrices of `small.py`. `crossings` has a row for each pair
-of factors k ≤ l: k, l, their first entry of ZᵀZ, and their number of cells.
+of each, and its first row in the Q×Q matrices of `small_matrices.py`. `crossings` has a row for
+each pair of factors k ≤ l: k, l, their first entry of ZᵀZ, and their number of cells.
 """
 
 import numpy as np
@@ -10,20 +10,22 @@ import numpy as np
 from ...compiled.jit import kernel
 from ...support.types import Floats, Ints
 
-# Blocks are tiny, so the rows are the innermost loop, this many at a time to stay in the cache.
-# Unsigned indices spare the test for a negative one.
-_ROWS = 128
+# The blocks are tiny, so the innermost loop is over rows, this many at a time to stay in the cache.
+# Unsigned indices save numba's test for a negative index.
+_ROWS_PER_PASS = 128
 
 
 @kernel
 def add_products(codes: Ints, weights: Floats, left: Floats, right: Floats, sums: Floats) -> None:
     """Add weights[i] times the outer product of left[i] and right[i] to block codes[i] of sums."""
     q, r = left.shape[1], right.shape[1]
-    for first in range(0, len(codes), _ROWS):
+    for first in range(0, len(codes), _ROWS_PER_PASS):
         for a in range(q):
             for b in range(r):
                 code, total = codes[first], 0.0  # a run of one code is summed in a register
-                for i in range(np.uint64(first), np.uint64(min(first + _ROWS, len(codes)))):
+                for i in range(
+                    np.uint64(first), np.uint64(min(first + _ROWS_PER_PASS, len(codes)))
+                ):
                     if codes[i] != code:
                         sums[np.uint64((code * q + a) * r + b)] += total
                         code, total = codes[i], 0.0
@@ -37,10 +39,12 @@ def add_forms(
 ) -> None:
     """The adjoint of `add_products`: add `times` left[i]ᵀ (block codes[i]) right[i] to sums[i]."""
     q, r = left.shape[1], right.shape[1]
-    for first in range(0, len(codes), _ROWS):
+    for first in range(0, len(codes), _ROWS_PER_PASS):
         for a in range(q):
             for b in range(r):
-                for i in range(np.uint64(first), np.uint64(min(first + _ROWS, len(codes)))):
+                for i in range(
+                    np.uint64(first), np.uint64(min(first + _ROWS_PER_PASS, len(codes)))
+                ):
                     place = np.uint64((codes[i] * q + a) * r + b)
                     sums[i] += times * left[i, a] * right[i, b] * blocks[place]
 
