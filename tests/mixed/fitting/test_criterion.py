@@ -8,7 +8,8 @@ from scipy import optimize, stats
 
 import hier_sparse as hs
 from hier_sparse.mixed.fitting.solvers import crossed
-from hier_sparse.sparse import cholmod, memory
+from hier_sparse.sparse import cholmod
+from hier_sparse.support import memory
 from tests.mixed.models import Dense, dataset, simulated
 
 ONE, BOTH = ["one"], ["one", "x"]
