@@ -24,7 +24,7 @@ from ..em.sources import shard_data
 from ..maxima.budget import Budget
 from ..maxima.polish import Likelihood, Polish, margin_of
 from ..maxima.search import SAME_MAXIMUM, StartCounts, search
-from ..maxima.starts import Starts, random_start
+from ..maxima.starts import Starts, random_loadings
 from ..missing.linkage import warn_if_unlinked
 from ..missing.problem import IncompleteData
 from ..results.absolute_fit import MOST_FEATURES, FitIndices, fit_indices
@@ -172,11 +172,11 @@ class Fitting:
         return max(self.runs, key=lambda run: run.loglik)
 
     def _random(self, rng: np.random.Generator) -> Estimate:
-        """A `random_start` in the data's units."""
+        """Loadings that explain about 40% of each variance, and noise for the rest."""
         hierarchy, structure = self._likelihood.hierarchy, self._likelihood.structure
-        F, noise = random_start(structure, rng)
+        F = random_loadings(structure, 0.4 / np.maximum(structure.row_width, 1), rng)
         scale = self._likelihood.summary.scale[structure.layout.order]
-        return Estimate(covariance_of(hierarchy, structure, F * scale[:, None], noise * scale**2))
+        return Estimate(covariance_of(hierarchy, structure, F * scale[:, None], 0.6 * scale**2))
 
     def fit(self, final: bool = False) -> Fit:
         """The best iterate so far, shrunk and rotated. If it is `final`, its faults are named."""

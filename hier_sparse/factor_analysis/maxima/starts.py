@@ -9,7 +9,6 @@ import numpy as np
 from ...hierarchy import Structure
 from ...support.types import Floats
 from ..em.problem import NOISE_FLOOR, Moments
-from ..em.shards import Parameters
 from .deviance import parameters_of, point_of
 
 _STUCK_NOISE = 0.005  # A feature with less noise is *stuck*: one factor merely reproduces it.
@@ -17,11 +16,10 @@ _STUCK_NOISE = 0.005  # A feature with less noise is *stuck*: one factor merely 
 Start = Callable[[Floats], Floats]  #: from the best point so far to a new one
 
 
-def random_start(structure: Structure, rng: np.random.Generator) -> Parameters:
-    """Standardized random loadings, so small that the data decides which factor grows first."""
-    size = structure.on_path() * np.sqrt(rng.choice([0.02, 0.4]) / max(structure.tree.width, 1))
-    F = size * rng.standard_normal(size.shape)
-    return Parameters(F, np.maximum(1 - (F**2).sum(axis=1), 0.5))
+def random_loadings(structure: Structure, variance: Floats, rng: np.random.Generator) -> Floats:
+    """Normal loadings along each feature's path. `variance` is one number, or one for each row."""
+    size = structure.on_path() * np.sqrt(variance).reshape(-1, 1)
+    return size * rng.standard_normal(size.shape)
 
 
 class Starts:
@@ -51,9 +49,11 @@ class Starts:
         return self._for_noise(best, noise)
 
     def small(self, best: Floats) -> Floats:
-        """A `random_start`, with coefficients of 0."""
-        F, noise = random_start(self._structure, self._rng)
-        return point_of(np.pad(F, [(0, 0), (0, best.shape[1] - 1 - self._width)]), noise)
+        """Random loadings so small that the data decides which factor grows first."""
+        F = np.zeros((self._n, best.shape[1] - 1))
+        variance = self._rng.choice([0.02, 0.4]) / self._width
+        F[:, : self._width] = random_loadings(self._structure, variance, self._rng)
+        return point_of(F, np.maximum(1 - (F**2).sum(axis=1), 0.5))
 
     def freed(self, best: Floats) -> Floats:
         """The best point, but the factor that one feature follows goes back into the noise.
