@@ -12,7 +12,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from .. import __version__
 from .paths import check_outputs
@@ -21,13 +21,13 @@ from .progress import note
 COMMANDS = {
     "demo": "sample from a multilevel model, fit it, and verify its factorizations",
     "fit": "fit a multilevel factor model to a table of data",
-    "compare": "factor a saved covariance by every method, and compare them",
+    "compare": "factor a sparse matrix or a covariance by every method, and compare them",
     "etree": "show the elimination tree and the fill of a sparse matrix",
     "lmer": "fit a linear mixed model to a table of data",
     "glmer": "fit a mixed model of outcomes or counts to a table of data",
 }
 
-_EXPECTED = (ValueError, TypeError, OSError, ImportError, MemoryError, ArithmeticError)
+_USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError, ArithmeticError)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -41,13 +41,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         note("interrupted", "error")
         return 130
-    except BrokenPipeError:  # the reader, such as `head`, has had enough
+    except BrokenPipeError:  # the reader, such as `head`, has closed the pipe
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except Exception as error:
         if args.traceback:
             raise
-        note(_cause(error), "error")
+        note(_error_message(error), "error")
         return 1
 
 
@@ -86,20 +86,16 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
 def _run(args: argparse.Namespace) -> int:
     check_outputs(args)
     with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
+        warnings.showwarning = lambda message, *_, **__: note(str(message), "warning")
         result = args.run(args)
     print(result.to_json() if args.json else result.text, flush=True)
     return 0 if result.ok else 1
 
 
-def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
-    note(str(message), "warning")
-
-
-def _cause(error: Exception) -> str:
+def _error_message(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror}"
-    if isinstance(error, _EXPECTED) and str(error):
+    if isinstance(error, _USER_ERRORS) and str(error):
         return str(error)
     if isinstance(error, MemoryError):
         return "out of memory"

@@ -74,17 +74,17 @@ def _compare(args: argparse.Namespace, name: str) -> tuple["Comparison", Result]
     options = {"rng": args.seed, "definite": _is_definite(matrix, name)}
     subject = as_subject(matrix)
     methods = checked_methods(args.methods, subject)
-    with _bar("comparing", "row") as move:
+    with _progress_callback("comparing", "row") as advance:
         limits = {"repeats": args.repeats, "max_flops": args.max_flops}
-        table = compare(matrix, methods, args.orderings, callback=move, **limits, **options)
-    # The peers are no methods of verify's. If only they were chosen, it checks all of its own.
+        table = compare(matrix, methods, args.orderings, callback=advance, **limits, **options)
+    # `verify` cannot run other packages. If only those were chosen, it checks all of our methods.
     own = [x for x in methods if x in ("auto", *method_names(subject.kind))] if args.methods else []
     checked = own or subject.verified()
-    with _bar("verifying", "method") as move:
+    with _progress_callback("verifying", "method") as advance:
         report = verify(
             matrix,
             own or None,
-            progress=lambda x: move(checked.index(x), len(checked), x),
+            progress=lambda x: advance(checked.index(x), len(checked), x),
             **options,
         )
     data = {**report.to_dict(), "comparison": table.to_records()}
@@ -92,7 +92,7 @@ def _compare(args: argparse.Namespace, name: str) -> tuple["Comparison", Result]
 
 
 def _is_definite(matrix: Any, name: str) -> bool:
-    """Whether a sparse matrix is. One that is not symmetric, or is singular, is an error."""
+    """Whether the matrix is positive definite. An unsymmetric or singular one is an error."""
     from numpy.linalg import LinAlgError
     from scipy import sparse
 
@@ -101,8 +101,8 @@ def _is_definite(matrix: Any, name: str) -> bool:
     if not sparse.issparse(matrix):
         return True
     try:
-        with _bar("factoring", "matrix") as move:
-            move(0, 1, name)
+        with _progress_callback("factoring", "matrix") as advance:
+            advance(0, 1, name)
             try:
                 factorize(matrix)
                 return True
@@ -133,11 +133,11 @@ def _read(args: argparse.Namespace, model: str) -> Any:
 
 
 @contextmanager
-def _bar(description: str, unit: str) -> Iterator[Progress]:
-    """A function that moves a bar. The bar also shows how far a long factorization is."""
+def _progress_callback(description: str, unit: str) -> Iterator[Progress]:
+    """A callback that advances a progress bar, which also follows each long factorization."""
     current = ""
 
-    def move(done: int, total: int, name: str) -> None:
+    def advance(done: int, total: int, name: str) -> None:
         nonlocal current
         bar.total, current = total, name
         bar.set_postfix_str(name, refresh=False)
@@ -149,7 +149,7 @@ def _bar(description: str, unit: str) -> Iterator[Progress]:
 
     with progress(description, unit=unit) as bar, watching(show):
         bar.miniters, bar.dynamic_miniters = 0, False
-        yield move
+        yield advance
         bar.update()
 
 

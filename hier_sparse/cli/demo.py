@@ -1,6 +1,6 @@
 """Sample from a multilevel factor model, fit it, verify its covariance, and factor a grid.
 
-It needs no files. Each method that is installed factors the covariance, and the methods are held
+It needs no files. Each method that is installed factors the covariance, and the methods are checked
 against each other and against the matrix itself. The grid's determinant is known in closed form.
 """
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ..support.types import Floats
 
 N_FEATURES, N_GROUPS, RANKS, N_SAMPLES = 1200, (4, 24), (4, 3, 2), 200
-SIDE = 200  # of the grid
+SIDE = 200  # points along each side of the grid
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,6 +30,7 @@ def run(args: argparse.Namespace) -> Result:
     import numpy as np
 
     from ..comparison.verification import verify
+    from ..gaussian import Gaussian
     from ..matrices.workloads import random_covariance
     from ..sparse import cholmod
 
@@ -55,12 +56,12 @@ def run(args: argparse.Namespace) -> Result:
         "n_samples": N_SAMPLES,
         "ranks": RANKS,
         "fits": fits,
-        "true_score": _score(truth, test),
+        "true_score": float(np.mean(Gaussian(0, truth).logpdf(test))),
         "cholmod": cholmod.available(),
         "verification": report.to_dict(),
         "sparse": grid,
     }
-    return Result(_story(truth, data, str(report)), data, ok=bool(data["ok"]))
+    return Result(_report(truth, data, str(report)), data, ok=bool(data["ok"]))
 
 
 def _fit(
@@ -78,14 +79,6 @@ def _fit(
     }
 
 
-def _score(cov: MLRCovariance, rows: Floats) -> float:
-    import numpy as np
-
-    from ..gaussian import Gaussian
-
-    return float(np.mean(Gaussian(0, cov).logpdf(rows)))
-
-
 def _factor_grid() -> dict[str, Any]:
     import numpy as np
     from scipy import sparse
@@ -95,7 +88,7 @@ def _factor_grid() -> dict[str, Any]:
     path = sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(SIDE, SIDE))
     A, ones = sparse.kronsum(path, path, format="csc"), np.ones(SIDE**2)
     plan = analyze(A)
-    plan.factorize(A)  # which may compile
+    plan.factorize(A)  # The first call may compile, so it is not timed.
     start = time.perf_counter()
     f = plan.factorize(A)
     seconds, error = time.perf_counter() - start, np.abs(f.solve(A @ ones) - 1).max()
@@ -112,7 +105,7 @@ def _factor_grid() -> dict[str, Any]:
     }
 
 
-def _story(truth: MLRCovariance, data: dict[str, Any], verification: str) -> str:
+def _report(truth: MLRCovariance, data: dict[str, Any], verification: str) -> str:
     rows = [
         [name, f"{fit['n_parameters']:,}", str(fit["n_iter"]), f"{fit['score']:,.1f}"]
         for name, fit in data["fits"].items()

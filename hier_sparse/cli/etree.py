@@ -23,7 +23,7 @@ from .result import Result
 if TYPE_CHECKING:
     from ..symbolic import SymbolicFactor
 
-_MOST_PRINTED = 40  # nodes
+_MAX_PRINTED_NODES = 40
 _TOTALS = {
     "n": "rows",
     "matrix_nnz": "entries in the lower triangle",
@@ -87,9 +87,7 @@ def run(args: argparse.Namespace) -> Result:
         table = compare_orderings(A, sizes=sizes, rng=args.seed)
         data |= {"orderings": table.to_records(), "skipped": table.skipped}
         parts.append(str(table))
-    if args.steps:
-        _write_steps(args, matrix, s)
-    _draw(args, s)
+    _write_outputs(args, matrix, s)
     return Result("\n\n".join(parts), data)
 
 
@@ -124,7 +122,7 @@ def _integers(text: str, source: str) -> list[int]:
 
 
 def _tree_text(s: "SymbolicFactor") -> str:
-    if s.n > _MOST_PRINTED:
+    if s.n > _MAX_PRINTED_NODES:
         return "The tree is too large to print: --plot-tree draws it, and --json lists it."
     roots = [j for j in range(s.n) if s.parent[j] == -1]
     lines = [line for root in roots for line in _branch(s, root, "", "")]
@@ -135,22 +133,19 @@ def _branch(s: "SymbolicFactor", node: int, lead: str, indent: str) -> Iterator[
     yield f"{lead}{s.perm[node]} ({s.column_counts[node]})"
     children = list(s.tree[node])
     for child in children:
-        twig, stem = ("`- ", "   ") if child == children[-1] else ("|- ", "|  ")
-        yield from _branch(s, child, indent + twig, indent + stem)
+        connector, continuation = ("`- ", "   ") if child == children[-1] else ("|- ", "|  ")
+        yield from _branch(s, child, indent + connector, indent + continuation)
 
 
-def _write_steps(args: argparse.Namespace, A: Any, s: "SymbolicFactor") -> None:
-    from .. import plot
-    from ..teaching.steps import elimination_steps
-
-    if args.columns or args.symmetrize:
-        raise ValueError("--steps needs values, and --columns and --symmetrize give a pattern.")
-    plot.steps(elimination_steps(A, args.method, s.perm), args.steps)
-
-
-def _draw(args: argparse.Namespace, s: "SymbolicFactor") -> None:
+def _write_outputs(args: argparse.Namespace, A: Any, s: "SymbolicFactor") -> None:
     from .. import plot
 
+    if args.steps:
+        from ..teaching.steps import elimination_steps
+
+        if args.columns or args.symmetrize:
+            raise ValueError("--steps needs values, and --columns and --symmetrize give a pattern.")
+        plot.steps(elimination_steps(A, args.method, s.perm), args.steps)
     if args.plot:
         with drawing(args.plot, (8.0, 4.0), columns=2) as axes:
             plot.fill(s, axes)

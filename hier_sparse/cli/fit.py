@@ -152,11 +152,11 @@ def _read_covariates(args: argparse.Namespace, Y: Any) -> Any:
     import pandas as pd
 
     from ..io import read_table
-    from .tables import tell
+    from .progress import print_notes
 
     if args.covariates is None:
         return None
-    table = tell(read_table(args.covariates))
+    table = print_notes(read_table(args.covariates))
     rows = Y.index if isinstance(Y, pd.DataFrame) else pd.RangeIndex(0)
     if isinstance(rows, pd.RangeIndex) or isinstance(table.index, pd.RangeIndex):
         return table

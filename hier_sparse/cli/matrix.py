@@ -6,7 +6,7 @@ import zipfile
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from .progress import note
+from .progress import print_notes
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -33,13 +33,11 @@ def read_matrix_file(args: argparse.Namespace, path: str) -> "sparse.csc_array":
     from ..io import read_matrix
 
     matrix = read_matrix(path, layout=args.layout, mirror=args.mirror, encoding=args.encoding)
-    for text in matrix.attrs["notes"]:
-        note(text)
-    return matrix
+    return print_notes(matrix)
 
 
 def is_saved_object(path: str) -> bool:
-    """Whether a file is one for `load`, sound or cut short, and so not for `read_matrix_file`."""
+    """Whether `save` wrote this file, even if it is truncated. If so, it is no matrix file."""
     path = os.path.expanduser(path)
     if not os.path.isfile(path):  # a pipe can be read only once
         return False

@@ -12,7 +12,7 @@ class Input(str):
 
 
 class _Output(str):
-    """A file to write."""
+    """Marks a file to write, so that `check_outputs` finds it among the arguments."""
 
 
 def output(*suffixes: str) -> Callable[[str], str]:

@@ -20,19 +20,26 @@ def note(message: str, kind: str = "note") -> None:
         bar.refresh()
 
 
+def print_notes(content: Any) -> Any:
+    """Print what a reader decided about a table or a matrix, and return that table or matrix."""
+    for message in content.attrs.pop("notes", ()):
+        note(message)
+    return content
+
+
 def progress(description: str, total: int | None = None, unit: str = "step") -> Any:
     """A tqdm bar that appears once the work has proved long, and updates seldom in a log file."""
     from tqdm import tqdm
 
-    watched = sys.stderr.isatty()
+    is_terminal = sys.stderr.isatty()
     bar = tqdm(
         desc=description,
         total=total,
         unit=f" {unit}",
         file=sys.stderr,
-        leave=not watched,
-        delay=0.5 if watched else 10,
-        mininterval=0.1 if watched else 10,
+        leave=not is_terminal,
+        delay=0.5 if is_terminal else 10,
+        mininterval=0.1 if is_terminal else 10,
     )
     _bars.add(bar)
     return bar

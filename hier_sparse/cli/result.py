@@ -1,4 +1,4 @@
-"""What a command hands back."""
+"""The result of a command, as text and as JSON."""
 
 import json
 import math

@@ -6,7 +6,7 @@ import argparse
 import os
 from typing import TYPE_CHECKING, Any
 
-from .progress import note
+from .progress import print_notes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,18 +41,17 @@ def add_table_flags(parser: argparse.ArgumentParser, kind: str, groups: bool = F
     if groups:
         section = parser.add_argument_group("reading the group table (detected, unless given)")
         for name in _OPTIONS["groups"]:
-            flag = f"--groups-{name}".replace("_", "-")
-            section.add_argument(flag, **_FLAGS[name])
+            section.add_argument(f"--groups-{name}".replace("_", "-"), **_FLAGS[name])
 
 
 def read_data(args: argparse.Namespace, path: str, kind: str, **more: Any) -> pd.DataFrame:
-    """Read a table as the flags say, and tell the user what was set aside or assumed."""
+    """Read a table as the flags say, and print what was set aside or assumed."""
     from ..io import read_table
 
     options = _given(args, kind, "groups_" if kind == "groups" else "")
     if kind == "mixed":
         more["labels"] = [*more.get("labels", ()), *options.get("labels", ())]
-    return tell(read_table(path, kind, **(options | more)))
+    return print_notes(read_table(path, kind, **(options | more)))
 
 
 def read_grouped(
@@ -66,7 +65,7 @@ def read_grouped(
     data, groups = read_with_groups(
         data_path, groups_path, _given(args, "numeric"), _given(args, "groups", "groups_")
     )
-    return tell(data), tell(groups)
+    return print_notes(data), print_notes(groups)
 
 
 def read_mapped(
@@ -89,16 +88,11 @@ def read_mapped(
     Y = Y.T if args.transpose else Y
     if groups_path is None or Y.ndim != 2:
         return Y, None
-    return Y, tell(read_groups_of_array(Y.shape, groups_path, _given(args, "groups", "groups_")))
+    return Y, print_notes(
+        read_groups_of_array(Y.shape, groups_path, _given(args, "groups", "groups_"))
+    )
 
 
 def _given(args: argparse.Namespace, kind: str, prefix: str = "") -> dict[str, Any]:
     values = {name: getattr(args, prefix + name) for name in _OPTIONS[kind]}
     return {name: value for name, value in values.items() if value is not None}
-
-
-def tell(table: pd.DataFrame) -> pd.DataFrame:
-    """Print what the reader decided."""
-    for message in table.attrs.pop("notes", ()):
-        note(message)
-    return table

@@ -28,7 +28,7 @@ from ..sweeps.gradients import add_on_pattern
 from .posterior import conditional_covariance
 
 _LOG_2PI = float(np.log(2 * np.pi))
-_BATCH = 512  # samples solved for at a time
+_BATCH = 512  # This many samples are solved for at a time.
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,11 +53,11 @@ def _multiply_out(tree: FactorTree, A: Floats, noise: Floats, G: Floats, forward
             a = A[i, :width]
             if forwards:
                 _transposed_product(path, a)
-            _entries(a, noise[i], cosine, sine)
+            _rotation_entries(a, noise[i], cosine, sine)
             if forwards:
-                _from_the_right(path, a, cosine, sine)
+                _multiply_right(path, a, cosine, sine)
             else:
-                _from_the_left(path, a, cosine, sine, work)
+                _multiply_left(path, a, cosine, sine, work)
         while factor >= 0:
             for c in range(width):
                 G[factor, c] = path[tree.depth[factor], c]
@@ -74,7 +74,7 @@ def _transposed_product(G: Floats, f: Floats) -> None:
 
 
 @kernel
-def _entries(a: Floats, noise: float, cosine: Floats, sine: Floats) -> None:
+def _rotation_entries(a: Floats, noise: float, cosine: Floats, sine: Floats) -> None:
     """T_jj = cosine_j and T_kj = -a_k sine_j."""
     total, after = noise, np.sqrt(noise)
     for j in range(len(a) - 1, -1, -1):
@@ -86,7 +86,7 @@ def _entries(a: Floats, noise: float, cosine: Floats, sine: Floats) -> None:
 
 
 @kernel
-def _from_the_right(G: Floats, a: Floats, cosine: Floats, sine: Floats) -> None:
+def _multiply_right(G: Floats, a: Floats, cosine: Floats, sine: Floats) -> None:
     for k in range(len(a)):
         later = 0.0
         for j in range(k, -1, -1):
@@ -96,7 +96,7 @@ def _from_the_right(G: Floats, a: Floats, cosine: Floats, sine: Floats) -> None:
 
 
 @kernel
-def _from_the_left(G: Floats, a: Floats, cosine: Floats, sine: Floats, earlier: Floats) -> None:
+def _multiply_left(G: Floats, a: Floats, cosine: Floats, sine: Floats, earlier: Floats) -> None:
     for k in range(len(a)):
         earlier[k] = 0.0
         for j in range(k + 1):

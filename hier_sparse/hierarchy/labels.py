@@ -21,15 +21,15 @@ def skeleton_of_labels(columns: list[Any], n_features: int, names: Any = None) -
     tree = nx.DiGraph()
     tree.add_node(())
     owner = np.zeros(n_features, dtype=np.int64)
-    going = np.ones(n_features, dtype=bool)
+    has_label = np.ones(n_features, dtype=bool)
     ignored = np.zeros(n_features, dtype=bool)
     for column in columns:
         codes, values = pd.factorize(column)  # a missing label gets the code -1
         values = [v.item() if isinstance(v, np.generic) else v for v in pd.Index(values).tolist()]
-        ignored |= ~going & (codes >= 0)
-        going &= codes >= 0
-        child, pairs = pd.factorize(owner[going] * len(values) + codes[going])
-        owner[going] = len(paths) + child
+        ignored |= ~has_label & (codes >= 0)
+        has_label &= codes >= 0
+        child, pairs = pd.factorize(owner[has_label] * len(values) + codes[has_label])
+        owner[has_label] = len(paths) + child
         for above, code in zip(*np.divmod(pairs, max(len(values), 1)), strict=True):
             paths.append((*paths[above], values[code]))
             tree.add_edge(paths[above], paths[-1])
@@ -42,7 +42,7 @@ def skeleton_of_labels(columns: list[Any], n_features: int, names: Any = None) -
 
 
 def label_table(skeleton: Skeleton) -> Any:
-    """The inverse of `skeleton_of_labels`. Groups that are no paths of labels stand as they are."""
+    """The inverse of `skeleton_of_labels`. A group not named by a path is its own label."""
     import pandas as pd
 
     layout, names = skeleton.layout, skeleton.features.names

@@ -40,18 +40,18 @@ class Layout:
             np.minimum.at(first, parent[groups], first[groups])
             np.add.at(size, parent[groups], size[groups])
 
-        # Downwards: a group follows its parent and the subtrees of its elder siblings.
+        # Downwards: a group follows its parent and the subtrees of its earlier siblings.
         number = np.zeros(len(parent), dtype=np.int64)
         for groups in by_level[1:]:
             groups = groups[np.lexsort((first[groups], parent[groups]))]
             before = np.cumsum(size[groups]) - size[groups]
-            eldest = np.searchsorted(parent[groups], parent[groups])
-            number[groups] = number[parent[groups]] + 1 + before - before[eldest]
+            first_sibling = np.searchsorted(parent[groups], parent[groups])
+            number[groups] = number[parent[groups]] + 1 + before - before[first_sibling]
 
         source = np.flatnonzero(size)
         source = source[np.argsort(number[source])]
         owner = number[owner]
-        narrow = owner.astype(np.min_scalar_type(len(source)))  # 16 bits are sorted by counting
+        narrow = owner.astype(np.min_scalar_type(len(source)))  # NumPy radix-sorts up to 16 bits.
         return cls(
             parent=np.concatenate([[-1], number[parent[source[1:]]]]),
             level=level[source],
@@ -94,6 +94,13 @@ class Layout:
         return self is other or (
             np.array_equal(self.parent, other.parent) and np.array_equal(self.owner, other.owner)
         )
+
+
+def follow_links(link: Ints) -> Ints:
+    """Where each node's chain of links ends, at a node that links to itself."""
+    while np.any(link[link] != link):
+        link = link[link]
+    return link
 
 
 def _by_level(level: Ints) -> list[Ints]:

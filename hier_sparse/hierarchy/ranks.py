@@ -70,12 +70,17 @@ def checked_entry(given: Any, groups: Sequence[Hashable], level: int) -> int | G
     return level_entry(groups, [found[group] for group in groups])
 
 
+def group_path(group: Hashable) -> str:
+    """A group as tables and messages name it: a path of labels is written as "a/b"."""
+    return ("/".join(map(str, group)) or "root") if isinstance(group, tuple) else str(group)
+
+
 def _aliases(groups: Sequence[Hashable]) -> dict[Hashable, list[Hashable]]:
     """The groups that a last label, or a path written as "a/b", could mean."""
     aliases: dict[Hashable, list[Hashable]] = {}
     for group in groups:
         if isinstance(group, tuple):
-            for alias in {*group[-1:], "/".join(map(str, group)) or "root"}:
+            for alias in {*group[-1:], group_path(group)}:
                 aliases.setdefault(alias, []).append(group)
     return aliases
 

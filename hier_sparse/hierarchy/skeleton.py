@@ -1,4 +1,4 @@
-"""What the library's own code needs of a hierarchy."""
+"""The inside of a `Hierarchy`: its groups, their layout as arrays, and its features."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -13,14 +13,14 @@ from ..inputs.names import Features
 from ..support.text import list_some
 from ..support.types import Ints
 from .layout import Layout
-from .ranks import LevelRanks, Ranks, checked_entry, is_by_group, level_entry
+from .ranks import LevelRanks, Ranks, checked_entry, group_path, is_by_group, level_entry
 from .structure import Structure
 
 
 class Skeleton:
     """A `layout`, the `groups` (the nodes of `tree`) in its order, and the `features`.
 
-    It takes over `tree`. `owner` numbers each feature's group in `list(tree)`.
+    It changes and freezes `tree`. `owner` numbers each feature's group in `list(tree)`.
     """
 
     def __init__(
@@ -75,10 +75,7 @@ class Skeleton:
 
     def describe_group(self, number: SupportsIndex) -> str:
         """A group of the layout, as tables and messages name it."""
-        group = self.groups[number]
-        if isinstance(group, tuple):
-            return "/".join(map(str, group)) or "root"
-        return str(group)
+        return group_path(self.groups[number])
 
     def groups_at(self, level: int) -> list[Hashable]:
         """The groups of one level, in the layout's order."""
@@ -120,7 +117,7 @@ class Skeleton:
         return self._structure((*ranks, *[0] * (self.n_levels - len(ranks))))
 
     def _structure(self, ranks: LevelRanks) -> Structure:
-        """The latest few are kept."""
+        """The structure for checked ranks. The four latest are cached."""
         structure = self._structures.get(ranks)
         if structure is None:
             structure = Structure(self.layout, ranks)

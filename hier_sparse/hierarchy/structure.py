@@ -9,7 +9,7 @@ import numpy as np
 from ..support.memory import check_fits
 from ..support.types import Bools, Floats, Ints
 from ..sweeps.factor_tree import FactorTree
-from .layout import Layout
+from .layout import Layout, follow_links
 from .ranks import LevelRanks, largest
 
 
@@ -66,17 +66,15 @@ class Structure:
         self.group = np.repeat(np.arange(len(rank)), rank)
 
         # The last factor on a group's path belongs to the nearest group above that has any.
-        holder = np.where(rank > 0, np.arange(len(rank)), np.maximum(layout.parent, 0))
-        while (holder[holder] != holder).any():
-            holder = holder[holder]
+        holder = follow_links(np.where(rank > 0, np.arange(len(rank)), layout.parent.clip(0)))
         last = np.where(rank[holder] > 0, self.first_factor[holder + 1] - 1, -1)
         above = np.where(layout.parent >= 0, last[layout.parent], -1)
 
         factors, place = np.arange(len(self.group)), self.place
         parent = np.where(place > 0, factors - 1, above[self.group])
         depth = self.first_column[self.group] + place
-        bare = FactorTree(parent, depth, factors[:0], factors[:0], width)
-        self.tree = bare.with_rows(last[layout.owner[layout.order]])
+        without_rows = FactorTree(parent, depth, factors[:0], factors[:0], width)
+        self.tree = without_rows.with_rows(last[layout.owner[layout.order]])
 
     def _check_size(self, width: int) -> None:
         n = len(self.layout.order)
@@ -146,12 +144,12 @@ class Structure:
             rows = np.arange(sizes.sum()) + np.repeat(shift, sizes)
             factors = np.arange(len(groups) * rank)
             parent = np.where(factors % rank > 0, factors - 1, -1)
-            bare = FactorTree(parent, factors % rank, factors[:0], factors[:0], rank)
+            without_rows = FactorTree(parent, factors % rank, factors[:0], factors[:0], rank)
             yield Band(
                 groups,
                 slice(rows[0], rows[-1] + 1) if shift[0] == shift[-1] else rows,
                 self.columns(groups[0]),
-                bare.with_rows(np.repeat(factors[rank - 1 :: rank], sizes)),
+                without_rows.with_rows(np.repeat(factors[rank - 1 :: rank], sizes)),
             )
 
     def on_path(self, factors: Bools | None = None) -> Bools:

@@ -83,11 +83,8 @@ class Hierarchy(Immutable):
         Hierarchy(4 features, groups per level: 1, 2, 3)
         """
         columns, n_features, names = label_columns(labels)
-        return cls(
-            tables.skeleton_of_labels(
-                columns, n_features, names if feature_names is None else feature_names
-            )
-        )
+        names = names if feature_names is None else feature_names
+        return cls(tables.skeleton_of_labels(columns, n_features, names))
 
     @classmethod
     def from_networkx(cls, tree: nx.Graph, *, root: Hashable | None = None) -> "Hierarchy":

@@ -1,4 +1,4 @@
-"""Frames of every library, as pandas has them. Code behind the door knows no other kind."""
+"""Converting other libraries' frames to pandas, so that no other module needs to know them."""
 
 import sys
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""What comes beside a table, with a row for each of its samples: covariates and weights."""
+"""Checks of covariates and weights, which have a row for each sample of a table."""
 
 from typing import Any
 

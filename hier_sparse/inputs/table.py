@@ -50,7 +50,7 @@ class Table:
         return block.toarray() if self.kind == "sparse" else np.asarray(block)
 
     def row_blocks(self) -> Iterator[slice]:
-        """Ranges of rows that take at most 64 MB in float64, and a small share of a large table."""
+        """Ranges of rows of at most 64 MB in float64, each a small fraction of a large table."""
         N, n = self.shape
         return ranges(0, N, min(2**23, max(N * n // 32, 2**15)) // n)
 

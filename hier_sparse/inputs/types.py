@@ -1,4 +1,4 @@
-"""What the public calls take, as types. No library of frames is imported for them."""
+"""The types of the arguments of public calls. They import no data frame library."""
 
 from collections.abc import Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, Union

@@ -1,4 +1,4 @@
-"""Files, in three rooms: tables, matrix files and saved objects."""
+"""Reading and writing files: tables, sparse matrices and saved objects."""
 
 import lazy_loader
 

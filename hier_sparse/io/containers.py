@@ -1,4 +1,4 @@
-"""Compressed files and archives: what is inside, within one limit on size for all of them."""
+"""Unpacking compressed files and archives, with a limit on how large they may grow."""
 
 import bz2
 import gzip
@@ -12,7 +12,7 @@ from typing import IO, Any
 
 from ..support.memory import check_fits
 from ..support.text import list_some
-from .request import Request, damage
+from .request import Request, reporting_damage
 from .saved.archive import check_unpacked_size
 
 _COMPRESSORS: dict[bytes, Callable[..., Any]] = {
@@ -26,17 +26,17 @@ _ZIP_MEMBERS = {
     "manifest.npy": "saved",
     "content.xml": "ods",
 }
-_MOST_COMPRESSION = 2000  # above what deflate can reach
-_PARSED_SIZE = 4  # bytes of memory for a byte of text, at the least
-_MOST_LAYERS = 4
+_MAX_COMPRESSION_RATIO = 2000  # Deflate cannot reach this ratio.
+_MEMORY_PER_BYTE = 4  # Parsing a byte of text takes at least this many bytes.
+_MAX_NESTING = 4
 
 
 def unwrap(data: bytes, request: Request) -> tuple[str | None, bytes]:
-    """The file inside all its wrappings, and its format if that is a kind of zip file."""
+    """The format, if it is one based on zip (such as xlsx), and the fully unpacked content."""
     packed_size = len(data)
-    for _ in range(_MOST_LAYERS):
+    for _ in range(_MAX_NESTING):
         if opener := next((o for key, o in _COMPRESSORS.items() if data.startswith(key)), None):
-            with damage(request, "compressed file"), opener(io.BytesIO(data)) as stream:
+            with reporting_damage(request, "compressed file"), opener(io.BytesIO(data)) as stream:
                 data = _unpack(stream, packed_size, request)
         elif data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
             data = _open_tar(data, packed_size, request)
@@ -51,8 +51,8 @@ def unwrap(data: bytes, request: Request) -> tuple[str | None, bytes]:
 
 def check_growth(size: int, packed_size: int, request: Request) -> None:
     """Refuse what unpacks to `size` bytes, if that is implausible or would not fit in memory."""
-    check_fits(_PARSED_SIZE * size, f"Reading {request.path}")
-    if size > 2**24 + _MOST_COMPRESSION * packed_size:
+    check_fits(_MEMORY_PER_BYTE * size, f"Reading {request.path}")
+    if size > 2**24 + _MAX_COMPRESSION_RATIO * packed_size:
         raise ValueError("it unpacks to thousands of times its size; unpack it yourself")
 
 
@@ -67,17 +67,23 @@ def _unpack(stream: IO[bytes], packed_size: int, request: Request) -> bytes:
 
 def _open_zip(data: bytes, packed_size: int, request: Request) -> tuple[str | None, bytes]:
     """A known kind of zip file as it is, or else the file that was zipped."""
-    with damage(request, "xlsx, npz or zip file"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+    with (
+        reporting_damage(request, "xlsx, npz or zip file"),
+        zipfile.ZipFile(io.BytesIO(data)) as archive,
+    ):
         names = [name for name in archive.namelist() if not name.endswith("/")]
         form = next((form for member, form in _ZIP_MEMBERS.items() if member in names), None)
-        if form not in (None, "sparse"):  # a regular matrix packs far better than these do
+        if form not in (None, "sparse"):  # A regular sparse matrix may compress far better.
             check_unpacked_size(archive, len(data), f"Reading {request.path}")
         check_growth(sum(member.file_size for member in archive.infolist()), packed_size, request)
         return form, data if form else archive.read(_main_member(names, request))
 
 
 def _open_tar(data: bytes, packed_size: int, request: Request) -> bytes:
-    with damage(request, "tar archive"), tarfile.open(fileobj=io.BytesIO(data), mode="r:") as tar:
+    with (
+        reporting_damage(request, "tar archive"),
+        tarfile.open(fileobj=io.BytesIO(data), mode="r:") as tar,
+    ):
         members = {member.name: member for member in tar if member.isfile()}
         # tarfile takes a cut or damaged header for the end, and a side file might then be read.
         if data[tar.offset : tar.offset + 512] != bytes(512):

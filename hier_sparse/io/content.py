@@ -17,12 +17,12 @@ _SIGNATURES = {
     b"MATLAB 5.0 MAT-file": "mat",
     b"MATLAB 7.3 MAT-file": "mat",
 }
-_REFUSED = {
+_UNSUPPORTED = {
     "xls": "this is an old or password-protected Excel workbook. Save it as plain .xlsx or CSV.",
     "ods": "this is an OpenDocument file. Save it as .xlsx or CSV.",
     "saved": "this is a saved hier_sparse object, not a table. hier_sparse.load reads it.",
 }
-_MARKS = {  # UTF-32's little-endian mark starts with that of UTF-16
+_BYTE_ORDER_MARKS = {  # UTF-32's little-endian mark starts with that of UTF-16
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -46,8 +46,8 @@ def read_content(request: Request) -> tuple[str, Any]:
             data = stream.read()
     form, data = unwrap(data, request)
     form = form or next((name for key, name in _SIGNATURES.items() if data.startswith(key)), None)
-    if form in _REFUSED:
-        raise request.error(_REFUSED[form])
+    if form in _UNSUPPORTED:
+        raise request.error(_UNSUPPORTED[form])
     if form:
         return form, data
     # The usual case needs no decoding. A zero byte would crash SciPy's parser.
@@ -67,7 +67,7 @@ def read_content(request: Request) -> tuple[str, Any]:
 
 
 def _decode(data: bytes, request: Request) -> str:
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     encoding = marked or request.encoding or _unmarked_utf16(data)
     try:
         return data.decode(encoding or "utf-8").lstrip("\ufeff")

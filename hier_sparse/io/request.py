@@ -1,4 +1,4 @@
-"""What the caller asked of the reader, and the reader's ways of answering back."""
+"""The options of one read of a file, its errors and notes, and the matching of names."""
 
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
@@ -42,7 +42,7 @@ class Request:
         return {name_key(name) for name in (*self.features, *(self.columns or ()))} - {""}
 
     def option(self, name: str, value: object) -> str:
-        """An option as both kinds of user would write it.
+        """An option as it is written on the command line and in Python, for a message.
 
         >>> Request("a.csv").option("skip_rows", 2)
         '--skip-rows 2 (in Python, skip_rows=2)'
@@ -55,7 +55,7 @@ class Request:
         return f"{typed} (in Python, {name}={value!r})"
 
     def error(self, message: str) -> ValueError:
-        """The error to raise."""
+        """An error that names the file, for the caller to raise."""
         return FileError(f"{self.path}: {message}")
 
     def warn(self, message: str) -> None:
@@ -68,7 +68,7 @@ class Request:
 
 
 @contextmanager
-def damage(request: Request, what: str) -> Iterator[None]:
+def reporting_damage(request: Request, what: str) -> Iterator[None]:
     """Report whatever a library raises on a broken file as one ValueError."""
     try:
         with blaming_memory(f"Reading {request.path}"):
@@ -81,13 +81,13 @@ def damage(request: Request, what: str) -> Iterator[None]:
 
 
 def clean(text: str) -> str:
-    """Text without the spaces around it, invisible marks, or the guards against spreadsheets.
+    """Text without outer spaces, invisible marks, or the escapes that spreadsheets need.
 
     >>> clean(" a\\u00a0b\\u200b"), clean('="007"'), clean("'=x")
     ('a b', '007', '=x')
     """
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE_CHARACTERS)
     text = text.strip()
     if text.startswith('="') and text.endswith('"') and len(text) > 2:
         return text[2:-1]
@@ -102,7 +102,7 @@ def looks_like_formula(text: str) -> bool:
 
 
 def name_key(name: object) -> str:
-    """What two spellings of one name share: letter case and spacing do not count."""
+    """A key by which to compare names, ignoring letter case and spacing."""
     return " ".join(unicodedata.normalize("NFKC", clean(str(name))).casefold().split())
 
 
@@ -125,4 +125,6 @@ def match_names(wanted: Iterable[str], found: Sequence[str]) -> dict[str, int]:
     return places
 
 
-_INVISIBLE = {0xA0: " ", 0x202F: " ", 0x2009: " "} | dict.fromkeys([0xFEFF, 0x200B, 0x200E, 0x200F])
+_INVISIBLE_CHARACTERS = {0xA0: " ", 0x202F: " ", 0x2009: " "} | dict.fromkeys(
+    [0xFEFF, 0x200B, 0x200E, 0x200F]
+)

@@ -18,6 +18,8 @@ INK, GREY, FAINT = "#222222", "#888888", "#dddddd"
 
 # Keywords for any matplotlib text that shows a user's label, so that $ and \ mean nothing in it.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+# Keywords that put a legend to the right of its axes.
+BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 
 
 def matplotlib(module: str = "pyplot") -> Any:
@@ -44,21 +46,17 @@ def take_several(ax: Iterable[Axes] | None, count: int, size: tuple[float, float
     return [take_axes(one) for one in several]
 
 
-def plain(label: Hashable, most: int = 24) -> str:
-    """A label as one line of at most `most` characters. Draw it with `**PLAIN`."""
-    return short_name(label, most)
-
-
 def set_tick_labels(
     axis: Any, places: Iterable[float], labels: Iterable[Hashable], **style: Any
 ) -> None:
     """Put users' labels on `ax.xaxis` or `ax.yaxis`."""
-    axis.set_ticks(list(places), [plain(label) for label in labels], **PLAIN, **style)
+    axis.set_ticks(list(places), [short_name(label) for label in labels], **PLAIN, **style)
 
 
 def colour_key(ax: Axes, colours: Mapping[str, Any], **style: Any) -> None:
-    """A legend of coloured squares, whose texts stay plain."""
+    """A legend of coloured squares, with plain texts, by default to the right of the axes."""
     patches = [matplotlib("patches").Patch(color=colour) for colour in colours.values()]
+    style = style if "loc" in style else BESIDE | style
     style = {"frameon": False, "fontsize": 9, "handlelength": 0.9, **style}
     legend = ax.legend(patches, [" "] * len(patches), **style)
     for text, label in zip(legend.get_texts(), colours, strict=True):

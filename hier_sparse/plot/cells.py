@@ -10,39 +10,41 @@ from ..symbolic import SymbolicFactor
 from ..symbolic.structure import fill_map
 from .axes import FAINT, INK, Axes, matplotlib, set_tick_labels, size_in_points
 
-_LEAST_CELL = 1.0  # points
-_LEAST_NAMED_CELL = 9
-_LEAST_FRAMED_CELL = 5
-_LETTER_WIDTH = 5.5
-_LEAST_BLOCK = 4  # cells
-_MOST_COUNTED = 50_000_000  # entries of L; beyond them, rows are sampled
+# The least sizes, in points, at which a cell can be seen, named and framed.
+_MIN_CELL = 1.0
+_MIN_NAMED_CELL = 9
+_MIN_FRAMED_CELL = 5
+_LETTER_WIDTH = 5.5  # points
+_MIN_CELLS_PER_BLOCK = 4
+_MAX_COUNTED_ENTRIES = 50_000_000  # The rows of a larger L are sampled.
 
 
 class Scale(NamedTuple):
-    """One side of a picture."""
+    """How the rows, or the columns, of a matrix map to the cells along one axis."""
 
     cell: Ints  #: the cell that shows each row, or column
     edges: Floats  #: where the cells begin and end
     boundaries: Floats  #: where to draw lines
-    is_true: bool  #: whether row i is drawn at i
+    to_scale: bool  #: whether row i is drawn at i
+    rows_per_cell: int = 1  #: how many rows a cell shows, if the picture is to scale
 
 
-def most_cells(ax: Axes) -> int:
+def max_cells(ax: Axes) -> int:
     """How many cells along a side can all still be seen."""
-    return max(20, int(min(size_in_points(ax)) / _LEAST_CELL))
+    return max(20, int(min(size_in_points(ax)) / _MIN_CELL))
 
 
 def even_scale(n: int, most: int, boundaries: Sequence[int] = ()) -> Scale:
     """Equally many rows to each of at most `most` cells."""
     width = max(1, -(-n // most))
     edges = np.append(np.arange(0, n, width), n) - 0.5
-    return Scale(np.arange(n) // width, edges, np.array(boundaries) - 0.5, True)
+    return Scale(np.arange(n) // width, edges, np.array(boundaries) - 0.5, True, width)
 
 
 def block_scale(sizes: Sequence[int], most: int) -> Scale:
     """Blocks with lines between them: to scale if all fit, and otherwise equally wide."""
     sizes = [size for size in sizes if size > 0]
-    if len(sizes) > most / _LEAST_BLOCK:  # the lines would hide the cells
+    if len(sizes) > most / _MIN_CELLS_PER_BLOCK:  # the lines would hide the cells
         return even_scale(sum(sizes), most)
     if sum(sizes) <= most or len(sizes) == 1:
         return even_scale(sum(sizes), most, np.cumsum(sizes)[:-1].tolist())
@@ -65,11 +67,10 @@ def cells_of_factor(s: SymbolicFactor, scale: Scale) -> tuple[Bools, Bools]:
     """The cells of L that hold entries of A, and those that hold more fill than such entries."""
     lower = s.matrix_pattern().tocsr()
     indptr, indices = lower.indptr.astype(np.int64), lower.indices.astype(np.int64)
-    width = max(1, int(np.count_nonzero(scale.cell == 0)))
-    stride = min(width, 1 + s.nnz // _MOST_COUNTED)
+    stride = min(scale.rows_per_cell, 1 + s.nnz // _MAX_COUNTED_ENTRIES)
     rows, columns = lower.nonzero()
     own = occupied(rows, columns, scale, scale)
-    return own, fill_map(indptr, indices, s.parent, width, stride) > 0
+    return own, fill_map(indptr, indices, s.parent, scale.rows_per_cell, stride) > 0
 
 
 def draw_cells(ax: Axes, layers: Sequence[tuple[Bools, str]], down: Scale, across: Scale) -> None:
@@ -78,7 +79,7 @@ def draw_cells(ax: Axes, layers: Sequence[tuple[Bools, str]], down: Scale, acros
     image = np.ones((*shape, 3))
     for cells, colour in layers:
         image[cells] = matplotlib("colors").to_rgb(colour)
-    framed = _cell_size(ax, max(shape)) >= _LEAST_FRAMED_CELL and down.is_true and across.is_true
+    framed = _cell_size(ax, max(shape)) >= _MIN_FRAMED_CELL and down.to_scale and across.to_scale
     style: dict[str, Any] = {"edgecolors": "white", "lw": 0.6} if framed else {"rasterized": True}
     if image.size:
         ax.pcolormesh(across.edges, down.edges, image, **style)
@@ -92,14 +93,14 @@ def draw_cells(ax: Axes, layers: Sequence[tuple[Bools, str]], down: Scale, acros
     for axis, scale in (ax.yaxis, down), (ax.xaxis, across):
         ticker = matplotlib("ticker")
         axis.set_major_locator(
-            ticker.MaxNLocator(4, integer=True) if scale.is_true else ticker.NullLocator()
+            ticker.MaxNLocator(4, integer=True) if scale.to_scale else ticker.NullLocator()
         )
         axis.set_major_formatter("{x:,.0f}")
 
 
 def has_room_for_names(ax: Axes, count: int) -> bool:
     """Whether `count` rows can each be named."""
-    return _cell_size(ax, count) >= _LEAST_NAMED_CELL
+    return _cell_size(ax, count) >= _MIN_NAMED_CELL
 
 
 def name_cells(axis: Any, names: Sequence[Hashable]) -> None:

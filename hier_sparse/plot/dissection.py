@@ -15,13 +15,12 @@ from ..symbolic import SymbolicFactor, symbolic_factor
 from ..symbolic.drawing import mesh_layout
 from ..symbolic.tree import subtree_sums
 from .axes import FAINT, GREY, Axes, colour_key, matplotlib, size_in_points, take_several
-from .cells import cells_of_factor, draw_cells, even_scale, most_cells
+from .cells import cells_of_factor, draw_cells, even_scale, max_cells
 from .nodes import draw_tree
-from .subjects import level_colour
+from .subjects import LEVEL_COLOURS, level_colour
 
-_LEAST_SIDE = 0.1  # of a subtree's nodes: a smaller branch is not one of its sides
-_MOST_LEVELS = 6  # colours repeat after them
-_MOST_EDGES = 30_000  # that are drawn
+_MIN_SIDE_FRACTION = 0.1  # A branch with less of a subtree's nodes is no side of its separator.
+_MAX_EDGES = 30_000  # A mesh with more is drawn without its edges.
 
 
 def separators(
@@ -52,8 +51,8 @@ def separators(
     >>> separators(symbolic_factor(nx.path_graph(3), [0, 2, 1]))[1].get_title()
     'Tree: nodes in each part'
     """
-    if as_count(levels, "levels", 1) > _MOST_LEVELS:
-        raise ValueError(f"levels must be at most {_MOST_LEVELS}, not {levels}.")
+    if as_count(levels, "levels", 1) > len(LEVEL_COLOURS):
+        raise ValueError(f"levels must be at most {len(LEVEL_COLOURS)}, not {levels}.")
     s = (
         factor
         if isinstance(factor, SymbolicFactor)
@@ -74,7 +73,7 @@ def separators(
     draw_tree(tree, above, sizes, [palette[k] for k in part_level])
     tree.set_title("Tree: nodes in each part")
 
-    scale = even_scale(s.n, most_cells(matrix))
+    scale = even_scale(s.n, max_cells(matrix))
     cells = np.logical_or(*cells_of_factor(s, scale))
     row_level = np.full(len(cells), levels)
     np.minimum.at(row_level, scale.cell, level)
@@ -83,9 +82,7 @@ def separators(
     matrix.set(title=f"L: {counted(s.nnz, 'entry', 'entries')}", aspect="equal")
     names = [*(f"level {k}" for k in range(levels)), "the rest"]
     key = {names[k]: palette[k] for k in np.unique(level)}
-    colour_key(
-        matrix, key, loc="upper left", bbox_to_anchor=(1, 1), title="separators", title_fontsize=9
-    )
+    colour_key(matrix, key, title="separators", title_fontsize=9)
     return [mesh, tree, matrix]
 
 
@@ -93,24 +90,24 @@ def _parts(parent: Ints, levels: int) -> tuple[Ints, Ints, Ints]:
     """Each node's part, and each part's parent and level. Level `levels` is all but separators."""
     n = len(parent)
     size = np.append(subtree_sums(parent, np.ones(n, np.int64)), n)  # index -1 serves the roots
-    is_side = size[:n] >= _LEAST_SIDE * size[parent]
+    is_side = size[:n] >= _MIN_SIDE_FRACTION * size[parent]
     sides = np.bincount(parent[is_side] % (n + 1), minlength=n + 1)
     splits = subtree_sums(parent, ((sides[:n] != 1) & (size[:n] > 1)).astype(np.int64))
     part, above, level = np.full(n + 1, -1), list[int](), list[int]()
-    crumbs: dict[int, int] = {}  # the part that gathers the small branches of each separator
+    small_branches: dict[int, int] = {}  # For each separator, the part that gathers them.
     for j in range(n - 1, -1, -1):
         up = int(part[parent[j]])
         if up >= 0 and (level[up] == levels or (is_side[j] and sides[parent[j]] == 1)):
             part[j] = up
-        elif not is_side[j] and up in crumbs:
-            part[j] = crumbs[up]
+        elif not is_side[j] and up in small_branches:
+            part[j] = small_branches[up]
         else:
             part[j] = len(above)
             depth = 0 if up < 0 else level[up] + 1
             above.append(up)
             level.append(depth if is_side[j] and splits[j] else levels)
             if not is_side[j]:
-                crumbs[up] = int(part[j])
+                small_branches[up] = int(part[j])
     last, parents = len(above) - 1, np.array(above)[::-1]  # parents must follow their children
     return last - part[:n], np.where(parents < 0, -1, last - parents), np.array(level)[::-1]
 
@@ -135,7 +132,7 @@ def _is_point(label: object, size: int) -> bool:
 
 
 def _draw_mesh(ax: Axes, s: SymbolicFactor, at: Floats, level: Ints, palette: list[str]) -> None:
-    if s.matrix_nnz - s.n <= _MOST_EDGES:
+    if s.matrix_nnz - s.n <= _MAX_EDGES:
         lines = at[np.column_stack(s.matrix_pattern().nonzero())]
         ax.add_collection(matplotlib("collections").LineCollection(lines, colors=FAINT, lw=0.7))
     dot = np.clip(0.8 * min(size_in_points(ax)) / np.sqrt(s.n), 1.5, 10)

@@ -8,7 +8,7 @@ from ..hierarchy import skeleton_of
 from ..matrices import parts_of
 from .axes import BLUE, GREY, INK, Axes, set_tick_labels, size_in_points, take_axes
 
-_MOST_ROWS = 2_000
+_MAX_ROWS = 2_000
 
 
 def loadings(model: MultilevelFactorAnalysis, ax: Axes | None = None) -> Axes:
@@ -31,7 +31,7 @@ def loadings(model: MultilevelFactorAnalysis, ax: Axes | None = None) -> Axes:
         raise ValueError("the model has no factors, so there are no loadings to draw")
     ax = take_axes(ax, (6.0, 5.5))
     values = structure.by_level(parts.left / np.sqrt(parts.whole_diagonal())[:, None])
-    values = np.where(structure.on_level(), values, np.nan)[:: -(-n // _MOST_ROWS)]
+    values = np.where(structure.on_level(), values, np.nan)[:: -(-n // _MAX_ROWS)]
     limit = np.nanmax(np.abs(values))
     style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "interpolation": "nearest"}
     image = ax.imshow(values, aspect="auto", extent=(0, width, n, 0), **style)

@@ -10,22 +10,13 @@ from ..inputs.square import as_symmetric
 from ..inputs.table import Table, as_table
 from ..inputs.types import Data
 from ..support.types import Floats, Ints
+from ..symbolic.drawing import short_name
 from ..teaching.groups import group_name
-from .axes import (
-    FAINT,
-    INK,
-    PLAIN,
-    Axes,
-    matplotlib,
-    plain,
-    set_tick_labels,
-    size_in_points,
-    take_axes,
-)
+from .axes import FAINT, INK, PLAIN, Axes, matplotlib, set_tick_labels, size_in_points, take_axes
 from .subjects import Covariance, as_covariance, level_colour
 
-_MOST_FEATURES = 600
-_LINE = 9  # points for a line of text
+_MAX_FEATURES = 600
+_LINE_HEIGHT = 9  # points
 
 
 def correlations(
@@ -57,7 +48,7 @@ def correlations(
     table, remove = as_table(Y), as_count(remove, "remove")
     skeleton = skeleton_of(hierarchy_of_columns(tree, table))
     layout, n = skeleton.layout, table.shape[1]
-    shown = layout.order[np.linspace(0, n - 1, min(n, _MOST_FEATURES)).round().astype(int)]
+    shown = layout.order[np.linspace(0, n - 1, min(n, _MAX_FEATURES)).round().astype(int)]
     if remove >= len(shown):
         raise ValueError(f"removing {remove} components leaves nothing of {len(shown)} features")
     R = _without_components(_correlations(table, shown), remove)
@@ -72,7 +63,7 @@ def correlations(
         R, colours, vmin=-limit, vmax=limit, extent=(0, n, n, 0), interpolation="nearest"
     )
     ax.figure.colorbar(image, ax=ax, label="correlation", shrink=0.7, extend="both")
-    rows_per_line = _LINE * n / min(size_in_points(ax)) * 1.2
+    rows_per_line = _LINE_HEIGHT * n / min(size_in_points(ax)) * 1.2
     _draw_tree(ax, layout, list(map(group_name, skeleton.groups)), rows_per_line)
 
     ax.set(xticks=[], yticks=[], ylim=(n, 0), xlabel="features, in the tree's order")
@@ -91,7 +82,8 @@ def correlations(
 def _correlations(table: Table, shown: Ints) -> Floats:
     """NaN where a pair has no rows in which both vary."""
     if is_covariance(table):
-        S = table.values.loc[table.columns] if _names_rows(table) else table.read()
+        has_row_names = table.kind == "frame" and set(table.index) == set(table.columns)
+        S = table.values.loc[table.columns] if has_row_names else table.read()
         S = as_symmetric(mirrored(np.asarray(S, dtype=float)), "Y")[0][np.ix_(shown, shown)]
         return S / np.sqrt(np.outer(S.diagonal(), S.diagonal()))
     import pandas as pd
@@ -101,10 +93,6 @@ def _correlations(table: Table, shown: Ints) -> Floats:
         return pd.DataFrame(values).corr().to_numpy()
     with np.errstate(all="ignore"):
         return np.atleast_2d(np.corrcoef(values.T))
-
-
-def _names_rows(table: Table) -> bool:
-    return table.kind == "frame" and set(table.index) == set(table.columns)
 
 
 def _without_components(R: Floats, count: int) -> Floats:
@@ -130,7 +118,7 @@ def _draw_tree(ax: Axes, layout: Layout, names: list[str], rows_per_line: float)
     n, depth = len(layout.order), layout.level.max()
     top, bottom = layout.start[:-1], layout.start[layout.end]
     x, y = (layout.level - depth - 0.8) * n * min(0.08, 0.3 / (depth + 1)), (top + bottom) / 2
-    branches, frames, drawn = [], [], 1 + np.flatnonzero(layout.size[1:] >= n / _MOST_FEATURES)
+    branches, frames, drawn = [], [], 1 + np.flatnonzero(layout.size[1:] >= n / _MAX_FEATURES)
     for g in drawn:
         above, end = layout.parent[g], 0 if layout.end[g] == g + 1 else x[g]
         branches.append([(x[above], y[above]), (x[above], y[g]), (end, y[g])])
@@ -138,7 +126,7 @@ def _draw_tree(ax: Axes, layout: Layout, names: list[str], rows_per_line: float)
         frames.append([(a, a), (a, b), (b, b), (b, a), (a, a)])
         if layout.size[g] >= 1.3 * rows_per_line:
             style = {"fontsize": 7, "ha": "center", "va": "bottom", "color": INK, **PLAIN}
-            ax.text((x[above] + end) / 2, y[g], plain(names[g], 12), **style)
+            ax.text((x[above] + end) / 2, y[g], short_name(names[g], 12), **style)
     lines = matplotlib("collections").LineCollection
     colours = [level_colour(level) for level in layout.level[drawn]]
     ax.add_collection(lines(branches, colors=colours, linewidths=1.0))

@@ -12,6 +12,7 @@ from ..factor_analysis.results.fitted import fit_of
 from ..hierarchy import skeleton_of
 from ..inputs.types import Data
 from ..support.text import counted
+from ..symbolic.drawing import short_name
 from .axes import (
     BLUE,
     FAINT,
@@ -21,14 +22,13 @@ from .axes import (
     Axes,
     colour_key,
     matplotlib,
-    plain,
     set_tick_labels,
     size_in_points,
     take_axes,
 )
 
-_MOST_PIXELS = 1_000
-_MOST_LABELS = 60
+_MAX_PIXELS = 1_000
+_MAX_LABELS = 60
 
 
 def missingness(Y: Data, ax: Axes | None = None) -> Axes:
@@ -47,17 +47,17 @@ def missingness(Y: Data, ax: Axes | None = None) -> Axes:
     # Features by the mean block that sees them: overlapping blocks then form a staircase.
     centre = pattern.cell_seen @ np.arange(count) / np.maximum(pattern.cell_seen.sum(axis=1), 1)
     columns, blocks = np.lexsort((pattern.cell, centre[pattern.cell])), np.sort(pattern.block)
-    shown = np.ix_(*(x[:: -(-len(x) // _MOST_PIXELS)] for x in (blocks, columns)))
+    shown = np.ix_(*(x[:: -(-len(x) // _MAX_PIXELS)] for x in (blocks, columns)))
     colours = matplotlib("colors").ListedColormap([FAINT, BLUE])
     style: dict[str, Any] = {"vmin": 0, "vmax": 1, "aspect": "auto", "interpolation": "nearest"}
     ax.imshow(pattern.seen[shown], colours, extent=(0, n, len(blocks), 0), **style)
     if 9 * n <= size_in_points(ax)[0]:
         set_tick_labels(ax.xaxis, np.arange(n) + 0.5, map(label, columns), rotation=90, fontsize=8)
-    share = 1 - sizes @ pattern.seen.mean(axis=1) / sizes.sum()
+    fraction = 1 - sizes @ pattern.seen.mean(axis=1) / sizes.sum()
     cells = counted(len(pattern.cell_seen), "cell")
-    ax.set_title(f"{share:.0%} missing: {counted(count, 'block')} of rows, {cells} of features")
+    ax.set_title(f"{fraction:.0%} missing: {counted(count, 'block')} of rows, {cells} of features")
     ax.set(xlabel="features, by cell", ylabel="rows, by block")
-    colour_key(ax, {"observed": BLUE, "missing": FAINT}, loc="upper left", bbox_to_anchor=(1, 1))
+    colour_key(ax, {"observed": BLUE, "missing": FAINT})
     return ax
 
 
@@ -78,9 +78,9 @@ def partial_correlations(
     angles = np.linspace(0, 360, len(features), endpoint=False)
     points = np.column_stack([np.cos(np.radians(angles)), np.sin(np.radians(angles))])
     _draw(ax, graph, dict(zip(features, points, strict=True)), bend=0.6)
-    if len(features) <= 2 * _MOST_LABELS:
+    if len(features) <= 2 * _MAX_LABELS:
         for name, angle, (x, y) in zip(features, angles, 1.04 * points, strict=True):
-            _label(ax, x, y, plain(name, 12), leftward=x < 0, angle=angle - 180 * (x < 0))
+            _label(ax, x, y, short_name(name, 12), leftward=x < 0, angle=angle - 180 * (x < 0))
     ax.set(xlim=(-1.35, 1.35), ylim=(-1.35, 1.35), aspect="equal")
     ax.set_title(f"The {graph.number_of_edges():,} strongest partial correlations")
     return ax
@@ -108,7 +108,7 @@ def factor_graph(
         for place, node in enumerate(nodes):
             places[node] = np.array([side, -(place + 0.5) / len(nodes)])
             if 8 * len(nodes) <= size_in_points(ax)[1]:
-                name = plain(node[1] if side else node)  # type: ignore[index]
+                name = short_name(node[1] if side else node)  # type: ignore[index]
                 _label(ax, 1.06 * side - 0.03, places[node][1], name, leftward=not side)
     _draw(ax, graph, places)
     ax.set(xlim=(-0.35, 1.45), ylim=(-1.01, 0.01))
@@ -148,4 +148,4 @@ def _draw(
     ax.scatter(x, y, s=12, color=INK, zorder=3)
     ax.set_axis_off()
     key = {"positive": BLUE, "negative": ORANGE}
-    colour_key(ax, key, title=f"widest: {strongest:.2f}", loc="upper left", bbox_to_anchor=(1, 1))
+    colour_key(ax, key, title=f"widest: {strongest:.2f}")

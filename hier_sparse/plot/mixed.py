@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..support.text import list_some
-from .axes import BLUE, GREY, PLAIN, SKY, Axes, plain, set_tick_labels, size_in_points, take_axes
+from ..symbolic.drawing import short_name
+from .axes import BLUE, GREY, PLAIN, SKY, Axes, set_tick_labels, size_in_points, take_axes
 
 if TYPE_CHECKING:
     from ..mixed import MixedModelFit
@@ -61,8 +62,8 @@ def caterpillar(
     ax.plot(modes, places, "o", color=BLUE, markersize=4 if labelled else 1.5)
     if labelled:
         set_tick_labels(ax.yaxis, places, table.index[order], fontsize=8)
-    ax.set_ylabel(plain(group) + ("" if labelled else ", by rank"), **PLAIN)
-    ax.set_xlabel(f"{plain(effect)}: conditional mode and {100 * level:g}% interval", **PLAIN)
+    ax.set_ylabel(short_name(group) + ("" if labelled else ", by rank"), **PLAIN)
+    ax.set_xlabel(f"{short_name(effect)}: conditional mode and {100 * level:g}% interval", **PLAIN)
     return ax
 
 

@@ -5,20 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..support.types import Floats, Ints
-from ..symbolic.drawing import tree_layout
-from .axes import GREY, INK, PLAIN, Axes, matplotlib, plain, size_in_points
+from ..symbolic.drawing import short_name, tree_layout
+from .axes import GREY, INK, PLAIN, Axes, matplotlib, size_in_points
 
 FONT = 9  # points, as are the other lengths
 LEAF_WIDTH = 13
 _LEVEL_HEIGHT = 19
 _PADDING = 10  # around a name in its box, and between two boxes
-_MOST_LETTERS = 24
+_MAX_LETTERS = 24
 
 
 def fitted(name: str, room: float) -> str:
     """`name`, shortened to `room` points; empty if less than a few letters would be left."""
-    for letters in range(min(len(name), _MOST_LETTERS), min(len(name), 5) - 1, -1):
-        if _width(text := plain(name, letters)) <= room:
+    for letters in range(min(len(name), _MAX_LETTERS), min(len(name), 5) - 1, -1):
+        if _width(text := short_name(name, letters)) <= room:
             return text
     return ""
 
@@ -67,13 +67,14 @@ def _write_names(
     Returns the height taken there, which is at most `spare`.
     """
     is_leaf = ~np.isin(np.arange(len(parent)), parent)
-    hanging = any(
-        _width(plain(names[j], _MOST_LETTERS)) > room[j] for j in np.flatnonzero(is_leaf).tolist()
+    leaves_below = any(
+        _width(short_name(names[j], _MAX_LETTERS)) > room[j]
+        for j in np.flatnonzero(is_leaf).tolist()
     )
     style = {"fontsize": FONT, "color": INK, "ha": "center", **PLAIN}
     below = 0.0
     for j, point in enumerate(points):
-        if is_leaf[j] and hanging:
+        if is_leaf[j] and leaves_below:
             text = fitted(names[j], spare)
             below = max(below, _width(text))
             ax.annotate(

@@ -1,9 +1,10 @@
 """The outline of a large tree: chains as lines, and their small subtrees as triangles."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..hierarchy.layout import follow_links
 from ..support.types import Bools, Ints
 from ..symbolic.drawing import tree_layout
 from ..symbolic.tree import path_lengths, subtree_sums
@@ -25,13 +26,13 @@ def draw_outline(ax: Axes, parent: Ints) -> None:
     parent = np.array(parent)
     depth, size = path_lengths(parent) - 1, subtree_sums(parent, np.ones_like(parent))
     width = size_in_points(ax)[0]
-    most = max(2, width // LEAF_WIDTH)
-    least = max(2, int(len(parent) / (4 * most)))
+    max_leaves = max(2, width // LEAF_WIDTH)
+    min_size = max(2, int(len(parent) / (4 * max_leaves)))
     # A chain of only children is kept or bundled as a whole.
     is_only = (parent >= 0) & (size[parent] == size + 1)
-    size = size[_follow(np.where(is_only, parent, np.arange(len(parent))))]
-    while _leaves(parts := _outline(parent, depth, size >= least)) > most:
-        least *= 2
+    size = size[follow_links(np.where(is_only, parent, np.arange(len(parent))))]
+    while _leaves(parts := _outline(parent, depth, size >= min_size)) > max_leaves:
+        min_size *= 2
     across, _ = tree_layout(parts.parent)
     columns, levels = _leaves(parts), depth.max() + 1
     for j, (above, top, bottom, count) in enumerate(zip(*parts, strict=True)):
@@ -40,15 +41,9 @@ def draw_outline(ax: Axes, parent: Ints) -> None:
             bottom = max(bottom, top + 0.03 * levels)
             corners = [anchor, x - 0.4, x + 0.4], [top, bottom, bottom]
             ax.fill(*corners, fc=tint(GREY), ec=GREY, lw=0.6)
-            turn = 0 if width / columns > 6 * len(f"{count:,}") else 90
-            style: dict[str, Any] = {
-                "ha": "center",
-                "va": "top",
-                "rotation": turn,
-                "fontsize": FONT - 1,
-                "color": INK,
-            }
-            ax.annotate(f"{count:,}", (x, bottom), (0, -3), textcoords="offset points", **style)
+            rotation = 0 if width / columns > 6 * len(f"{count:,}") else 90
+            label = ax.annotate(f"{count:,}", (x, bottom), (0, -3), textcoords="offset points")
+            label.set(ha="center", va="top", rotation=rotation, fontsize=FONT - 1, color=INK)
         else:
             ax.plot([anchor, x], [max(top - 1, 0), top], color=BLUE, lw=1)
             ax.plot([x, x], [top, bottom], color=BLUE, lw=2.5, solid_capstyle="round")
@@ -66,19 +61,12 @@ def _leaves(parts: _Outline) -> int:
     return len(np.setdiff1d(np.arange(len(parts.parent)), parts.parent))
 
 
-def _follow(link: Ints) -> Ints:
-    """Where each node's links end, at a node that links to itself."""
-    while np.any(link[link] != link):
-        link = link[link]
-    return link
-
-
 def _outline(parent: Ints, depth: Ints, is_big: Bools) -> _Outline:
     n = len(parent)
     above = np.where(parent >= 0, parent, n)  # node n stands above the roots
     big_children = np.bincount(above[is_big], minlength=n + 1)
     is_head = is_big & ((parent < 0) | (big_children[above] > 1))
-    head = _follow(np.append(np.where(is_head, np.arange(n), above), n))  # the nearest above
+    head = follow_links(np.append(np.where(is_head, np.arange(n), above), n))  # the nearest above
     # A head's bundle is numbered just before its chain, so parents still follow their children.
     keys, part = np.unique(2 * head[:n] + is_big, return_inverse=True)
     top, bottom = np.full(len(keys), n), np.zeros(len(keys), np.int64)

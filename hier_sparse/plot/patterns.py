@@ -6,6 +6,7 @@ import numpy as np
 
 from ..hierarchy.ranks import describe_rank
 from ..matrices import MLRCovariance, parts_of
+from ..matrices.covariance import unwrapped
 from ..support.text import counted
 from ..support.types import Bools, Ints
 from ..teaching.groups import rows_of_expanded
@@ -17,20 +18,11 @@ from .cells import (
     draw_cells,
     even_scale,
     has_room_for_names,
-    most_cells,
+    max_cells,
     name_cells,
     occupied,
 )
-from .subjects import (
-    Analysed,
-    Covariance,
-    as_covariance,
-    as_factor,
-    level_colour,
-    unwrapped,
-)
-
-_MOST_IN_KEY = 6  # levels; colours repeat after them
+from .subjects import LEVEL_COLOURS, Analysed, Covariance, as_covariance, as_factor, level_colour
 
 
 def factor_matrix(cov: Covariance, ax: Axes | None = None) -> Axes:
@@ -53,8 +45,8 @@ def factor_matrix(cov: Covariance, ax: Axes | None = None) -> Axes:
     cov, ax = as_covariance(cov), take_axes(ax)
     structure, F = parts_of(cov).structure, cov.F.tocoo()
     level = structure.level[structure.f_order]
-    down = block_scale([F.shape[0]], most_cells(ax))
-    across = block_scale(np.bincount(level).tolist(), most_cells(ax))
+    down = block_scale([F.shape[0]], max_cells(ax))
+    across = block_scale(np.bincount(level).tolist(), max_cells(ax))
     cells = occupied(structure.layout.row[F.row], F.col, down, across)
     column_level = _level_of_cells(level, across)
     _draw_levels(ax, cov, cells, np.broadcast_to(column_level, cells.shape), down, across)
@@ -83,7 +75,7 @@ def expanded(cov: Covariance, ax: Axes | None = None) -> Axes:
     names, level = rows_of_expanded(cov)
     n = len(layout.row)
     place = np.append(layout.row, np.arange(n, len(names)))
-    scale = block_scale([n, *np.bincount(level[n:])[::-1].tolist()], most_cells(ax))
+    scale = block_scale([n, *np.bincount(level[n:])[::-1].tolist()], max_cells(ax))
     cells = occupied(place[E.row], place[E.col], scale, scale)
     cell_level = _level_of_cells(level, scale)
     _draw_levels(ax, cov, cells, np.maximum.outer(cell_level, cell_level), scale, scale)
@@ -119,8 +111,7 @@ def fill(
     factor = unwrapped(factor)
     s, is_expanded = as_factor(factor), isinstance(factor, MLRCovariance)
     left, right = take_several(ax, 2, (8.0, 4.0))
-    scale = even_scale(s.n, most_cells(right), boundaries)
-    width = max(1, int(np.count_nonzero(scale.cell == 0)))
+    scale = even_scale(s.n, max_cells(right), boundaries)
     own, mostly_fill = cells_of_factor(s, scale)
     draw_cells(left, [(own | own.T, BLUE)], scale, scale)
     unlined = scale._replace(boundaries=scale.boundaries[:0])
@@ -131,7 +122,7 @@ def fill(
     left.set(title=f"{matrix}, ordering: {s.ordering}", aspect="equal")
     right.set(title=f"L: {counted(s.nnz, 'entry', 'entries')}", aspect="equal")
     key = {f"in {matrix}: {s.matrix_nnz:,}": BLUE, f"fill: {s.fill:,}": ORANGE}
-    note = f"{width:,} rows to a cell" if width > 1 else None
+    note = f"{scale.rows_per_cell:,} rows to a cell" if scale.rows_per_cell > 1 else None
     colour_key(right, key, loc="upper right", title=note, title_fontsize=8)
     if has_room_for_names(right, s.n):
         for axis in left.xaxis, left.yaxis, right.xaxis, right.yaxis:
@@ -151,13 +142,13 @@ def _draw_levels(
     draw_cells(ax, [(cells & (level == i), level_colour(i)) for i in present], down, across)
     groups = np.bincount(parts_of(cov).structure.layout.level)
     key = {}
-    for i in present[: _MOST_IN_KEY + 1]:
+    for i in present[: len(LEVEL_COLOURS) + 1]:
         text = f"level {i}: {counted(groups[i], 'group')}, rank {describe_rank(cov.ranks[i])}"
         key[text if i >= 0 else "noise, D"] = level_colour(i)
     if len(key) < len(present):
         key[f"and {counted(len(present) - len(key), 'more level')}"] = "none"
-    colour_key(ax, key, loc="upper left", bbox_to_anchor=(1, 1))
+    colour_key(ax, key)
 
 
 def _caveat(scale: Scale) -> str:
-    return "" if scale.is_true else " (not to scale)"
+    return "" if scale.to_scale else " (not to scale)"

@@ -10,6 +10,7 @@ import numpy as np
 from ..comparison.table import Comparison
 from .axes import (
     AMBER,
+    BESIDE,
     BLUE,
     FAINT,
     GREEN,
@@ -27,8 +28,9 @@ from .axes import (
 )
 
 _PHASES = (("analysis", AMBER, "s"), ("factor", BLUE, "o"), ("solve", GREEN, "^"))
-_LEAST_ERROR = 1e-20  # an error of exactly 0 is drawn here
-_MOST_ERROR, _TINY = 1e-8, 1e-12
+_MIN_ERROR = 1e-20  # an error of exactly 0 is drawn here
+_MAX_ERROR = 1e-8  # A larger backward error counts as a failure.
+_MIN_COST = 1e-12  # Costs are divided by the best one, so none may be 0.
 _SECONDS = ("analysis_seconds", "factor_seconds", "solve_seconds")
 _COSTS = {key: [key] for key in (*_SECONDS, "stored_entries", "peak_bytes")}
 _COSTS["total_seconds"] = list(_SECONDS)
@@ -60,7 +62,7 @@ def comparison(table: Comparison, ax: Iterable[Axes] | None = None) -> list[Axes
     storage.plot(stored[ran], rows[ran], "o", color=INK, ms=5, label="held")
     storage.plot(stored[~ran], rows[~ran], "o", color=INK, mfc="white", ms=5, label="predicted")
     errors.plot(
-        np.maximum(_column(table, "backward_error"), _LEAST_ERROR), rows, "o", color=INK, ms=5
+        np.maximum(_column(table, "backward_error"), _MIN_ERROR), rows, "o", color=INK, ms=5
     )
     for place, row in enumerate(table):
         if row.not_run is not None:
@@ -86,7 +88,7 @@ def performance_profile(
     cost: str = "factor_seconds",
     ax: Axes | None = None,
 ) -> Axes:
-    """For each strategy, the share of matrices on which it costs at most τ times the best one.
+    """For each strategy, the fraction of matrices on which it costs at most τ times the best.
 
     This is the profile of Dolan and Moré (2002). Higher is better. A strategy has failed on a
     matrix where it did not run, or left a backward error above 10⁻⁸.
@@ -114,30 +116,24 @@ def performance_profile(
     costs: dict[str, np.ndarray] = {}
     for number, table in enumerate(given):
         values = np.sum([_column(table, key) for key in _COSTS[cost]], axis=0)
-        is_right = _column(table, "backward_error") <= _MOST_ERROR
+        is_right = _column(table, "backward_error") <= _MAX_ERROR
         for row, value in zip(table, np.where(is_right, values, np.nan), strict=True):
-            costs.setdefault(row.name, np.full(len(given), np.nan))[number] = max(value, _TINY)
+            costs.setdefault(row.name, np.full(len(given), np.nan))[number] = max(value, _MIN_COST)
     best = np.fmin.reduce(list(costs.values()))
     ratios = {name: np.sort((x / best)[np.isfinite(x)]) for name, x in costs.items()}
     end = 1.3 * max(x.max(initial=1.5) for x in ratios.values())
     ax = take_axes(ax, (8.0, 4.5))
     ranked = sorted(ratios, key=lambda name: -np.log(end / ratios[name]).sum())
     for name, (dashes, colour) in zip(ranked, cycle(product(_DASHES, _COLOURS))):
-        shares = np.arange(len(ratios[name]) + 1) / len(given)
-        steps = np.r_[1, ratios[name], end], np.r_[shares, shares[-1]]
+        fractions = np.arange(len(ratios[name]) + 1) / len(given)
+        steps = np.r_[1, ratios[name], end], np.r_[fractions, fractions[-1]]
         ax.step(*steps, where="post", color=colour, linestyle=dashes, label=name)
     ax.set(xscale="log", xlim=(0.97, end), ylim=(-0.02, 1.02))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter("{x:g}" if end < 10 else "")
     ax.set_xlabel(f"τ: {cost.replace('_', ' ')}, over the best strategy's")
     ax.set_ylabel(f"share of the {len(given)} matrices within τ")
-    key = ax.legend(
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        frameon=False,
-        fontsize=8,
-        ncols=1 + len(ranked) // 25,
-    )
+    key = ax.legend(frameon=False, fontsize=8, ncols=1 + len(ranked) // 25, **BESIDE)
     for text in key.get_texts():
         text.set(**PLAIN)
     return ax

@@ -1,4 +1,4 @@
-"""What callers ask to have drawn, and the names and colours of a hierarchy's levels."""
+"""Conversions of the objects that callers pass to be drawn, and the colours of levels."""
 
 from typing import Any
 
@@ -11,13 +11,12 @@ from .axes import AMBER, BLUE, GREEN, GREY, PINK, SKY, YELLOW
 
 Analysed = SymbolicFactor | Walkthrough | Covariance | MatrixOrGraph
 
-FEATURE_COLOUR = GREY
-_LEVEL_COLOURS = (BLUE, GREEN, PINK, AMBER, SKY, YELLOW)  # orange always means fill
+LEVEL_COLOURS = (BLUE, GREEN, PINK, AMBER, SKY, YELLOW)  # orange always means fill
 
 
 def level_colour(level: int) -> str:
     """The colour of a level, the same in every picture. Level -1 stands for the features."""
-    return FEATURE_COLOUR if level < 0 else _LEVEL_COLOURS[level % len(_LEVEL_COLOURS)]
+    return GREY if level < 0 else LEVEL_COLOURS[level % len(LEVEL_COLOURS)]
 
 
 def as_covariance(subject: Any) -> MLRCovariance:

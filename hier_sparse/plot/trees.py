@@ -6,23 +6,17 @@ import numpy as np
 
 from ..hierarchy import Hierarchy, skeleton_of
 from ..matrices import MLRCovariance
+from ..matrices.covariance import unwrapped
 from ..support.text import counted
 from ..teaching.groups import group_name, rows_of_expanded
 from .axes import BLUE, INK, PLAIN, Axes, size_in_points, take_axes
 from .nodes import FONT, LEAF_WIDTH, draw_tree, fitted, tint
 from .outline import draw_outline
-from .subjects import (
-    Analysed,
-    Covariance,
-    as_covariance,
-    as_factor,
-    level_colour,
-    unwrapped,
-)
+from .subjects import Analysed, Covariance, as_covariance, as_factor, level_colour
 
-_MOST_NODES = 300  # drawn one by one
-_MOST_LEVELS = 12  # drawn as bars
-_NARROWEST_BAR = 3  # points
+_MAX_NODES = 300  # A larger tree is summarized.
+_MAX_LEVELS = 12  # Deeper levels get no bars.
+_MIN_BAR_WIDTH = 3  # points
 
 
 def hierarchy(h: Hierarchy | Covariance, ax: Axes | None = None) -> Axes:
@@ -43,7 +37,7 @@ def hierarchy(h: Hierarchy | Covariance, ax: Axes | None = None) -> Axes:
     h = h if isinstance(h, Hierarchy) else as_covariance(h).hierarchy
     ax = take_axes(ax)
     ax.set_title(f"Hierarchy: {counted(h.n_features, 'feature')}, {counted(h.n_levels, 'level')}")
-    if h.n_features * LEAF_WIDTH <= size_in_points(ax)[0] and len(h.tree) <= _MOST_NODES:
+    if h.n_features * LEAF_WIDTH <= size_in_points(ax)[0] and len(h.tree) <= _MAX_NODES:
         _draw_groups(ax, h)
     else:
         _draw_bars(ax, h)
@@ -72,7 +66,7 @@ def elimination_tree(factor: Analysed, ax: Axes | None = None) -> Axes:
     s = as_factor(factor)
     ax = take_axes(ax)
     ax.set_title(f"Elimination tree: {counted(s.n, 'node')}, height {s.height:,}")
-    if s.n > _MOST_NODES:
+    if s.n > _MAX_NODES:
         draw_outline(ax, s.parent)
     elif isinstance(factor, MLRCovariance):
         names, levels = rows_of_expanded(factor)
@@ -94,7 +88,7 @@ def _draw_groups(ax: Axes, h: Hierarchy) -> None:
 
 
 def _draw_bars(ax: Axes, h: Hierarchy) -> None:
-    layout, shown = skeleton_of(h).layout, min(h.n_levels, _MOST_LEVELS)
+    layout, shown = skeleton_of(h).layout, min(h.n_levels, _MAX_LEVELS)
     counts = np.bincount(layout.level, minlength=shown)[:shown]
     ax.set_yticks(range(shown), [f"level {i}: {counted(c, 'group')}" for i, c in enumerate(counts)])
     ax.set(xlim=(0, h.n_features), ylim=(shown - 0.5, -0.5), xlabel="features, in tree order")
@@ -106,7 +100,7 @@ def _draw_bars(ax: Axes, h: Hierarchy) -> None:
     for level in range(shown):
         groups, colour = np.flatnonzero(layout.level == level), level_colour(level)
         start, size = layout.start[groups], layout.size[groups]
-        wide = size * scale >= _NARROWEST_BAR
+        wide = size * scale >= _MIN_BAR_WIDTH
         style: dict[str, Any] = {"facecolor": tint(colour), "edgecolor": colour, "linewidth": 0.8}
         ax.broken_barh(np.column_stack([start, size])[wide].tolist(), (level - 0.42, 0.84), **style)
         if not wide.all():

@@ -1,4 +1,4 @@
-"""Pages of whatever a caller holds, written to a file if asked."""
+"""Web pages that step through the elimination game or a numeric factorization."""
 
 from ..inputs.types import MatrixOrGraph
 from ..support.atomic import FilePath, atomic_write
@@ -23,11 +23,10 @@ def game(subject: Analysed, path: FilePath | None = None) -> EliminationGame:
     >>> game(nx.cycle_graph(5)).to_html()[:15]
     '<!DOCTYPE html>'
     """
-    played = (
-        subject if isinstance(subject, EliminationGame) else EliminationGame(as_factor(subject))
-    )
-    _write(played, path)
-    return played
+    if not isinstance(subject, EliminationGame):
+        subject = EliminationGame(as_factor(subject))
+    _write(subject, path)
+    return subject
 
 
 def steps(

@@ -13,10 +13,9 @@ from ..support.types import Floats, Ints
 from ..symbolic.supernodes import relaxed_supernodes
 from .axes import GREY, INK, Axes, colour_key, matplotlib, size_in_points, take_axes
 from .nodes import FONT, fitted, tint
-from .subjects import Analysed, as_factor, level_colour
+from .subjects import LEVEL_COLOURS, Analysed, as_factor, level_colour
 
-_NARROWEST = 3  # points
-_MOST_IN_KEY = 6  # threads; colours repeat after them
+_MIN_BOX_WIDTH = 3  # points
 
 
 class _Box(NamedTuple):
@@ -59,7 +58,7 @@ def supernodes(factor: Analysed, ax: Axes | None = None, *, threads: int = 2) ->
     width, height = size_in_points(ax)
     pivots, rows = nodes.widths, nodes.widths + nodes.below
     outlines = defaultdict[tuple[int, bool], list[list[tuple[float, float]]]](list)
-    for box in _boxes(nodes.parent, work / work.sum(), owner, _NARROWEST / width):
+    for box in _boxes(nodes.parent, work / work.sum(), owner, _MIN_BOX_WIDTH / width):
         x, y, across, down = box[:4]
         corners = [(x, y), (x + across, y), (x + across, y + down), (x, y + down)]
         outlines[box.owner, box.supernode is None].append(corners)
@@ -68,8 +67,8 @@ def supernodes(factor: Analysed, ax: Axes | None = None, *, threads: int = 2) ->
             if fitted(text, 0.75 * box.width * width) == text:
                 centre = box.left + box.width / 2, box.top + box.height / 2
                 ax.text(*centre, text, ha="center", va="center", fontsize=FONT, color=INK)
-    for (share, is_merged), boxes in outlines.items():
-        style = {"fc": tint(_colour(share)), "ec": _colour(share), "hatch": "////" * is_merged}
+    for (thread, is_merged), boxes in outlines.items():
+        style = {"fc": tint(_colour(thread)), "ec": _colour(thread), "hatch": "////" * is_merged}
         ax.add_collection(
             matplotlib("collections").PolyCollection(np.array(boxes), lw=0.6, **style)
         )
@@ -77,11 +76,11 @@ def supernodes(factor: Analysed, ax: Axes | None = None, *, threads: int = 2) ->
     ax.set_title(f"{counted(len(work), 'supernode')}, with work as area")
     ax.set_axis_off()
     key, owners = {}, np.unique(owner).tolist()
-    for share in owners[: _MOST_IN_KEY + 1]:
+    for thread in owners[: len(LEVEL_COLOURS) + 1]:
         name = (
-            f"thread {share + 1}" if share != TOP else "together" if threads > 1 else "one thread"
+            f"thread {thread + 1}" if thread != TOP else "together" if threads > 1 else "one thread"
         )
-        key[f"{name}: {work[owner == share].sum() / work.sum():.0%}"] = _colour(share)
+        key[f"{name}: {work[owner == thread].sum() / work.sum():.0%}"] = _colour(thread)
     if len(key) < len(owners):
         key[f"and {len(owners) - len(key)} more"] = "none"
     colour_key(ax, key, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=max(1, int(width / 110)))
@@ -110,6 +109,6 @@ def _boxes(parent: Ints, work: Floats, owner: Ints, narrowest: float) -> Iterato
             yield _Box(left, top, width, work[s] / width, int(owner[s]), s)
             waiting.append((s, left, top + work[s] / width))
             left += width
-        for share, width in small.items():
-            yield _Box(left, top, width, 1 - top, share, None)
+        for thread, width in small.items():
+            yield _Box(left, top, width, 1 - top, thread, None)
             left += width

@@ -1,7 +1,7 @@
 """‖C⁻¹X‖² for the root C of `walks`, and an X that has its pattern from another tree.
 
 The rows are cut into short stretches. The columns that have entries in one are whitened there side
-by side, and skip all others in the way of `stretches`.
+by side, and skip the stretches in which they are zero, as `stretches.py` describes.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from ..compiled.jit import kernel, noalloc_kernel
 from ..compiled.pointers import pointer_at
 from ..support.types import Floats, Ints
 from .scattered import Scattered
-from .stretches import cross, join, keep_up, skip
+from .stretches import cross, join, skip, update_table
 from .walks import Walk
 
 
@@ -32,7 +32,7 @@ def whitened_squares(walk: Walk, F: Floats, V: Floats, diagonal: Floats, X: Scat
     kept[walk.start[1:] - 1] = walk.shared[1:]
     C = _Root(F, V, diagonal, kept, length)
     table, rest = np.empty((2, -(-n // length), R, 2 * R))
-    _measure(C, table, rest)
+    _tabulate_stretches(C, table, rest)
     levels = 1 + (int(_longest_gap(X)) // length).bit_length()
     return _walk(C, table, np.empty((levels, R, 2 * R)), rest, X)
 
@@ -58,10 +58,10 @@ def _whiten(C: _Root, stretch: int, count: int, X: Floats, states: Floats) -> in
 
 
 @kernel
-def _measure(C: _Root, table: Floats, rest: Floats) -> None:
-    """Each short stretch, by whitening the unit states; and the `rest` of the rows from there."""
+def _tabulate_stretches(C: _Root, table: Floats, rest: Floats) -> None:
+    """Fill `table[t]` with short stretch t, and `rest[t]` with all the rows from its start on."""
     R = C.F.shape[1]
-    X, states, room = np.empty((C.length, R)), np.empty((R, R)), np.empty((3, R, 2 * R))
+    X, states, work = np.empty((C.length, R)), np.empty((R, R)), np.empty((3, R, 2 * R))
     for t in range(len(table) - 1, -1, -1):
         X[:], states[:] = 0.0, 0.0
         for c in range(R):
@@ -72,7 +72,7 @@ def _measure(C: _Root, table: Floats, rest: Floats) -> None:
                 rest[t, a, c] = table[t, a, c]
                 rest[t, a, R + c] = table[t, a, R + c] = states[c, a]
         if t + 1 < len(table):
-            join(rest[t], rest[t + 1], room)
+            join(rest[t], rest[t + 1], work)
 
 
 @kernel
@@ -89,13 +89,13 @@ def _longest_gap(X: Scattered) -> int:
 
 @kernel
 def _walk(C: _Root, table: Floats, recent: Floats, rest: Floats, X: Scattered) -> float:
-    """A group's states have `reached` some stretch. At work there, they have a `column` each."""
+    """Sum the squares. Group g is whitened up to stretch `reached[g]`, from `column[g]` on."""
     (n, R), groups, width = C.F.shape, X.groups, X.loadings.shape[1]
     states, most, total = np.zeros((X.n_factors, R)), min(C.length * width, X.n_factors), 0.0
     reached, column = np.zeros(len(groups), np.int64), np.empty(len(groups), np.int64)
-    block, at_work = np.zeros((C.length, most)), np.empty((R, most))
+    block, active = np.zeros((C.length, most)), np.empty((R, most))
     factor = np.empty(most, np.int64)  # in each column
-    product, room = np.empty((width, 2 * R)), np.empty((3, R, 2 * R))
+    product, work = np.empty((width, 2 * R)), np.empty((3, R, 2 * R))
     for t in range(len(table)):
         count, part = 0, 0.0
         for i in range(t * C.length, min((t + 1) * C.length, n)):
@@ -109,20 +109,20 @@ def _walk(C: _Root, table: Floats, recent: Floats, rest: Floats, X: Scattered) -
                     reached[g], column[g] = t + 1, count
                     for j in range(first, first + rank):
                         for c in range(R):
-                            at_work[c, count] = states[j, c]
+                            active[c, count] = states[j, c]
                         factor[count], count = j, count + 1
                 for k in range(rank):
                     block[i - t * C.length, column[g] + k] = X.loadings[i, groups[g, 2] + k]
                 g = groups[g, 3]
-        for i in range(_whiten(C, t, count, block, at_work)):
+        for i in range(_whiten(C, t, count, block, active)):
             for k in range(count):
                 part += block[i, k] ** 2
                 block[i, k] = 0.0
         for k in range(count):
             for c in range(R):
-                states[factor[k], c] = at_work[c, k]
+                states[factor[k], c] = active[c, k]
         total += part
-        keep_up(table, recent, t, room)
+        update_table(table, recent, t, work)
     for g in range(len(groups)):
         if reached[g] < len(table):
             total += cross(rest[reached[g]], states[groups[g, 0] :][: groups[g, 1]], product)

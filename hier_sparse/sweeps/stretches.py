@@ -3,9 +3,9 @@
 Its state s becomes Φs, and its sum of squares grows by sᵀNs. A stretch is held as the R×2R array
 [N Φᵀ]. Two that follow each other can be joined, but none can be taken apart: that would subtract.
 
-So that any range of short stretches still takes only two steps, it is cut at the roundest binary
-number in it. `table[a]` reaches from a to that cut, and `recent[h]` from the last multiple of 2ʰ to
-the present. Both are kept up as the walk goes on (a disjoint sparse table).
+So that any range of short stretches still takes only two steps, it is cut at the multiple of the
+highest power of 2 in it. `table[a]` reaches from a to that cut, and `recent[h]` from the last
+multiple of 2ʰ to the current stretch. This is a disjoint sparse table, updated during the walk.
 """
 
 from ..compiled.blas import AS_IS, TRANSPOSED, gemm
@@ -15,18 +15,18 @@ from ..support.types import Floats
 
 
 @noalloc_kernel
-def join(first: Floats, second: Floats, room: Floats) -> None:
-    """Lengthen `first`: N ← N₁ + Φ₁ᵀN₂Φ₁, and Φᵀ ← Φ₁ᵀΦ₂ᵀ. `room` holds three more stretches."""
+def join(first: Floats, second: Floats, work: Floats) -> None:
+    """Lengthen `first`: N ← N₁ + Φ₁ᵀN₂Φ₁, and Φᵀ ← Φ₁ᵀΦ₂ᵀ. `work` holds three more stretches."""
     R = len(first)
-    own, carry, product = pointer_at(first, 0), pointer_at(room, 0), pointer_at(room, 2 * R * R)
+    own, carry, product = pointer_at(first, 0), pointer_at(work, 0), pointer_at(work, 2 * R * R)
     for a in range(R):
         for c in range(R):
             carry[2 * R * c + a] = own[2 * R * a + R + c]
-    gemm(TRANSPOSED, AS_IS, R, 2 * R, R, room[0], second, room[1])
+    gemm(TRANSPOSED, AS_IS, R, 2 * R, R, work[0], second, work[1])
     for a in range(R):
         for c in range(R):
             own[2 * R * a + R + c] = product[2 * R * a + R + c]
-    gemm(AS_IS, AS_IS, R, R, R, room[1], room[0], room[2])
+    gemm(AS_IS, AS_IS, R, R, R, work[1], work[0], work[2])
     for a in range(R):
         for c in range(R):
             own[2 * R * a + c] += product[2 * R * (R + a) + c]
@@ -47,29 +47,29 @@ def cross(stretch: Floats, states: Floats, product: Floats) -> float:
 
 @noalloc_kernel
 def skip(
-    table: Floats, recent: Floats, start: int, now: int, states: Floats, room: Floats
+    table: Floats, recent: Floats, start: int, now: int, states: Floats, work: Floats
 ) -> float:
     """`cross` the short stretches start, ..., now - 1. There are 1 to 2 ** (len(recent) - 1)."""
     h = 0
     while h + 1 < len(recent) and start >> (h + 1) != now >> (h + 1):
         h += 1
-    total = cross(table[start], states, room)
-    return total + cross(recent[h], states, room) if now % (1 << h) else total
+    total = cross(table[start], states, work)
+    return total + cross(recent[h], states, work) if now % (1 << h) else total
 
 
 @noalloc_kernel
-def keep_up(table: Floats, recent: Floats, done: int, room: Floats) -> None:
-    """Take in the short stretch that is `done`, so that `skip` can reach the next."""
+def update_table(table: Floats, recent: Floats, done: int, work: Floats) -> None:
+    """Add the short stretch number `done`, so that `skip` can reach the next."""
     top, now = len(recent) - 1, done + 1
     for h in range(top + 1):
         span = 1 << h
         if h < top and not done & span:
             continue  # no range is cut there
         if done % span:
-            join(recent[h], table[done], room)
+            join(recent[h], table[done], work)
         else:
             for t in range(recent[h].size):
                 pointer_at(recent[h], 0)[t] = pointer_at(table[done], 0)[t]
         if h < top and now % (2 * span) == 0:
             for a in range(now - 2 * span, now - span):
-                join(table[a], recent[h], room)
+                join(table[a], recent[h], work)

@@ -5,7 +5,7 @@ With the features in tree order, Σ = CCᵀ for a lower triangular C with entrie
     C_ii = √Δ_i,    C_ij = f_i · v_j  over the factors that features i and j share.
 
 Δ_j is the variance of feature j given those before it, and v_j is the covariance of its factors
-with its standardized surprise. A walk carries a small state over the factors of the current path,
+with its standardized residual. A walk carries a small state over the factors of the current path,
 and forgets a factor once it has left that factor's group. Nothing is divided by the noise.
 """
 

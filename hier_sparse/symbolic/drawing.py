@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 from ..support.types import Floats, Ints
 from .tree import path_lengths, postorder
 
-_LEAST_GAP = 0.12  # between two nodes, in a drawing that spans -1 to 1
+_MIN_GAP = 0.12  # The least distance between two nodes, in a drawing that spans -1 to 1.
 _LANDMARKS = 15
 
 
@@ -39,7 +39,7 @@ def graph_layout(graph: nx.Graph) -> Floats:
     if len(graph) > 2 and nx.is_connected(graph):
         place = nx.kamada_kawai_layout(graph)
         points = np.array([place[v] for v in nodes])
-        if pdist(points).min() >= _LEAST_GAP:
+        if pdist(points).min() >= _MIN_GAP:
             return points
     place = nx.circular_layout(list(nx.dfs_preorder_nodes(graph)))
     return np.array([place[v] for v in nodes]).reshape(-1, 2)
@@ -61,7 +61,7 @@ def mesh_layout(edges: sparse.sparray) -> Floats:
     return squares @ np.linalg.eigh(squares.T @ squares)[1][:, :-3:-1]
 
 
-def short_name(label: Hashable, most: int) -> str:
+def short_name(label: Hashable, most: int = 24) -> str:
     """A label as one printable line of at most `most` characters. Both of its ends are kept."""
     text = "".join(c if c.isprintable() else " " for c in str(label))
     tail = (most - 1) // 2

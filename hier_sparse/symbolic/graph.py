@@ -50,9 +50,9 @@ class EliminationGraph:
         fill = []
         if not clique <= self._last_clique:  # or else the last step has joined them already
             for u in clique:
-                strangers = clique - self.neighbours[u] - {u}
-                self.neighbours[u] |= strangers
-                fill += [(u, v) for v in strangers if u < v]
+                unjoined = clique - self.neighbours[u] - {u}
+                self.neighbours[u] |= unjoined
+                fill += [(u, v) for v in unjoined if u < v]
         self._last_clique = clique
         return clique, fill
 

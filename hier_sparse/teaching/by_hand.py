@@ -16,7 +16,7 @@ Columns = list[dict[int, float]]  #: columns[j][i] is the entry (i, j), for i â‰
 Vector = dict[Hashable, float]  #: a sparse vector, by the labels of the rows
 Block = tuple[tuple[float, ...], ...]  #: a dense matrix, by rows
 
-_NOTHING_LEFT = 1e-13  # of a diagonal entry: what remains is rounding
+_PIVOT_TOLERANCE = 1e-13  # A pivot below this fraction of its diagonal entry is rounding error.
 
 
 class RowStep(NamedTuple):
@@ -187,7 +187,7 @@ def _rows(columns: Columns) -> list[list[int]]:
 
 
 def _checked(pivot: float, diagonal: float, j: int, s: SymbolicFactor) -> float:
-    if not _NOTHING_LEFT * abs(diagonal) < abs(pivot) < np.inf:
+    if not _PIVOT_TOLERANCE * abs(diagonal) < abs(pivot) < np.inf:
         raise np.linalg.LinAlgError(
             f"The pivot of row {s.labels[j]!r} is {pivot:.3g}: the matrix is singular, or needs "
             "another order. These steps exchange no rows."

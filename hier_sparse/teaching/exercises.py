@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-_TOLERANCE = 5e-3  # three digits, as from pencil and paper
+_TOLERANCE = 5e-3  # An answer worked out by hand has about three digits.
 
 
 @dataclass(frozen=True)
@@ -80,9 +80,9 @@ def _hint(answer: Any, truth: Any) -> str:
         if answer == truth or (not exact and abs(error) <= _TOLERANCE * abs(float(truth))):
             return ""
         return f"Yours is too {'large' if error > 0 else 'small'}."
-    if not _is_several(truth):
+    if not _is_collection(truth):
         return "" if answer == truth else "Try again."
-    if not _is_several(answer):
+    if not _is_collection(answer):
         return "The answer is a list."
     given, wanted = list(answer), list(truth)
     if isinstance(truth, Set):
@@ -96,5 +96,5 @@ def _hint(answer: Any, truth: Any) -> str:
     return f"The first mistake is in item {wrong[0]}." if wrong else ""
 
 
-def _is_several(value: object) -> bool:
+def _is_collection(value: object) -> bool:
     return isinstance(value, Iterable) and not isinstance(value, str)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..hierarchy import skeleton_of
+from ..hierarchy.ranks import group_path
 from ..matrices import MLRCovariance, parts_of
 from ..support.types import Ints
 
@@ -50,7 +51,7 @@ def _group_names(cov: MLRCovariance) -> list[str]:
     names = [group_name(group) for group in groups]
     if len(set(names)) == len(names):
         return names
-    return ["/".join(map(str, g)) if g and isinstance(g, tuple) else group_name(g) for g in groups]
+    return [group_path(group) for group in groups]
 
 
 def rows_of_expanded(cov: MLRCovariance) -> tuple[list[str], Ints]:
@@ -58,9 +59,8 @@ def rows_of_expanded(cov: MLRCovariance) -> tuple[list[str], Ints]:
     h, structure = cov.hierarchy, parts_of(cov).structure
     names = [str(name) for name in h.feature_names or range(h.n_features)]
     factors = np.argsort(structure.e_index)
-    for j, group in zip(factors.tolist(), structure.group[factors].tolist(), strict=True):
-        rank = structure.rank[group]
-        number = f":{j - structure.first_factor[group] + 1}" if rank > 1 else ""
+    for group, place in zip(structure.group[factors], structure.place[factors], strict=True):
+        number = f":{place + 1}" if structure.rank[group] > 1 else ""
         names.append(group_name(skeleton_of(h).groups[group]) + number)
     return names, np.concatenate([np.full(h.n_features, -1), structure.level[factors]])
 

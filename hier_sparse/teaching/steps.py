@@ -23,7 +23,7 @@ from .pages.scenes import steps_page
 from .walkthrough import Walkthrough
 
 METHODS = ("up_looking", "left_looking", "multifrontal")
-_MOST_FLOPS = 5_000_000  # a few seconds, and a few hundred megabytes
+_MAX_FLOPS = 5_000_000  # This many take a few seconds and a few hundred megabytes.
 
 
 def elimination_steps(
@@ -78,9 +78,9 @@ def elimination_steps(
     pattern, names = read_pattern(subject, labels)
     perm = choose_permutation(pattern, names, ordering, sizes, rng)
     s = SymbolicFactor(pattern, perm, names, ordering_name(ordering))
-    if s.flops > _MOST_FLOPS:
+    if s.flops > _MAX_FLOPS:
         raise TooLargeError(
-            f"These steps would list {s.flops:,} flops, and {_MOST_FLOPS:,} is the most. Take a "
+            f"These steps would list {s.flops:,} flops, and {_MAX_FLOPS:,} is the most. Take a "
             "smaller matrix or a fill-reducing ordering; factorize has no such limit."
         )
     if name == "multifrontal":
@@ -179,9 +179,9 @@ def _check_stacks(parent: Ints, fronts: Sequence[range]) -> None:
     """Each step lists the stack, on which an update waits from its own front to its parent's."""
     ends = np.array([front.stop for front in fronts], np.int64)
     above = np.searchsorted(ends, parent[ends - 1], side="right")
-    if (waits := int(np.maximum(above - np.arange(len(ends)), 0).sum())) > _MOST_FLOPS:
+    if (waits := int(np.maximum(above - np.arange(len(ends)), 0).sum())) > _MAX_FLOPS:
         raise TooLargeError(
-            f"These steps would list {waits:,} waiting updates, and {_MOST_FLOPS:,} is the most. "
+            f"These steps would list {waits:,} waiting updates, and {_MAX_FLOPS:,} is the most. "
             "Take a smaller matrix; factorize has no such limit."
         )
 

@@ -1,12 +1,12 @@
 """What the game and the numeric steps share: a sequence of steps that can also be a page."""
 
+import html
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from ..support.text import format_table
 from ..symbolic.factor import SymbolicFactor
-from .pages.page import inline_frame
 
 _STEPS_SHOWN = 20
 
@@ -25,7 +25,12 @@ class Walkthrough(Sequence[AnyStep]):
         """One self-contained page."""
 
     def _repr_html_(self) -> str:
-        return inline_frame(self.to_html(), self._frame_height)
+        """The page in a frame, which keeps it apart from the notebook's own page."""
+        return (
+            f'<iframe srcdoc="{html.escape(self.to_html())}" sandbox="allow-scripts" '
+            'title="Elimination, step by step" '
+            f'style="width:100%;height:{self._frame_height}px;border:0"></iframe>'
+        )
 
     def __getitem__(self, index: Any) -> Any:
         return self.steps[index]

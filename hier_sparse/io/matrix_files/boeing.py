@@ -52,7 +52,7 @@ def read_boeing(text: str, request: Request) -> sparse.csc_array:
         values = np.ones(len(rows))
     if len(values) != len(rows):
         raise request.error(f"its elements have {len(rows):,} entries, but {n_values:,} values.")
-    if is_elemental and symmetry in _SYMMETRIES:  # an element's lower triangle need not be A's
+    if is_elemental and symmetry in _SYMMETRIES:  # An element's rows may be in any order.
         is_upper = rows < columns
         image = -values if symmetry == "Z" else values.conj() if symmetry == "H" else values
         rows, columns = np.maximum(rows, columns), np.minimum(rows, columns)
@@ -73,7 +73,7 @@ def _sections(lines: list[str], top: int, counts: list[int], request: Request) -
         )
     forms = [*formats, formats[0]][:3]
     right_sides = int([*lines[top].split(), "0"][4]) > 0  # published files miscount their lines
-    start = top + 3 + right_sides  # they have a line of the header to themselves
+    start = top + 3 + right_sides  # Right-hand sides add a line to the header.
     needed = start + sum(map(Format.lines, forms, counts)) + right_sides
     if (held := len(lines) - (not lines[-1])) < needed:
         raise request.error(f"it needs {needed:,} lines and has {held:,}. Is the file whole?")

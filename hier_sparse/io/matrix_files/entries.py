@@ -1,4 +1,4 @@
-"""What the formats share: from a list of entries to a matrix, within the limits on size."""
+"""Assembling a matrix from a list of entries, with the size checks that all formats need."""
 
 import numpy as np
 from scipy import sparse
@@ -29,7 +29,7 @@ def assemble(
 def with_images(
     rows: np.ndarray, columns: np.ndarray, values: np.ndarray, symmetry: str
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The entries after their mirror images, so that a sorted lower triangle needs no sorting."""
+    """The entries and their mirror images. Those come first, which keeps the columns sorted."""
     if symmetry == "general":
         return rows, columns, values
     off = rows != columns

@@ -1,4 +1,4 @@
-"""The formats that hold a sparse matrix and say so."""
+"""The reader for each file format that declares itself to hold a matrix."""
 
 import io
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ...inputs.sparse import without_padding
-from ..request import Request, damage
+from ..request import Request, reporting_damage
 from .boeing import read_boeing
 from .entries import check_shape
 from .market import read_matrix_market
@@ -32,6 +32,6 @@ READERS: dict[str, Any] = {
 
 def read_sparse(form: str, content: str | bytes, request: Request) -> sparse.csc_array:
     """The matrix in what `read_content` gave, if `READERS` has its format."""
-    with damage(request, "matrix"):
+    with reporting_damage(request, "matrix"):
         matrix = READERS[form](content, request)
         return sparse.csc_array(matrix, dtype=np.result_type(matrix.dtype, np.float64))

@@ -52,11 +52,11 @@ def read_formats(line: str) -> list[Format]:
 def read_numbers(
     lines: list[str], first_line: int, count: int, form: Format, request: Request
 ) -> np.ndarray:
-    """The `count` numbers in `lines`. Spaces part them if they can: writers miscount columns."""
+    """The `count` numbers in `lines`. Spaces are tried first, as writers miscount columns."""
     text = " ".join(lines).upper()
     if len(words := text.split()) != count:
         words = _fields(lines, first_line, count, form, request)
-    # Python's own reading is Fortran's, if each real number has a point and needs no scaling.
+    # Python reads numbers as Fortran does if each real one has a point and needs no scaling.
     if "_" not in text and (form.is_integer or (text.count(".") == count and not form.scale)):
         try:
             return np.array(words, np.int64 if form.is_integer else np.float64)
@@ -69,8 +69,10 @@ def read_numbers(
             f"line {first_line + place // form.per_line} has {words[place][:30]!r} where "
             f"{'a whole' if form.is_integer else 'a'} number should be."
         )
-    pointless = (w for w, x in zip(words, numbers, strict=True) if "." not in w and abs(x or 0) > 0)
-    if form.decimals and not form.is_integer and (word := next(pointless, "")).strip("+-INFA"):
+    without_point = (
+        w for w, x in zip(words, numbers, strict=True) if "." not in w and abs(x or 0) > 0
+    )
+    if form.decimals and not form.is_integer and (word := next(without_point, "")).strip("+-INFA"):
         request.warn(
             f"the value {word} has no decimal point, and was read as it stands. Fortran would "
             f"take its last {form.decimals} digits for decimals."

@@ -1,4 +1,4 @@
-"""Matrix Market files. SciPy parses them, but it reads 1,5 and 1D5 as 1 without a word.
+"""Matrix Market files. SciPy parses them, but it reads 1,5 and 1D5 as 1 without an error.
 
 So the entries are checked: on the way through SciPy if they are plain, and else line by line.
 """
@@ -24,8 +24,8 @@ _INDEX = r"[0-9]{1,18}"
 _REAL = r"[-+]?(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[ed][-+]?[0-9]+)?|inf(?:inity)?|nan)"
 _VALUES = {"pattern": [], "complex": [_REAL, _REAL]}
 _LINE = re.compile(rb"[^\n]*\n|[^\n]+")
-_PIECE = 2**18  # bytes, which stay in the cache while they are checked
-_END = 7  # a number that is put at the end of every line
+_PIECE = 2**18  # This many bytes are checked at a time, so that they stay in the cache.
+_SENTINEL = 7  # `_read_plain` appends this number to every line.
 
 
 class _Header(NamedTuple):
@@ -91,14 +91,14 @@ def _read_plain(data: bytes, header: _Header) -> sparse.csc_array:
     entries = scipy.io.mmread(stream, spmatrix=False)
     if stream.words != header.n_entries * (2 if is_pattern else 3):
         raise ValueError("some line is too long or too short")
-    if np.any((entries.data if is_pattern else entries.data.imag) != _END):
+    if np.any((entries.data if is_pattern else entries.data.imag) != _SENTINEL):
         raise ValueError("some number was not read to its end")
-    values = entries.data / _END if is_pattern else entries.data.real
+    values = entries.data / _SENTINEL if is_pattern else entries.data.real
     return assemble(*with_images(entries.row, entries.col, values, header.symmetry), entries.shape)
 
 
 class _MarkedLines:
-    """A header, then `data` from `start` with `_END` on each line. It counts the data's words."""
+    """A stream of a header and `data[start:]`, with `_SENTINEL` on each line. It counts words."""
 
     def __init__(self, header: str, data: bytes, start: int) -> None:
         self._header, self._data, self._start, self.words = header.encode(), data, start, 0
@@ -113,11 +113,11 @@ class _MarkedLines:
         is_space = np.frombuffer(piece, np.uint8) <= ord(" ")
         self.words += int(np.count_nonzero(is_space[1:] > is_space[:-1]))
         header, self._header = self._header, b""
-        return header + piece.replace(b"\n", b" %d\n" % _END)
+        return header + piece.replace(b"\n", b" %d\n" % _SENTINEL)
 
 
 def _checked_entries(data: bytes, header: _Header, request: Request) -> list[str]:
-    """The lines of entries, without comments or liberties. An error names the line at fault."""
+    """The lines of entries, without comments or extra spaces. An error names the line at fault."""
     indices = [] if header.layout == "array" else [f"({_INDEX})"] * 2
     parts = indices + _VALUES.get(header.field, [_REAL])
     ignored = f"(?: {_REAL})*" if header.field == "pattern" else ""

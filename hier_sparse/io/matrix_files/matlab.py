@@ -1,7 +1,7 @@
 """MATLAB's .mat files: the Collection's `Problem.A`, a variable A, or else the only matrix.
 
 Version 5 (MATLAB's -v6 and -v7) is a tree of elements, each a type, a length and so many bytes.
-SciPy's `loadmat` believes those types and lengths, and a damaged file can crash the interpreter.
+SciPy's `loadmat` trusts those types and lengths, and a damaged file can crash the interpreter.
 Version 7.3 is HDF5.
 """
 
@@ -34,13 +34,12 @@ Found = tuple[str, bool, Callable[[], Any]]  # a matrix's name, whether it is sp
 def read_matlab(data: bytes, request: Request) -> Any:
     """The main matrix, sparse or dense."""
     if data.startswith(b"MATLAB 5.0"):
-        return _main(list(_Version5(data, request).variables()), request)
+        return _read_main_matrix(list(_Version5(data, request).variables()), request)
     with require("h5py", "matlab", "A .mat file of version 7.3").File(io.BytesIO(data)) as file:
-        found = list(_in_hdf5(file, "", partial(check_growth, packed_size=len(data)), request))
-        return _main(found, request)
+        return _read_main_matrix(list(_in_hdf5(file, "", len(data), request)), request)
 
 
-def _main(found: list[Found], request: Request) -> Any:
+def _read_main_matrix(found: list[Found], request: Request) -> Any:
     chosen = (
         [x for x in found if x[0] == "Problem.A"]
         or [x for x in found if x[0] == "A"]
@@ -88,7 +87,7 @@ class _Version5:
         while data:
             kind, size = struct.unpack_from(self._order + "II", data)
             start, end = 8, 8 + size + (0 if kind == _COMPRESSED else -size % 8)
-            if kind >> 16:  # up to four bytes share the room of the type and the length
+            if kind >> 16:  # A small element packs its type, length and data into eight bytes.
                 kind, size, start, end = kind & 0xFFFF, kind >> 16, 4, 8
             if start + size > min(end, len(data)):
                 raise ValueError("it ends within a variable")
@@ -140,9 +139,9 @@ class _Version5:
         return _by_columns(shape, rows, starts, values, self._request)
 
 
-def _in_hdf5(group: Any, prefix: str, check: Any, request: Request) -> Iterator[Found]:
+def _in_hdf5(group: Any, prefix: str, file_size: int, request: Request) -> Iterator[Found]:
     def numbers(dataset: Any) -> np.ndarray:
-        check(dataset.nbytes, request=request)
+        check_growth(dataset.nbytes, file_size, request)
         if dataset.external or dataset.is_virtual:
             raise ValueError("its numbers are kept in other files")
         array = dataset[()]
@@ -163,6 +162,6 @@ def _in_hdf5(group: Any, prefix: str, check: Any, request: Request) -> Iterator[
         if "MATLAB_sparse" in item.attrs:
             yield prefix + key, True, partial(read, item)
         elif isinstance(item, Mapping):
-            yield from () if prefix else _in_hdf5(item, f"{key}.", check, request)
+            yield from () if prefix else _in_hdf5(item, f"{key}.", file_size, request)
         elif item.attrs.get("MATLAB_class") == b"double" and item.ndim == 2 and min(item.shape) > 1:
             yield prefix + key, False, partial(read, item)

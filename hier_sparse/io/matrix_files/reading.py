@@ -18,8 +18,8 @@ from .triplets import lists_entries, named_listing, parse_listing, read_triplets
 if TYPE_CHECKING:
     import pandas as pd
 
-# What a file lacks if its suffix promises a format that its content does not have.
-_PROMISES = {
+# How a file with each suffix should start, for the error when its content does not.
+_EXPECTED_START = {
     "mtx|mm": "a Matrix Market file starts with a line such as "
     "'%%MatrixMarket matrix coordinate real symmetric'",
     "rb|hb|[rcpi][suhzr][ae]": "a Harwell-Boeing or Rutherford-Boeing file starts with a title, a "
@@ -100,9 +100,9 @@ def _from_table(
 ) -> tuple[sparse.csc_array, bool | None]:
     """What `read_triplets` returns, for a table of either layout."""
     listing = parse_listing(content, request) if form == "text" and layout != "dense" else None
-    for suffixes, promise in _PROMISES.items():
+    for suffixes, expected in _EXPECTED_START.items():
         if re.search(rf"\.({suffixes})(\.gz)?$", request.path.lower()) and not layout:
-            raise request.error(f"{promise}, and this one does not. Is it whole?")
+            raise request.error(f"{expected}, and this one does not. Is it whole?")
     if listing is None:
         table = _dense_table(form, content, request, layout == "triplets")
         names = [str(name) for name in table.columns]

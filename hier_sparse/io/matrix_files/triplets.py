@@ -17,11 +17,11 @@ from ..request import Request
 from .entries import assemble, check_shape, is_one_triangle
 
 _DATA_LINE = re.compile(r"^[ \t]*[^%#\s].*", re.MULTILINE)
-_NAMES = [  # of the rows' column, and of the columns'
+_INDEX_NAMES = [  # The usual headings of the row indices, and those of the column indices.
     re.compile(f"({words})([ _]?(id|idx|ind|index))?", re.IGNORECASE)
     for words in ("i|r|rows?|source|from", "j|c|cols?|columns?|target|to")
 ]
-_FEW = 10  # lines, which may well be a small dense matrix
+_MAX_AMBIGUOUS_LINES = 10  # A table this short may well be a small dense matrix.
 
 
 class Listing(NamedTuple):
@@ -53,14 +53,16 @@ def parse_listing(text: str, request: Request) -> Listing | None:
         table = np.loadtxt(io.StringIO(body), delimiter=sep, ndmin=2)
     except ValueError:
         if has_sizes and all(re.fullmatch(r"\s*-?[0-9]+\s*", word) for word in head):
-            _name_fault(text, second.start(), len(row), sep, request)
+            _raise_at_bad_line(text, second.start(), len(row), sep, request)
         return None
     if is_named:
         return named_listing(table, names)
     return Listing(table, sizes, bool(sizes) or text.startswith("%"))
 
 
-def _name_fault(text: str, start: int, width: int, sep: str | None, request: Request) -> None:
+def _raise_at_bad_line(
+    text: str, start: int, width: int, sep: str | None, request: Request
+) -> None:
     for line in _DATA_LINE.finditer(text, start):
         words = re.split("[%#]", line[0])[0].split(sep)
         if len(words) != width or not all(re.fullmatch(r"\s*[-+.0-9eEdD]+\s*", w) for w in words):
@@ -79,7 +81,7 @@ def named_listing(table: Floats, names: list[str]) -> Listing:
 
 def _column_order(names: list[str]) -> list[int]:
     """The places of row, column and value among three names, if they say."""
-    rows, columns = ([k for k, x in enumerate(names) if key.fullmatch(x)] for key in _NAMES)
+    rows, columns = ([k for k, x in enumerate(names) if key.fullmatch(x)] for key in _INDEX_NAMES)
     is_clear = len(names) == 3 and len(rows) == len(columns) == 1
     return [*rows, *columns, 3 - rows[0] - columns[0]] if is_clear else []
 
@@ -91,13 +93,15 @@ def lists_entries(listing: Listing, request: Request) -> bool:
         return bool(listing.sizes)
     if not _are_indices(table[:, :2]).all():
         # A long table whose first columns are nearly all indices is a damaged list.
-        return len(table) > _FEW and _are_indices(table[:, :2]).mean() > 0.9
+        return len(table) > _MAX_AMBIGUOUS_LINES and _are_indices(table[:, :2]).mean() > 0.9
     entries = table[_has_sizes(table) :]
     rows, columns, values = entries.T
     if listing.is_declared or (len(entries) < len(table) != 3):
         return True
     used = np.unique(entries[:, :2])
-    is_likely = len(table) > _FEW or len(entries) < len(table) or bool(np.any(values % 1))
+    is_likely = (
+        len(table) > _MAX_AMBIGUOUS_LINES or len(entries) < len(table) or bool(np.any(values % 1))
+    )
     is_likely |= used[0] <= 1 and used[-1] - used[0] < len(used)  # no row goes unused
     if repeats := len(np.unique(rows + 1j * columns)) < len(rows) - _may_be_sizes(entries):
         is_likely &= np.array_equal(np.unique(rows), np.unique(columns))

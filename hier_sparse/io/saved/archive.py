@@ -20,16 +20,13 @@ import numpy as np
 from ...support.atomic import FilePath, atomic_write
 from ...support.errors import TooLargeError
 from ...support.memory import blaming_memory, check_fits
+from ..request import FileError
 from .state import flatten, least_version, restore
 
 VERSION = 2
 
-_MOST_COMPRESSION = 200  # we store arrays as they are; someone may have compressed the file since
-_LONGEST_HEADER = 2**22  # NumPy's own limit stops at a few hundred named fields
-
-
-class _Refusal(ValueError):
-    """An error whose message is already meant for the user."""
+_MAX_COMPRESSION_RATIO = 200  # `save` does not compress, but a user may have done so since.
+_MAX_HEADER_BYTES = 2**22  # NumPy's own limit stops at a few hundred named fields
 
 
 def write_archive(path: FilePath, kind: str, state: Any) -> None:
@@ -49,7 +46,7 @@ def read_archive(path: FilePath) -> tuple[str, Any]:
     """The kind and the state in a file. Any fault in its content raises one ValueError."""
     with open(os.path.expanduser(path), "rb") as stream, reading(path):
         if not b"PK".startswith(stream.read(2)):
-            raise _Refusal(f"{path} was not written by hier_sparse.save: it is no .npz file.")
+            raise FileError(f"{path} was not written by hier_sparse.save: it is no .npz file.")
         with zipfile.ZipFile(stream) as archive:
             _check_version(archive, path)
             check_unpacked_size(archive, os.fstat(stream.fileno()).st_size, f"Reading {path}")
@@ -65,34 +62,34 @@ def reading(path: FilePath) -> Iterator[None]:
     try:
         with blaming_memory(f"Reading {path}"):
             yield
-    except (_Refusal, ImportError, TooLargeError):
+    except (FileError, ImportError, TooLargeError):
         raise
     except Exception as error:
         detail = " ".join(f"{type(error).__name__}: {error}".split())[:200]
-        raise _Refusal(
+        raise FileError(
             f"{path} is damaged or truncated ({detail}). Copy or save it again."
         ) from error
 
 
 def read_npy(stream: IO[bytes], size: int) -> np.ndarray:
-    """The array in an .npy stream of `size` bytes. Its header is checked before it is believed."""
+    """The array in an .npy stream of `size` bytes. Its header is checked before any allocation."""
     npy = np.lib.format
     old = npy.read_magic(stream) == (1, 0)
     read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
-    shape, _, dtype = read_header(stream, max_header_size=_LONGEST_HEADER)
+    shape, _, dtype = read_header(stream, max_header_size=_MAX_HEADER_BYTES)
     if dtype.hasobject:
         raise ValueError("the array holds pickled Python objects, which are never loaded")
     held = size - stream.tell()
     if math.prod(shape) * max(dtype.itemsize, 1) != held or max(shape, default=0) > 2**31 + held:
         raise ValueError(f"an array of shape {shape} has {held:,} bytes")
     stream.seek(0)
-    return npy.read_array(stream, allow_pickle=False, max_header_size=_LONGEST_HEADER)
+    return npy.read_array(stream, allow_pickle=False, max_header_size=_MAX_HEADER_BYTES)
 
 
 def check_unpacked_size(archive: zipfile.ZipFile, size: int, what: str) -> None:
     """Refuse a zip file of `size` bytes that claims to hold far more than it plausibly can."""
     total = sum(member.file_size for member in archive.infolist())
-    if total > 2**24 + _MOST_COMPRESSION * size:
+    if total > 2**24 + _MAX_COMPRESSION_RATIO * size:
         raise ValueError(f"its {size:,} bytes claim to hold {total:,}")
     check_fits(total, what)
 
@@ -102,13 +99,13 @@ def _check_version(archive: zipfile.ZipFile, path: FilePath) -> None:
     if "version.npy" in names and archive.getinfo("version.npy").file_size < 1000:
         version = _member(archive, "version").item()
         if isinstance(version, int) and version > VERSION:
-            raise _Refusal(
+            raise FileError(
                 f"{path} was saved by a newer hier_sparse, in format version {version}; this one "
                 f"reads up to version {VERSION}. Upgrade hier_sparse to load it."
             )
         if version in range(1, VERSION + 1) and "manifest.npy" in names:
             return
-    raise _Refusal(f"{path} was not written by hier_sparse.save, or is damaged.")
+    raise FileError(f"{path} was not written by hier_sparse.save, or is damaged.")
 
 
 def _member(archive: zipfile.ZipFile, name: str) -> np.ndarray:

@@ -74,7 +74,7 @@ def load(path: FilePath) -> Any:
 
 
 def _kind_of(obj: object) -> str:
-    """Classes are told by name, so that saving a matrix does not import every model."""
+    """Classes are matched by name, so that saving a matrix does not import every model."""
     package = __name__.partition(".")[0]
     kinds = {name: kind for kind, name in KINDS.items()}
     for base in type(obj).__mro__:

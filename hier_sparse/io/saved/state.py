@@ -68,7 +68,7 @@ class Since(NamedTuple):
 
 
 def least_version(state: Any) -> int:
-    """The oldest format that can hold `state`. Marks count in it and in its nested dicts."""
+    """The oldest format that can hold `state`. `Since` is looked for in nested dicts too."""
     if isinstance(state, Since):
         return max(state.version, least_version(state.value))
     return max(map(least_version, state.values()), default=1) if isinstance(state, dict) else 1

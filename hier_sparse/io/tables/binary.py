@@ -7,8 +7,7 @@ import pandas as pd
 
 from ...support.extras import require
 from ...support.memory import check_fits
-from ..request import Request, damage
-from ..saved.archive import read_npy
+from ..request import Request, reporting_damage
 from .layout import Cells
 from .spelling import as_text
 
@@ -16,25 +15,17 @@ from .spelling import as_text
 def read_parquet(data: bytes, request: Request) -> Cells:
     """The cells of a Parquet file; the index that pandas stored comes first."""
     parquet = require("pyarrow.parquet", "parquet", "Reading Parquet")
-    with damage(request, "Parquet file"):
+    with reporting_damage(request, "Parquet file"):
         file = parquet.ParquetFile(io.BytesIO(data))
         size = 16 * file.metadata.num_rows * file.metadata.num_columns
         check_fits(size, f"Reading {request.path}")
         frame = file.read(use_threads=False).to_pandas()
     if isinstance(frame.index, pd.RangeIndex) and frame.index.name is None:
         return _from_frame(frame, request)
-    cells = _from_frame(
-        frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True),
-        request,
-    )
+    names = [name or "" for name in frame.index.names]
+    cells = _from_frame(frame.reset_index(names=names, allow_duplicates=True), request)
     cells.n_index = frame.index.nlevels
     return cells
-
-
-def read_array(data: bytes, request: Request) -> np.ndarray:
-    """The array in an .npy file."""
-    with damage(request, "NumPy file"):
-        return read_npy(io.BytesIO(data), len(data))
 
 
 def array_cells(array: np.ndarray, request: Request) -> Cells:
@@ -43,7 +34,7 @@ def array_cells(array: np.ndarray, request: Request) -> Cells:
         raise request.error(f"the array has shape {array.shape}; a table has rows and columns.")
     if array.dtype.kind == "c":
         raise request.error("the numbers are complex; a table holds real ones.")
-    with damage(request, "array as a table"):
+    with reporting_damage(request, "array as a table"):
         frame = pd.DataFrame(array.astype(array.dtype.newbyteorder("="), copy=False), copy=False)
     cells = _from_frame(frame, request)
     if array.dtype.names is None:

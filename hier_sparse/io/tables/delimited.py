@@ -11,19 +11,19 @@ import numpy as np
 import pandas as pd
 
 from ...support.memory import check_fits
-from ..request import Request, clean, damage
+from ..request import Request, clean, reporting_damage
 from .layout import HEAD_ROWS, Cells, Row, find_start, trim
 
-_SEPARATORS = "\t;|,"  # of two that fit equally, the first: commas may be decimal marks
-_SPELLED_OUT = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
-_HEAD_SIZE = 2**20  # characters, after which a few rows are enough
+_SEPARATORS = "\t;|,"  # Ties go to the first. The comma is last, as it may be a decimal mark.
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_HEAD_SIZE = 2**20  # Beyond this many characters, a few rows are enough to find the layout.
 _BYTES_PER_CELL = 32
 
 
 def read_delimited(text: str, request: Request) -> Cells:
     """The cells of a text table whose lines end in "\\n"."""
     skipped = request.skip_rows or 0
-    sep = _SPELLED_OUT.get(request.sep or "", request.sep)
+    sep = _SEPARATOR_NAMES.get(request.sep or "", request.sep)
     if declared := re.match(r'"?sep=(.)"?[ ,;\t]*\n', text):  # Excel's convention
         sep, skipped = sep or declared[1], max(skipped, 1)
     if sep is not None and (len(sep) != 1 or sep in '"\n\r' or not sep.isascii()):
@@ -32,7 +32,7 @@ def read_delimited(text: str, request: Request) -> Cells:
     sep = sep or _find_separator(lines, skipped, request)
     if sep == " ":
         lines = list(map(_spaced, lines))
-    with damage(request, "table"):
+    with reporting_damage(request, "table"):
         head = _head(lines, skipped, sep)
     above, header = find_start(head, request)
     del lines[:above]
@@ -97,7 +97,7 @@ def _find_separator(lines: list[str], skipped: int, request: Request) -> str:
 
 
 def _row_lengths(lines: list[str], above: int, sep: str, request: Request) -> np.ndarray:
-    """The number of cells in each row. pandas would pad a short row without a word."""
+    """The number of cells in each row. pandas would pad a short row silently."""
     if sep != " " and not any('"' in line for line in lines):
         return np.array([line.count(sep) + 1 for line in lines] or [0])
     lengths, line = [], 0
@@ -135,7 +135,7 @@ def _parse(text: str, lengths: np.ndarray, width: int, sep: str, request: Reques
         "low_memory": False,
     }
     data = text.encode(errors="replace")
-    with damage(request, "table"):
+    with reporting_damage(request, "table"):
         if request.kind == "numeric" and request.decimal != "," and sep != ";":
             body = pd.read_csv(
                 io.BytesIO(data),

@@ -27,7 +27,9 @@ def read_with_groups(
     """
     request = Request(os.fspath(groups_path), "groups", **groups_options)
     form, content = read_content(request)
-    data = read_table(data_path, features=_mentioned(form, content, request), **data_options)
+    cells = read_cells(form, content, replace(request, notes=[]))
+    texts = {text for place in range(cells.body.shape[1]) for text in cells.texts(place)}
+    data = read_table(data_path, features=texts, **data_options)
     if not isinstance(data.columns, pd.RangeIndex):
         request = replace(request, features=list(data.columns))
     groups = build_table(form, content, request)
@@ -41,14 +43,8 @@ def read_groups_of_array(
 ) -> pd.DataFrame:
     """The group table with a row for each column of an array, which has no names."""
     request = Request(os.fspath(groups_path), "groups", **options)
-    outline = pd.DataFrame(np.broadcast_to(0.0, shape), copy=False)
-    return _match_by_position(outline, build_table(*read_content(request), request), request)[1]
-
-
-def _mentioned(form: str, content: Any, request: Request) -> set[str]:
-    """Every text in the group table, from a first look at it."""
-    cells = read_cells(form, content, replace(request, notes=[]))
-    return {text for place in range(cells.body.shape[1]) for text in cells.texts(place)}
+    placeholder = pd.DataFrame(np.broadcast_to(0.0, shape), copy=False)
+    return _match_by_position(placeholder, build_table(*read_content(request), request), request)[1]
 
 
 def _match_by_name(

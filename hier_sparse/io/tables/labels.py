@@ -43,14 +43,16 @@ def group_table(cells: Cells, request: Request) -> pd.DataFrame:
         for place, column in enumerate(texts[:-1])
         if _numbers_rows(column, cells.name(place) if cells.names else None)
     ]
-    home = _column_of_names(texts, counters, request)
-    levels = [place for place in range(len(texts)) if place != home and place not in counters]
+    name_column = _column_of_names(texts, counters, request)
+    levels = [
+        place for place in range(len(texts)) if place != name_column and place not in counters
+    ]
     if not levels:
         raise request.error(
             "a group table needs a column of feature names and a column for each level of "
             f"groups. If it has them, give the separator, as in {request.option('sep', ';')}."
         )
-    for place in set(counters) - {home}:
+    for place in set(counters) - {name_column}:
         request.note(f"set aside {cells.describe(place)} as row numbers.")
     table = pd.DataFrame(
         np.column_stack([label_column(cells, place, request) for place in levels]),
@@ -58,12 +60,14 @@ def group_table(cells: Cells, request: Request) -> pd.DataFrame:
         dtype=object,
     )
     _check_levels(table, request)
-    if home is None:
+    if name_column is None:
         return table
-    if (unnamed := texts[home] == "").any():
+    if (unnamed := texts[name_column] == "").any():
         raise request.error(f"row {cells.body.index[unnamed.argmax()]} names no feature.")
-    table.index = pd.Index(texts[home], name=cells.name(home) or None)
-    table = table[~pd.DataFrame(np.column_stack([texts[home], table])).duplicated().to_numpy()]
+    table.index = pd.Index(texts[name_column], name=cells.name(name_column) or None)
+    table = table[
+        ~pd.DataFrame(np.column_stack([texts[name_column], table])).duplicated().to_numpy()
+    ]
     if table.index.has_duplicates:
         repeated = table.index[table.index.duplicated()].unique()
         raise request.error(f"{list_some(repeated)} must stand once, but is put in several groups.")
@@ -91,7 +95,7 @@ def _numbers_rows(column: np.ndarray, name: str | None) -> bool:
 
 
 def _column_of_names(texts: list[np.ndarray], counters: list[int], request: Request) -> int | None:
-    """The first column that lists features or, if none does, the first if it could."""
+    """The first column that lists known features, or else a leading one that may hold names."""
     known = [len(request.expected.intersection(map(name_key, column))) for column in texts]
     if max(known) and len(texts) > 1:
         likely = [place for place, count in enumerate(known) if 2 * count > max(known)]

@@ -12,16 +12,16 @@ from ..request import Request, match_names, name_key
 from .brackets import check_brackets
 from .labels import label_column
 from .layout import Cells
-from .row_labels import label_columns
+from .row_labels import row_label_columns
 from .spelling import as_text, is_amount, is_number, is_padded, missing_codes, parse_numbers
 
-_USUAL_CODES = (-999.0, -9999.0)
+_COMMON_MISSING_CODES = (-999.0, -9999.0)
 
 
 def numeric_table(cells: Cells, request: Request) -> pd.DataFrame:
     """Samples × features in float64, with the row labels, if there are any, as the index."""
     values, words = _parse(cells, request)
-    aside = label_columns(cells, values, words, request)
+    aside = row_label_columns(cells, values, words, request)
     kept = sorted(set(range(values.shape[1])) - set(aside))
     if not kept:
         raise request.error("no column of numbers is left beside the row labels.")
@@ -91,11 +91,11 @@ def _parse(cells: Cells, request: Request) -> tuple[Floats, Bools]:
 def _row_labels(cells: Cells, aside: list[int], words: Bools, request: Request) -> pd.Index:
     """Of the columns set aside, the one that names features, or else the first with words."""
 
-    def merit(place: int) -> tuple[int, bool]:
+    def priority(place: int) -> tuple[int, bool]:
         known = request.expected.intersection(map(name_key, cells.texts(place)))
         return len(known) if request.transpose else 0, bool(words[:, place].any())
 
-    best = max(aside, key=merit)
+    best = max(aside, key=priority)
     if not (request.transpose and len(aside) == 1):
         request.note(
             f"set aside {', '.join(map(cells.describe, aside[:8]))}"
@@ -173,7 +173,7 @@ def _check_values(cells: Cells, values: Floats, request: Request) -> None:
             f"row {cells.body.index[row]}, {cells.describe(place)} is infinite. Mend it or, to "
             f"take it as missing, pass {request.option('missing', str(values[row, place]))}."
         )
-    for code in _USUAL_CODES:
+    for code in _COMMON_MISSING_CODES:
         if (values == code).any() and not ((values < code / 2) & (values != code)).any():
             request.warn(
                 f"{code:.0f} was read as a number. If it marks a missing value, pass "

@@ -1,5 +1,6 @@
-"""The one reader of tables."""
+"""`read_table`, through which every table is read."""
 
+import io
 import os
 from collections.abc import Iterable
 from typing import Any, Literal
@@ -11,8 +12,9 @@ from ...support.memory import blaming_memory, check_fits
 from ...support.text import list_some
 from ..content import read_content
 from ..matrix_files.formats import read_sparse
-from ..request import Request, clean, match_names
-from .binary import array_cells, read_array, read_parquet
+from ..request import Request, clean, match_names, reporting_damage
+from ..saved.archive import read_npy
+from .binary import array_cells, read_parquet
 from .delimited import read_delimited
 from .labels import group_table
 from .layout import Cells
@@ -170,7 +172,9 @@ def read_cells(form: str, content: Any, request: Request) -> Cells:
     if form == "parquet":
         return read_parquet(content, request)
     if form == "npy":
-        return array_cells(read_array(content, request), request)
+        with reporting_damage(request, "NumPy file"):
+            array = read_npy(io.BytesIO(content), len(content))
+        return array_cells(array, request)
     matrix = read_sparse(form, content, request)
     check_fits(24 * matrix.shape[0] * matrix.shape[1], f"{request.path} as a dense table")
     return array_cells(matrix.toarray(), request)

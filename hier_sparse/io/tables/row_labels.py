@@ -18,7 +18,7 @@ _TIME = re.compile(r"(.*[ _.-])?(date|datetime|timestamp|datum|fecha)|date[ _.-]
 _MAYBE_TIME = re.compile(r"t|time|year|quarter|month|week|day|period|step")
 
 
-def label_columns(cells: Cells, values: Floats, words: Bools, request: Request) -> list[int]:
+def row_label_columns(cells: Cells, values: Floats, words: Bools, request: Request) -> list[int]:
     """The places of the columns to set aside. `values` and `words` are the parsed cells.
 
     Past the leading columns, those are only dates, and text that is known not to be a feature.
@@ -40,7 +40,7 @@ def is_written_index(name: str) -> bool:
     return bool(_WRITTEN_INDEX.fullmatch(name_key(name)))
 
 
-def counts_rows(values: Floats) -> bool:
+def _counts_rows(values: Floats) -> bool:
     """Whether the values are 0, 1, 2, ... or 1, 2, 3, ..."""
     return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
@@ -70,7 +70,7 @@ def _labels_rows(cells: Cells, place: int, values: Floats, words: Bools, request
     all_differ = _whole(numbers) and len(np.unique(numbers)) == len(values)
     if request.transpose:  # the other columns are samples, whose names mean nothing
         return place == 0 and bool(
-            words.any() or (all_differ if cells.names else counts_rows(values))
+            words.any() or (all_differ if cells.names else _counts_rows(values))
         )
     if cells.names and _is_named_as_labels(name, name_key(cells.names[-1]), numbers):
         return True
@@ -91,8 +91,8 @@ def _is_named_as_labels(name: str, last_name: str, numbers: Floats) -> bool:
 
 
 def _are_ids(cells: Cells, place: int, numbers: Floats, request: Request) -> bool:
-    """Whether whole numbers that all differ are ids, from their looks alone."""
-    if counts_rows(numbers) or any(map(is_padded, cells.texts(place))):
+    """Whether whole numbers that all differ are ids, judged by their values alone."""
+    if _counts_rows(numbers) or any(map(is_padded, cells.texts(place))):
         return True
     if place > 0 or len(numbers) < 10:
         return False

@@ -44,7 +44,7 @@ def is_word(text: str) -> bool:
 
 
 def is_amount(text: str) -> bool:
-    """Whether the text is a number in a costume, such as 5%, $3.20 or ($4)."""
+    """Whether the text is a number with a currency or a percent sign, such as 5%, $3.20 or ($4)."""
     return bool(_AMOUNT.fullmatch(text))
 
 

@@ -13,27 +13,36 @@ import pandas as pd
 
 from ...support.memory import check_fits
 from ...support.text import list_some
-from ..request import Request, damage, match_names
+from ..request import Request, match_names, reporting_damage
 from .layout import HEAD_ROWS, Cells, find_start, trim
 from .spelling import as_text
 
-_COMPUTE = "To compute them, open the workbook in a spreadsheet and save it."
+_RECOMPUTE_ADVICE = "To compute them, open the workbook in a spreadsheet and save it."
 
 
 def read_xlsx(data: bytes, request: Request) -> Cells:
     """The cells of one sheet. A formula gives the value that the spreadsheet last computed."""
-    with damage(request, "workbook"):
+    with reporting_damage(request, "workbook"):
         book = _open_workbook(data, read_only=True)
         widths = {sheet.title: _width_shown(sheet) for sheet in book.worksheets}
     title = _choose_sheet(widths, request)
-    with damage(request, "workbook"):
+    with reporting_damage(request, "workbook"):
         rows = _sheet_rows(book[title], request)
         blank, zero = _uncomputed(book[title], data)
         if request.kind == "groups":
             _spread_merged(rows, _open_workbook(data, read_only=False)[title])
-    _report_uncomputed(blank, zero, request)
+    if blank:
+        request.note(
+            f"the formulas in {list_some(blank)} have no stored value, and were read as empty "
+            f"cells. {_RECOMPUTE_ADVICE}"
+        )
+    if zero:
+        request.warn(
+            f"the formulas in {list_some(zero)} all give 0, and seem never to have been "
+            f"computed. {_RECOMPUTE_ADVICE}"
+        )
     if blank and len(rows) < 2:
-        raise request.error(f"the data are formulas with no stored value. {_COMPUTE}")
+        raise request.error(f"the data are formulas with no stored value. {_RECOMPUTE_ADVICE}")
     shown = {number: list(map(as_text, row)) for number, row in islice(rows.items(), HEAD_ROWS)}
     above, header = find_start({n: row for n, row in shown.items() if any(row)}, request)
     numbers = [number for number in rows if number > above]
@@ -68,7 +77,7 @@ def _choose_sheet(widths: dict[str, int], request: Request) -> str:
         if not tables:
             raise request.error(
                 "there is no table in this workbook: it is empty, or holds only formulas with no "
-                f"stored value. {_COMPUTE}"
+                f"stored value. {_RECOMPUTE_ADVICE}"
             )
         if len(tables) > 1:
             raise request.error(
@@ -134,19 +143,8 @@ def _uncomputed(sheet: Any, data: bytes) -> tuple[list[str], list[str]]:
                     stored[cell.get("r", "?")] = value
             element.clear()
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        awaited = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
+        needs_recalculation = re.search(
+            rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml")
+        )
     blank = [place for place, value in stored.items() if not value]
-    return blank, list(stored) if awaited and set(stored.values()) == {"0"} else []
-
-
-def _report_uncomputed(blank: list[str], zero: list[str], request: Request) -> None:
-    if blank:
-        request.note(
-            f"the formulas in {list_some(blank)} have no stored value, and were read as empty "
-            f"cells. {_COMPUTE}"
-        )
-    if zero:
-        request.warn(
-            f"the formulas in {list_some(zero)} all give 0, and seem never to have been "
-            f"computed. {_COMPUTE}"
-        )
+    return blank, list(stored) if needs_recalculation and set(stored.values()) == {"0"} else []

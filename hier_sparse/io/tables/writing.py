@@ -1,4 +1,4 @@
-"""The one writer of tables. Text stays text: a spreadsheet runs none of it as a formula."""
+"""Writing tables, in such a way that a spreadsheet runs none of their text as a formula."""
 
 import csv
 import gzip
@@ -20,7 +20,7 @@ from ..request import looks_like_formula
 
 Writer = Callable[[pd.DataFrame, BinaryIO], None]
 
-_SHEET_SHAPE = (1_048_575, 16_384)
+_MAX_SHEET_SHAPE = (1_048_575, 16_384)
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -60,7 +60,7 @@ def write_table(table: Frame, path: FilePath, index: bool = True) -> None:
 
 
 def table_writer(path: FilePath) -> Writer:
-    """The writer for a file's suffix. It raises now if writing would fail for want of one."""
+    """The writer for a file's suffix. It raises if the suffix or its package is lacking."""
     name = os.fspath(path).lower()
     if name.endswith(".parquet"):
         require("pyarrow", "parquet", "Writing Parquet")
@@ -90,16 +90,16 @@ def _map_text(table: pd.DataFrame, function: Callable[[Any], Any]) -> pd.DataFra
     return result
 
 
-def _guarded(cell: Any) -> Any:
+def _escape_formula(cell: Any) -> Any:
     cell = _plain(cell)
     return f"'{cell}" if isinstance(cell, str) and looks_like_formula(cell) else cell
 
 
 def _write_text(table: pd.DataFrame, stream: BinaryIO, sep: str, compress: bool) -> None:
-    text = _map_text(table, _guarded).to_csv(
+    text = _map_text(table, _escape_formula).to_csv(
         sep=sep,
         index=False,
-        header=list(map(_guarded, table.columns)),
+        header=list(map(_escape_formula, table.columns)),
         quoting=csv.QUOTE_NONNUMERIC,
         lineterminator="\n",
     )
@@ -116,7 +116,7 @@ def _write_xlsx(table: pd.DataFrame, stream: BinaryIO) -> None:
     from openpyxl import Workbook
     from openpyxl.cell.cell import WriteOnlyCell
 
-    if any(size > most for size, most in zip(table.shape, _SHEET_SHAPE, strict=True)):
+    if any(size > most for size, most in zip(table.shape, _MAX_SHEET_SHAPE, strict=True)):
         raise ValueError(f"A table of shape {table.shape} does not fit a sheet. Write CSV instead.")
     book = Workbook(write_only=True)
     sheet = book.create_sheet()

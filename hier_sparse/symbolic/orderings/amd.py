@@ -2,8 +2,8 @@
 
 An eliminated node stays in the graph as an *element*, which stands for the clique of its
 neighbours, so the fill is never stored. A *variable* lists its elements, then the variables that it
-is still joined to directly. Variables that have come to look alike are merged into one of greater
-weight. After the pivot p has become the element L_p, the degree of each variable i in it is at most
+is still joined to directly. Indistinguishable variables are merged, and their weights added.
+After the pivot p has become the element L_p, the degree of each variable i in it is at most
 
     |A_i \\ L_p| + |L_p \\ i| + Σ |L_e \\ L_p|   over its other elements e,
 
@@ -47,14 +47,14 @@ def approximate_minimum_degree(pattern: sparse.csc_array) -> Ints:
     pools[0, : pattern.nnz] = pattern.indices
     by_degree, by_hash = np.full((2, n + 1), -1, np.int32)
     order = np.empty(n, np.int64)
-    _begin(nodes, pattern.indptr.astype(np.int64), pools[0], by_degree)
+    _initialize(nodes, pattern.indptr.astype(np.int64), pools[0], by_degree)
     _order(nodes, pools[0], pools[1], pattern.nnz, by_degree, by_hash, order[: n - len(dense)])
     order[n - len(dense) :] = dense[np.argsort(counts[dense], kind="stable")]
     return order
 
 
 @noalloc_kernel
-def _begin(nodes: Any, indptr: Ints, pool: Ints, by_degree: Ints) -> None:
+def _initialize(nodes: Any, indptr: Ints, pool: Ints, by_degree: Ints) -> None:
     for i in range(len(nodes)):
         node, end = nodes[i], indptr[i]
         node.start, node.mark, node.twin = end, -1, i
@@ -64,7 +64,7 @@ def _begin(nodes: Any, indptr: Ints, pool: Ints, by_degree: Ints) -> None:
                     pool[end] = pool[entry]
                     end += 1
             node.length = node.degree = end - node.start
-            _enlist(nodes, by_degree, i)
+            _insert_by_degree(nodes, by_degree, i)
 
 
 @noalloc_kernel
@@ -82,7 +82,7 @@ def _order(
         pivot = nodes[p]
         _form_element(nodes, pool, by_degree, p, used)
         _update_variables(nodes, pool, by_hash, p)
-        stamp = _merge_twins(nodes, pool, by_hash, p, stamp)
+        stamp = _merge_indistinguishable(nodes, pool, by_hash, p, stamp)
 
         order[done], twin = p, pivot.twin
         done += 1
@@ -97,7 +97,7 @@ def _order(
             if node.weight:
                 node.degree = min(node.degree + pivot.degree, len(order) - done) - node.weight
                 least = min(least, node.degree)
-                _enlist(nodes, by_degree, i)
+                _insert_by_degree(nodes, by_degree, i)
                 members[kept] = i
                 kept += 1
         pivot.length = kept
@@ -108,7 +108,7 @@ def _order(
 def _form_element(nodes: Any, pool: Ints, by_degree: Ints, p: int, start: int) -> None:
     """Write L_p at `start`: the variables of p, and those of its elements, which it absorbs."""
     pivot = nodes[p]
-    _delist(nodes, by_degree, p)
+    _remove_by_degree(nodes, by_degree, p)
     own, members = pointer_at(pool, pivot.start), pointer_at(pool, start)
     pivot.weight = pivot.degree = count = 0
     for t in range(pivot.n_elements + 1):
@@ -124,7 +124,7 @@ def _form_element(nodes: Any, pool: Ints, by_degree: Ints, p: int, start: int) -
                 node.mark, members[count] = p, i
                 count += 1
                 pivot.degree += node.weight
-                _delist(nodes, by_degree, i)
+                _remove_by_degree(nodes, by_degree, i)
     pivot.start, pivot.length = start, count
 
 
@@ -151,7 +151,7 @@ def _update_variables(nodes: Any, pool: Ints, by_hash: Ints, p: int) -> None:
             if element.length and element.outside:
                 own[kept], degree, total = own[c], degree + element.outside, total + own[c]
                 kept += 1
-            else:  # it lies within L_p, and says nothing more
+            else:  # The element lies within L_p, so it is absorbed.
                 element.length = 0
         n_elements = kept
         for c in range(node.n_elements, node.length):
@@ -159,7 +159,7 @@ def _update_variables(nodes: Any, pool: Ints, by_hash: Ints, p: int) -> None:
             if other.weight and other.mark != p:
                 own[kept], degree, total = own[c], degree + other.weight, total + own[c]
                 kept += 1
-        if kept == 0:  # it has no neighbour but L_p, so it goes with the pivot
+        if kept == 0:  # Mass elimination: its only neighbour is L_p, so it goes with the pivot.
             pivot.degree -= node.weight
             node.weight = node.length = 0
             node.twin, pivot.twin = pivot.twin, node.twin
@@ -172,7 +172,7 @@ def _update_variables(nodes: Any, pool: Ints, by_hash: Ints, p: int) -> None:
 
 
 @noalloc_kernel
-def _merge_twins(nodes: Any, pool: Ints, by_hash: Ints, p: int, stamp: int) -> int:
+def _merge_indistinguishable(nodes: Any, pool: Ints, by_hash: Ints, p: int, stamp: int) -> int:
     """Merge the variables of L_p that have equal lists. Only those of one hash are compared."""
     members = pointer_at(pool, nodes[p].start)
     for t in range(nodes[p].length):
@@ -202,7 +202,7 @@ def _merge_twins(nodes: Any, pool: Ints, by_hash: Ints, p: int, stamp: int) -> i
 
 
 @noalloc_kernel
-def _enlist(nodes: Any, by_degree: Ints, i: int) -> None:
+def _insert_by_degree(nodes: Any, by_degree: Ints, i: int) -> None:
     node = nodes[i]
     node.previous, node.next, by_degree[node.degree] = -1, by_degree[node.degree], i
     if node.next >= 0:
@@ -210,7 +210,7 @@ def _enlist(nodes: Any, by_degree: Ints, i: int) -> None:
 
 
 @noalloc_kernel
-def _delist(nodes: Any, by_degree: Ints, i: int) -> None:
+def _remove_by_degree(nodes: Any, by_degree: Ints, i: int) -> None:
     node = nodes[i]
     if node.next >= 0:
         nodes[node.next].previous = node.previous

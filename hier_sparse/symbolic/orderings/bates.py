@@ -15,7 +15,7 @@ from ..pattern import RowNumbers, from_columns, permuted, read_pattern
 from ..tree import elimination_tree, postorder
 from .general import ORDERINGS
 
-_MOST_FOR_PLAIN_MINIMUM_DEGREE = 200
+_MAX_ROWS_FOR_EXACT_DEGREE = 200
 _SAMPLED_ROWS = 100
 
 
@@ -67,18 +67,18 @@ def order_factors(pattern: sparse.csc_array, sizes: Sequence[int] | None, rest: 
     largest, others = np.split(by_size, [size.max(initial=0)])
     if len(others) == 0:
         return by_size
-    direct, meets = pattern[:, others][others], _meetings(pattern, largest, others)
-    if rest == "auto" and _is_nearly_dense(meets):
+    direct, incidence = pattern[:, others][others], _incidence(pattern, largest, others)
+    if rest == "auto" and _is_nearly_dense(incidence):
         return by_size
-    entries = min(float(len(others)) ** 2, np.sum(np.diff(meets.indptr).astype(float) ** 2))
+    entries = min(float(len(others)) ** 2, np.sum(np.diff(incidence.indptr).astype(float) ** 2))
     check_fits(40 * entries, f"The projection onto {len(others):,} levels", 'Use "amd" or "mmd".')
-    joined = direct + meets.T @ meets
+    joined = direct + incidence.T @ incidence
     projection = from_columns(joined.indptr, joined.indices)
     order = _automatic(projection) if rest == "auto" else ORDERINGS[rest](projection)
     return np.concatenate([largest, others[order]])
 
 
-def _meetings(pattern: sparse.csc_array, first: Ints, rest: Ints) -> sparse.csr_array:
+def _incidence(pattern: sparse.csc_array, first: Ints, rest: Ints) -> sparse.csr_array:
     """Which of the rows `rest` each level of the first factor is joined to."""
     # With several effects per level, the rows of one level are joined and act as one.
     count, level = connected_components(pattern[:, first][first], directed=False)
@@ -86,13 +86,13 @@ def _meetings(pattern: sparse.csc_array, first: Ints, rest: Ints) -> sparse.csr_
     return merge @ pattern[:, rest]
 
 
-def _is_nearly_dense(meets: sparse.csr_array) -> bool:
+def _is_nearly_dense(incidence: sparse.csr_array) -> bool:
     """Whether a large projection is too full for any order to save much, by some of its rows."""
-    size = meets.shape[1]
-    if size <= _MOST_FOR_PLAIN_MINIMUM_DEGREE:
+    size = incidence.shape[1]
+    if size <= _MAX_ROWS_FOR_EXACT_DEGREE:
         return False
     sample = np.linspace(0, size - 1, _SAMPLED_ROWS).astype(np.int64)
-    degrees = (meets[:, sample].T @ meets).sum(axis=1)
+    degrees = (incidence[:, sample].T @ incidence).sum(axis=1)
     return bool(np.quantile(degrees, 0.25) > size / 4)
 
 
@@ -101,10 +101,8 @@ def _automatic(projection: sparse.csc_array) -> Ints:
     entries = _entries_of_factor(projection)
     if 2 * entries == projection.nnz + len(natural):  # no fill
         return natural
-    if len(natural) <= _MOST_FOR_PLAIN_MINIMUM_DEGREE:
-        order = ORDERINGS["minimum_degree"](projection)
-    else:
-        order = ORDERINGS["amd"](projection)
+    name = "minimum_degree" if len(natural) <= _MAX_ROWS_FOR_EXACT_DEGREE else "amd"
+    order = ORDERINGS[name](projection)
     return order if _entries_of_factor(permuted(projection, order)) < entries else natural
 
 

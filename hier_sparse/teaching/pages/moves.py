@@ -9,17 +9,17 @@ import numpy as np
 from ...symbolic.drawing import graph_layout, short_name
 from ...symbolic.factor import SymbolicFactor
 from ...symbolic.graph import Step
-from .page import MOST_NODES, cell_width, document, spaced, tree_nodes
+from .page import MAX_NODES, cell_width, document, spaced, tree_nodes
 
-_MOST_NAMED = 8  # neighbours in a sentence
-_MOST_LETTERS = 3  # of a label within its circle
+_MAX_NAMED = 8  # A sentence names at most this many neighbours.
+_MAX_LETTERS = 3  # If a label is longer, the nodes show numbers instead.
 
 
 def game_page(factor: SymbolicFactor, steps: Sequence[Step], title: str) -> str:
     """The whole document."""
     data = {"n": factor.n, "fill": factor.fill, "stops": _stops(steps), **_map(factor, steps)}
-    if factor.n <= MOST_NODES:
-        is_numbered = any(len(str(label)) > _MOST_LETTERS for label in factor.labels)
+    if factor.n <= MAX_NODES:
+        is_numbered = any(len(str(label)) > _MAX_LETTERS for label in factor.labels)
         data |= {"nodes": tree_nodes(factor), "points": _points(factor), "numbered": is_numbered}
     return document("game.html", title, data)
 
@@ -31,7 +31,7 @@ def _stops(steps: Sequence[Step]) -> list[dict[str, Any]]:
         {
             "step": k + 1,
             "pivot": short_name(steps[k].pivot, 40),
-            "named": [short_name(v, 24) for v in steps[k].neighbours[:_MOST_NAMED]],
+            "named": [short_name(v) for v in steps[k].neighbours[:_MAX_NAMED]],
             "degree": len(steps[k].neighbours),
             "added": len(steps[k].fill),
             "total": int(total[k]),

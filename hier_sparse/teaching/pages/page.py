@@ -11,9 +11,9 @@ import numpy as np
 from ...symbolic.drawing import short_name, tree_layout
 from ...symbolic.factor import SymbolicFactor
 
-MOST_NODES = 60  # drawn one by one
-_MOST_CELLS = 100  # along a side of a summary's map
-_MOST_STOPS = 500  # of a summary's slider
+MAX_NODES = 60  # A larger matrix is summarized, not drawn node by node.
+_MAX_CELLS = 100  # The cells along each side of a summary's map of L.
+_MAX_STOPS = 500  # The positions of a summary's slider.
 
 
 def document(script: str, title: str, data: dict[str, Any]) -> str:
@@ -26,22 +26,14 @@ def document(script: str, title: str, data: dict[str, Any]) -> str:
     return re.sub(r"\{\{(\w+)\}\}", lambda slot: parts[slot[1]], _template("page.html"))
 
 
-def inline_frame(page: str, height: int) -> str:
-    """A page wrapped so that a notebook shows it, apart from the notebook's own page."""
-    return (
-        f'<iframe srcdoc="{html.escape(page)}" sandbox="allow-scripts" '
-        f'title="Elimination, step by step" style="width:100%;height:{height}px;border:0"></iframe>'
-    )
-
-
 def spaced(count: int) -> list[int]:
     """The steps at which the slider stops: all, or evenly spaced ones."""
-    return np.linspace(0, count - 1, min(count, _MOST_STOPS)).round().astype(int).tolist()
+    return np.linspace(0, count - 1, min(count, _MAX_STOPS)).round().astype(int).tolist()
 
 
 def cell_width(n: int) -> int:
     """The rows of L to each square of its map."""
-    return max(1, -(-n // _MOST_CELLS))
+    return max(1, -(-n // _MAX_CELLS))
 
 
 def tree_nodes(factor: SymbolicFactor) -> list[dict[str, Any]]:

@@ -7,14 +7,14 @@ from ...support.text import counted
 from ...symbolic.factor import SymbolicFactor
 from ..by_hand import Columns, ColumnStep, FrontStep, RowStep
 from ..groups import Group
-from .page import MOST_NODES, cell_width, document, spaced, tree_nodes
+from .page import MAX_NODES, cell_width, document, spaced, tree_nodes
 from .stories import Narrator, Scene
 from .tables import number
 
-_MOST_LETTERS = 7  # of a label within its node
+_MAX_LETTERS = 7  # If a label is longer, the nodes show numbers instead.
 
 # How each method starts, what it calls the other nodes of a step, and its chart.
-_WORDS = {
+_CAPTIONS = {
     "up_looking": (
         "L grows by a row at a time. Walks up the tree find each row's entries beforehand.",
         "the row's subtree, and the part of L that is read",
@@ -43,9 +43,9 @@ def steps_page(
     groups: Sequence[Group],
 ) -> str:
     """The whole document. `A` is the matrix's lower triangle, and `L` its factor with D."""
-    is_drawn, matrix = s.n <= MOST_NODES, "E" if groups else "A"
-    is_numbered = is_drawn and any(len(str(label)) > _MOST_LETTERS for label in s.labels)
-    narrator, (start, near, chart) = Narrator(s, A, L, is_numbered), _WORDS[method]
+    is_drawn, matrix = s.n <= MAX_NODES, "E" if groups else "A"
+    is_numbered = is_drawn and any(len(str(label)) > _MAX_LETTERS for label in s.labels)
+    narrator, (start, near, chart) = Narrator(s, A, L, is_numbered), _CAPTIONS[method]
     stops: list[dict[str, Any]] = []
     for k in spaced(len(steps)):
         scenes = list(_scenes(narrator, steps[k], groups[k] if groups else None))

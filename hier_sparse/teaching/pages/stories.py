@@ -10,9 +10,9 @@ from ..by_hand import Columns, ColumnStep, FrontStep, RowStep, Update
 from ..groups import Group
 from .tables import Cell, Table, number, table
 
-_MOST_NAMED = 8  # rows in a sentence
-_MOST_CHILDREN = 4  # whose updates are shown
-_MOST_STACKED = 6  # that are named
+_MAX_NAMED = 8  # A sentence names at most this many rows.
+_MAX_CHILDREN = 4  # A front shows the updates of at most this many children.
+_MAX_STACKED = 6  # The stack names at most this many updates.
 
 
 class Scene(NamedTuple):
@@ -27,7 +27,7 @@ class Scene(NamedTuple):
 
 
 class Narrator:
-    """Turns the steps of one factorization into scenes. `A` and `L` are before and after."""
+    """Turns the steps of one factorization into scenes. `L` is the factor of `A`, with D."""
 
     def __init__(self, s: SymbolicFactor, A: Columns, L: Columns, is_numbered: bool) -> None:
         self._s, self._A, self._L, self._is_numbered = s, A, L, is_numbered
@@ -39,8 +39,8 @@ class Narrator:
         for path in step.paths:
             nodes = self._columns(path)
             end = int(self._s.parent[nodes[-1]])
-            route = " → ".join(self._list([v]) for v in [*path[:_MOST_NAMED], self._s.labels[end]])
-            route = route if len(path) <= _MOST_NAMED else " → … → ".join(route.rsplit(" → ", 1))
+            route = " → ".join(self._list([v]) for v in [*path[:_MAX_NAMED], self._s.labels[end]])
+            route = route if len(path) <= _MAX_NAMED else " → … → ".join(route.rsplit(" → ", 1))
             fill = [v for v in path if k not in self._A[self._column[v]]]
             story = (
                 f"Row {name}: A has an entry in column {self._list(path[:1])}. Walk up the tree "
@@ -109,8 +109,8 @@ class Narrator:
             return value, "" if value is None else self._style(at[i], at[j])
 
         tables = [table(f"From {'E' if group else 'A'}", heads, heads[:k], own)]
-        tables += [self._update(child, "+") for child in children[:_MOST_CHILDREN]]
-        if more := len(children[_MOST_CHILDREN:]):
+        tables += [self._update(child, "+") for child in children[:_MAX_CHILDREN]]
+        if more := len(children[_MAX_CHILDREN:]):
             tables.append(table(counted(more, "more update"), [], [], own, "+"))
         source = f"{counted(len(children), 'update')} off the stack"
         story = f"Front of {name}: " + (
@@ -143,12 +143,12 @@ class Narrator:
         return table(f"Update of {self._list(update.source, 3)}", heads, heads, cell, sign)
 
     def _stack(self, waiting: Sequence[Update], taken: Sequence[Update] = ()) -> list[str]:
-        """From the bottom up."""
+        """The names of the updates on the stack, from the bottom up."""
         stack = [*waiting, *taken]
         names = [
             f"{self._list(u.source, 3)}: {len(u.rows)} × {len(u.rows)}"
             + " (taken)" * (place >= len(waiting))
-            for place, u in list(enumerate(stack))[-_MOST_STACKED:]
+            for place, u in list(enumerate(stack))[-_MAX_STACKED:]
         ]
         return [f"{len(stack) - len(names):,} more"] * (len(stack) > len(names)) + names
 
@@ -163,7 +163,7 @@ class Narrator:
             short_name(v, most) + f" [{self._column[v] + 1}]" * self._is_numbered for v in labels
         ]
 
-    def _list(self, labels: Iterable[Hashable], most: int = _MOST_NAMED) -> str:
+    def _list(self, labels: Iterable[Hashable], most: int = _MAX_NAMED) -> str:
         every = list(labels)
         names = ", ".join(self._heads(every[:most], 24))
         return names if len(every) <= most else f"{names} and {len(every) - most:,} more"

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-_MOST_LINES = 10  # rows or columns of a table
+_MAX_LINES = 10  # rows or columns of a table
 
 Table = dict[str, Any]
 Cell = tuple[float | None, str]  #: a number or a blank, and the name of its style
@@ -49,6 +49,6 @@ def table(
 
 
 def _shown(count: int) -> list[int | None]:
-    if count <= _MOST_LINES:
+    if count <= _MAX_LINES:
         return [*range(count)]
-    return [*range(_MOST_LINES - 4), None, *range(count - 3, count)]
+    return [*range(_MAX_LINES - 4), None, *range(count - 3, count)]

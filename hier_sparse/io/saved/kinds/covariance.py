@@ -35,6 +35,6 @@ def encode_ranks(ranks: Any) -> Any:
 
 
 def check_width(ranks: tuple[Any, ...], loadings: Any, n_features: int) -> None:
-    """Hold the ranks against an array that exists, before anything of their size is built."""
+    """Check the ranks against the loadings, so that a damaged file cannot ask for huge arrays."""
     if loadings.shape != (n_features, sum(map(largest, ranks))):
         raise ValueError("the loadings do not fit the hierarchy and its ranks")

@@ -12,7 +12,7 @@ from ....support.errors import warn
 from ....support.memory import check_fits
 from ..state import flatten
 
-_MOST_LEVELS = 10**6
+_MAX_LEVELS = 10**6
 
 
 def encode(hierarchy: Hierarchy) -> dict[str, Any]:
@@ -43,7 +43,7 @@ def decode(state: dict[str, Any]) -> Hierarchy:
         raise ValueError("a group stands before its parent")
     if owner.ndim != 1 or owner.min() < 0 or owner.max() >= len(parent):
         raise ValueError("a feature belongs to no group")
-    if not isinstance(state["n_levels"], int) or not 1 <= state["n_levels"] <= _MOST_LEVELS:
+    if not isinstance(state["n_levels"], int) or not 1 <= state["n_levels"] <= _MAX_LEVELS:
         raise ValueError("the number of levels is impossible")
     parents = parent[1:].tolist()
     groups = _paths(parents, state["labels"]) if state["paths"] else state["labels"]
