@@ -25,7 +25,7 @@ from ..matrices.covariance import marginal_of
 from ..support.immutable import Immutable, read_only
 from ..support.types import Floats, Ints, Seed
 from ..sweeps.gradients import add_on_pattern
-from .posterior import conditional_covariance
+from .posterior import conditional_covariance, conditional_shift
 
 _LOG_2PI = float(np.log(2 * np.pi))
 _BATCH = 512  # This many samples are solved for at a time.
@@ -173,11 +173,9 @@ class Gaussian(Immutable):
             raise ValueError("every feature is observed, so none is left to have a distribution")
         if not len(chosen):
             return self
-        given = marginal_of(self._covariance, chosen, labelled=True)
-        observed, weights = np.zeros(len(self._mean), dtype=bool), np.zeros(len(self._mean))
+        shift = conditional_shift(self._covariance, chosen, values - self._mean[chosen])
+        mean, observed = self._mean + shift, np.zeros(len(self._mean), dtype=bool)
         observed[chosen] = True
-        weights[chosen] = factorize(given).solve(values - self._mean[chosen])
-        mean = self._mean + self._covariance @ weights
         return Gaussian(mean[~observed], conditional_covariance(self._covariance, observed))
 
     def _observations(self, features: Any, values: Any) -> tuple[Ints, Floats]:

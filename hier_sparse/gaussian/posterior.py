@@ -1,4 +1,4 @@
-"""The covariance of some features given the others, however little noise those have.
+"""The mean and covariance of some features given the others, however little noise those have.
 
 Write the factors as z = Gξ with a standard normal ξ; at first G = I. Observing f·z with noise d
 turns G into GT, where a = Gᵀf and T is the lower triangular root of I - aaᵀ/(d + a·a). With
@@ -13,12 +13,30 @@ triangular square root filter, on one path of the tree at a time.
 import numpy as np
 
 from ..compiled.jit import kernel
+from ..factorization import factorize
+from ..factorization.mlr.base import solved_rows_of
 from ..matrices import MLRCovariance, parts_of
 from ..matrices.covariance import marginal_of, with_loadings
-from ..support.types import Bools, Floats
+from ..support.types import Bools, Floats, Ints
 from ..sweeps.factor_tree import FactorTree
 from ..sweeps.products import expand, path_width, read_path
 from ..sweeps.updown import path_diagonal
+
+
+def conditional_shift(covariance: MLRCovariance, chosen: Ints, residuals: Floats) -> Floats:
+    """F z, where z is the factors' posterior mean given the `residuals` of the `chosen` features.
+
+    z comes from the sweep. Forming it as Fᵀ(Σ⁻¹ residuals) would cancel if the noise is small.
+    """
+    given = marginal_of(covariance, chosen, labelled=True)
+    parts, seen = parts_of(covariance), parts_of(given).structure
+    structure = parts.structure
+    # The marginal numbers its factors anew, and lacks those of groups with nothing observed.
+    factors = structure.first_factor[seen.layout.source[seen.group]] + seen.place
+    z = np.zeros((structure.tree.n_factors, 1))
+    z[factors] = solved_rows_of(factorize(given), residuals[:, None])[1]
+    ones = np.ones(len(parts.left))
+    return expand(structure.tree, parts.left, z, ones, structure.layout.order)[:, 0]
 
 
 def conditional_covariance(covariance: MLRCovariance, observed: Bools) -> MLRCovariance:

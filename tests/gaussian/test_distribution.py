@@ -85,6 +85,21 @@ def test_a_tiny_conditional_variance_keeps_its_digits():
     assert hs.Gaussian(0, cov).conditional({0: 1}).variance[1] == pytest.approx(1e-20, abs=1e-32)
 
 
+def test_a_conditional_mean_keeps_its_digits_with_many_features_and_small_noise():
+    rng, n = np.random.default_rng(0), 20_000
+    h = hs.Hierarchy.from_labels(rng.integers(4, size=n))
+    noise = rng.uniform(0.01, 1, n)
+    noise[::50] = 1e-4
+    cov = hs.MLRCovariance(h, (2, 1), rng.normal(size=(n, 3)), noise)
+    y, F = cov.sample(1, rng)[0], cov.F.toarray()
+    seen = rng.permutation(np.setdiff1d(np.arange(0, n, 2), h.features_of(h.groups(1)[0])))
+    # The factors' posterior mean solves a well-conditioned least-squares problem.
+    scale, s = noise[seen] ** -0.5, F.shape[1]
+    A, b = np.vstack([F[seen] * scale[:, None], np.eye(s)]), np.r_[y[seen] * scale, np.zeros(s)]
+    expected = np.delete(F @ np.linalg.lstsq(A, b, rcond=None)[0], seen)
+    assert_close(hs.Gaussian(0, cov).conditional(seen, y[seen]).mean, expected, 1e-11)
+
+
 def test_observations_that_determine_each_other_are_named():
     cov = hs.MLRCovariance(hs.Hierarchy.flat(5), 1, np.ones((5, 1)), [1, 1, 0, 1, 0])
     with pytest.raises(np.linalg.LinAlgError, match="feature 4"):
