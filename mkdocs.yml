@@ -14,6 +14,7 @@ nav:
       - A course on elimination: elimination-trees.md
       - Comparing methods: comparing.md
       - Inside solvers: solvers.md
+      - Gaussian distributions: gaussian.md
   - Models:
       - Factor models: factor-models.md
       - Learning a hierarchy: learning.md
