@@ -1,4 +1,4 @@
-"""The covariance of some features given the others, however little noise those have.
+"""The mean and covariance of some features given the others, however little noise those have.
 
 Write the factors as z = Gξ with a standard normal ξ; at first G = I. Observing f·z with noise d
 turns G into GT, where a = Gᵀf and T is the lower triangular root of I - aaᵀ/(d + a·a). With
@@ -13,12 +13,30 @@ triangular square root filter, on one path of the tree at a time.
 import numpy as np
 
 from ..compiled.jit import kernel
+from ..factorization import factorize
+from ..factorization.mlr.base import solved_rows_of
 from ..matrices import MLRCovariance, parts_of
 from ..matrices.covariance import marginal_of, with_loadings
-from ..support.types import Bools, Floats
+from ..support.types import Bools, Floats, Ints
 from ..sweeps.factor_tree import FactorTree
 from ..sweeps.products import expand, path_width, read_path
 from ..sweeps.updown import path_diagonal
+
+
+def conditional_shift(covariance: MLRCovariance, chosen: Ints, residuals: Floats) -> Floats:
+    """F z, where z is the factors' posterior mean given the `residuals` of the `chosen` features.
+
+    z comes from the sweep. Forming it as Fᵀ(Σ⁻¹ residuals) would cancel if the noise is small.
+    """
+    given = marginal_of(covariance, chosen, labelled=True)
+    parts, seen = parts_of(covariance), parts_of(given).structure
+    structure = parts.structure
+    # The marginal numbers its factors anew, and lacks those of groups with nothing observed.
+    factors = structure.first_factor[seen.layout.source[seen.group]] + seen.place
+    z = np.zeros((structure.tree.n_factors, 1))
+    z[factors] = solved_rows_of(factorize(given), residuals[:, None])[1]
+    ones = np.ones(len(parts.left))
+    return expand(structure.tree, parts.left, z, ones, structure.layout.order)[:, 0]
 
 
 def conditional_covariance(covariance: MLRCovariance, observed: Bools) -> MLRCovariance:
@@ -53,11 +71,11 @@ def _multiply_out(tree: FactorTree, A: Floats, noise: Floats, G: Floats, forward
             a = A[i, :width]
             if forwards:
                 _transposed_product(path, a)
-            _entries(a, noise[i], cosine, sine)
+            _rotation_entries(a, noise[i], cosine, sine)
             if forwards:
-                _from_the_right(path, a, cosine, sine)
+                _multiply_right(path, a, cosine, sine)
             else:
-                _from_the_left(path, a, cosine, sine, work)
+                _multiply_left(path, a, cosine, sine, work)
         while factor >= 0:
             for c in range(width):
                 G[factor, c] = path[tree.depth[factor], c]
@@ -74,7 +92,7 @@ def _transposed_product(G: Floats, f: Floats) -> None:
 
 
 @kernel
-def _entries(a: Floats, noise: float, cosine: Floats, sine: Floats) -> None:
+def _rotation_entries(a: Floats, noise: float, cosine: Floats, sine: Floats) -> None:
     """T_jj = cosine_j and T_kj = -a_k sine_j."""
     total, after = noise, np.sqrt(noise)
     for j in range(len(a) - 1, -1, -1):
@@ -86,7 +104,7 @@ def _entries(a: Floats, noise: float, cosine: Floats, sine: Floats) -> None:
 
 
 @kernel
-def _from_the_right(G: Floats, a: Floats, cosine: Floats, sine: Floats) -> None:
+def _multiply_right(G: Floats, a: Floats, cosine: Floats, sine: Floats) -> None:
     for k in range(len(a)):
         later = 0.0
         for j in range(k, -1, -1):
@@ -96,7 +114,7 @@ def _from_the_right(G: Floats, a: Floats, cosine: Floats, sine: Floats) -> None:
 
 
 @kernel
-def _from_the_left(G: Floats, a: Floats, cosine: Floats, sine: Floats, earlier: Floats) -> None:
+def _multiply_left(G: Floats, a: Floats, cosine: Floats, sine: Floats, earlier: Floats) -> None:
     for k in range(len(a)):
         earlier[k] = 0.0
         for j in range(k + 1):
