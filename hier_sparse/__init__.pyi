@@ -33,6 +33,7 @@ from .mixed import lmer as lmer
 from .mixed import lmer_arrays as lmer_arrays
 from .support.errors import AccuracyWarning as AccuracyWarning
 from .support.errors import FitWarning as FitWarning
+from .support.errors import NotPositiveDefiniteError as NotPositiveDefiniteError
 from .support.errors import TooLargeError as TooLargeError
 from .symbolic import SymbolicFactor as SymbolicFactor
 from .symbolic import bates_ordering as bates_ordering

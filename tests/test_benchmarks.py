@@ -58,7 +58,7 @@ def test_no_other_benchmark_measures_for_itself():
     clock = re.compile(r"import time|from time|timeit|tracemalloc|(traced_peak|peak_bytes)[(]")
     files = Path(timing.__file__).parent.glob("*.py")
     own = {path.stem for path in files if clock.search(path.read_text(encoding="utf-8"))}
-    assert own == {"timing", "em_pass", "portfolio", "mixed", "mixed_peers"}
+    assert own == {"timing", "cores", "em_pass", "portfolio", "mixed", "mixed_peers"}
 
 
 def test_errors_keep_nan_and_see_shapes():

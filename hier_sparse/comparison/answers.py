@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..factorization.base import Factorization, Matrix, Plan, operand_of
+from ..factorization.base import Factorization, Matrix, Plan
 from ..support.errors import AccuracyWarning
 from ..support.types import Floats
 
@@ -41,13 +41,13 @@ class Answers:
         said = [str(w.message) for w in caught if issubclass(w.category, AccuracyWarning)]
         return cls(f, seconds, answers, said[0] if said else "")
 
-    def differences(self, other: "Answers") -> dict[str, float]:
+    def differences(self, other: "Answers", row_scale: Floats) -> dict[str, float]:
         """How far these answers are from `other`, in each quantity that both have."""
-        scale = np.sqrt(operand_of(other.factorization).row_scale)[:, None]
+        scale = np.sqrt(row_scale)[:, None]
         measures: dict[str, Callable[[Any, Any], Any]] = {
             "solve": lambda x, y: _norms(scale * (x - y)) / _norms(scale * y),
             "logdet": lambda x, y: x - y,
-            "inverse_diagonal": lambda x, y: _by_entry(x, y, scale[:, 0] ** 2),
+            "inverse_diagonal": lambda x, y: _by_entry(x, y, row_scale),
         }
         return {
             name: largest(measure(self.values[name], other.values[name]))

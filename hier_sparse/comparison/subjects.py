@@ -1,5 +1,6 @@
 """The matrix under test. All that differs between an MLR covariance and a sparse matrix is here."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -8,17 +9,19 @@ from scipy import sparse
 
 from ..factorization.accuracy.condition import EPSILON, MOST_SILENT_LOSS, largest_eigenvalue
 from ..factorization.accuracy.refinement import backward_errors
-from ..factorization.base import Factorization, Matrix, Operand, Plan
+from ..factorization.base import Factorization, Matrix, Operand, Plan, operand_of
 from ..factorization.mlr.base import check_covariance
 from ..factorization.mlr.guard import least_noisy, signals
 from ..factorization.registry import Kind, method_names, plan_for, registered_names
+from ..factorization.sparse.factorization import SparseFactorization
 from ..factorization.sparse.reader import Reader
 from ..factorization.sums.factorization import Sum
 from ..inputs.sparse import Triangle
 from ..inputs.types import Sparse
 from ..matrices import MLRCovariance, MLRPlusSparse, parts_of
 from ..support.types import Floats, Ints
-from .answers import largest
+from .answers import Answers, largest
+from .witness import own_logdet, own_row_scale, with_solved_entries
 
 #: The methods without BLAS, and the flops up to which they run unasked: some seconds.
 TEXTBOOK, MOST_TEXTBOOK_FLOPS = ("up_looking", "left_looking"), 5e9
@@ -47,15 +50,24 @@ class Subject:
         return method_names(self.kind)
 
     @cached_property
+    def row_scale(self) -> Floats:
+        """The scale in which errors are measured."""
+        return self.operand.row_scale
+
+    def witnessed(self, reference: Answers) -> Answers:
+        """The reference's answers, with independent ones wherever the methods share their code."""
+        return reference
+
+    @cached_property
     def norm(self) -> float:
         """Of the matrix scaled to a unit diagonal."""
-        return largest_eigenvalue(self.operand.times, self.operand.row_scale**-0.5)
+        return largest_eigenvalue(self.operand.times, self.row_scale**-0.5)
 
     def backward_error(self, X: Floats, B: Floats) -> float:
         """The largest ‖b - Ax‖ / (‖A‖‖x‖ + ‖b‖) of any column, with A scaled to a unit diagonal."""
         X, B = (np.ascontiguousarray(Y).reshape(len(Y), -1) for Y in (X, B))
         residual = B - self.operand.times(X)
-        return largest(backward_errors(self.operand.row_scale, self.norm, B, X, residual))
+        return largest(backward_errors(self.row_scale, self.norm, B, X, residual))
 
     def silent_loss(self, condition: float) -> float:
         """The error, in units of machine epsilon, that a sound method may have."""
@@ -87,7 +99,7 @@ class MLRSubject(Subject):
         return [name for name in super().verified() if name != "multifrontal" or name in own]
 
     def silent_loss(self, condition: float) -> float:
-        division = min((self.operand.row_scale / self.matrix.noise).max(), MOST_SILENT_LOSS)
+        division = min((self.row_scale / self.matrix.noise).max(), MOST_SILENT_LOSS)
         return max(condition, division, 10)
 
     def excuse(self, factorization: Factorization, error: float) -> str:
@@ -114,9 +126,22 @@ class SparseSubject(Subject):
     peers = ("superlu", "qdldl", "pardiso")
 
     def __init__(self, A: Sparse, definite: bool, triangle: Triangle) -> None:
-        self.operand = operand = Reader(A, "natural", definite, triangle).read(A)[0]
+        self.operand = operand = Reader(A, "natural", triangle).read(A)[0]
         self.matrix, self.definite = operand.whole(operand.values), definite
         self.options = {"definite": definite}
+
+    @cached_property
+    def row_scale(self) -> Floats:
+        return np.abs(self.matrix.diagonal()) if self.definite else own_row_scale(self.matrix)
+
+    def witnessed(self, reference: Answers) -> Answers:
+        f, scale, values = reference.factorization, self.row_scale, dict(reference.values)
+        if not isinstance(f, SparseFactorization):  # a user's method has taken the engine's name
+            return reference
+        operand: Any = operand_of(f)
+        values["logdet"] = own_logdet(self.matrix, scale, operand.analysis.symbolic, self.definite)
+        values["inverse_diagonal"] = with_solved_entries(values["inverse_diagonal"], scale, f)
+        return replace(reference, values=values)
 
     def __repr__(self) -> str:
         return f"a {self.operand!r}"
@@ -127,7 +152,7 @@ class SumSubject(Subject):
 
     def __init__(self, matrix: MLRPlusSparse) -> None:
         S = matrix.S
-        self.matrix, self.operand = matrix, Sum(matrix, Reader(S, "natural", True, None).read(S)[0])
+        self.matrix, self.operand = matrix, Sum(matrix, Reader(S, "natural").read(S)[0])
 
     def __repr__(self) -> str:
         return repr(self.matrix)

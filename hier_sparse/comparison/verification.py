@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..factorization.accuracy.condition import EPSILON
-from ..factorization.base import Factorization, Matrix
+from ..factorization.accuracy.condition import EPSILON, largest_eigenvalue
+from ..factorization.base import Factorization, Matrix, solve_checked
 from ..factorization.registry import check_method
 from ..factorization.sparse.plan import SparsePlan
 from ..factorization.sums.plan import SumPlan
@@ -40,7 +41,8 @@ def verify(
     """Factor a matrix by every available method, and check each against the others and itself.
 
     Tolerances follow the conditioning, and nothing depends on the features' units. A method that
-    is not installed or declines the matrix is named in the report, and is no failure.
+    is not installed or declines the matrix is named in the report, and is no failure. For a sparse
+    matrix, the log determinant is also held against SuperLU's, and the inverse against solves.
 
     Parameters
     ----------
@@ -117,14 +119,14 @@ def _labelled(methods: Method | Iterable[Method], subject: Subject) -> dict[str,
 
 def _right_hand_sides(subject: Subject, rng: Seed) -> Floats:
     """Two random columns, and one with a random solution, which is harder on most methods."""
-    scale = np.sqrt(subject.operand.row_scale)[:, None]
+    scale = np.sqrt(subject.row_scale)[:, None]
     B = np.random.default_rng(rng).standard_normal((len(scale), 3))
     third = subject.operand.times(B[:, 2:] / np.where(scale > 0, scale, 1))
     return np.hstack([scale * B[:, :2], third])
 
 
 def _tolerances(subject: Subject, reference: Answers, condition: float) -> dict[str, float]:
-    row_scale, forward = subject.operand.row_scale, 100 * EPSILON * subject.silent_loss(condition)
+    row_scale, forward = subject.row_scale, 100 * EPSILON * subject.silent_loss(condition)
     # Each feature adds the error of its pivot and the rounding of its logarithm.
     inflation = np.abs(row_scale * reference.values.get("inverse_diagonal", 0.0))
     terms = inflation + np.abs(np.log(row_scale))
@@ -146,7 +148,9 @@ def _judge(
     problems: list[str],
 ) -> Verification:
     """Find the sound methods by the reference, and then hold every method against all of those."""
-    condition = reference.factorization.condition(scaled=True)
+    scale, reference = subject.row_scale, subject.witnessed(reference)
+    solve = partial(solve_checked, reference.factorization)
+    condition = subject.norm * largest_eigenvalue(solve, np.sqrt(scale))
     tolerances = _tolerances(subject, reference, condition)
     if reference.warning:
         problems.append(reference.warning)
@@ -154,7 +158,7 @@ def _judge(
     backward, sound = {}, {reference}
     for label, answers in found.items():
         backward[label] = subject.backward_error(answers.values["solve"], B)
-        figures = {"backward_error": backward[label]} | answers.differences(reference)
+        figures = {"backward_error": backward[label]} | answers.differences(reference, scale)
         if faults := {name: x for name, x in figures.items() if x > tolerances[name]}:
             problems.append(_explain(subject, label, answers, faults, tolerances))
         else:
@@ -162,7 +166,7 @@ def _judge(
 
     checks = {}
     for label, answers in found.items():
-        gaps = [answers.differences(other) for other in sound if other is not answers]
+        gaps = [answers.differences(other, scale) for other in sound if other is not answers]
         worst = [max((g[name] for g in gaps if name in g), default=None) for name in QUANTITIES]
         checks[label] = MethodCheck(
             label, answers in sound, answers.seconds, backward[label], *worst

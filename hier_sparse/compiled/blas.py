@@ -1,4 +1,4 @@
-"""BLAS and LAPACK for compiled loops.
+"""BLAS for compiled loops.
 
 numba's own `np.dot` cannot read or write a corner of a larger array, and the kernels need that
 thousands of times. These call SciPy's routines by symbol name, which keeps their callers cacheable.
@@ -36,9 +36,9 @@ LEFT, NOT_UNIT = LOWER, AS_IS
 _INTEGER = types.int64 if sys.byteorder == "little" else types.int32
 
 
-def _routine(name: str, library: str = "blas") -> Callable[..., None]:
+def _routine(name: str) -> Callable[..., None]:
     """A routine that takes arrays, floats, integers, and letters as uint8."""
-    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+    address = get_cython_function_address("scipy.linalg.cython_blas", name)
     binding.add_symbol(f"hier_sparse_{name}", address)
 
     def routine(*arguments: Any) -> None:
@@ -74,7 +74,7 @@ def _routine(name: str, library: str = "blas") -> Callable[..., None]:
 
 
 dgemm, dsymm, dsyrk, dtrmm, dtrsm = map(_routine, ("dgemm", "dsymm", "dsyrk", "dtrmm", "dtrsm"))
-dpotri = _routine("dpotri", "lapack")
+dgemv = _routine("dgemv")
 
 
 def _most_tiled() -> int:

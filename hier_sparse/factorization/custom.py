@@ -60,7 +60,7 @@ class CustomSparsePlan(Plan):
         **options: Any,
     ) -> None:
         self.method, self._custom, self._triangle = custom.name, custom, triangle
-        self._reader, self._definite = Reader(A, "natural", definite, triangle), definite
+        self._reader, self._definite = Reader(A, "natural", triangle), definite
         self._arguments = custom.analyze(self._read(A)[0], **options)
         self._seal()
 

@@ -65,7 +65,7 @@ class Modified:
     def _refinement(self) -> Refinement:
         first = self._first
         norm = first.least_norm() * (first.row_scale / self.row_scale[: first.n]).min()
-        return Refinement(self.row_scale, _REMEDY, norm)
+        return Refinement(self.row_scale, self.times, norm)
 
     def updated(self, U: Floats, weights: Floats, is_definite: Callable[[], bool]) -> "Modified":
         """Plus U diag(weights) Uᵀ. A matrix that `is_definite` must stay so."""
@@ -130,7 +130,7 @@ class Modified:
         # BLAS's threads gain little on one column, and then hinder those of the sweeps.
         is_held = B.shape[1] == 1 and len(B) > _MANY_ROWS
         with single_threaded_blas() if is_held else nullcontext():
-            return self._refinement.solve(self.solve_once, self.times, B)
+            return self._refinement.solve(self.solve_once, B, _REMEDY)
 
     def added_logdet(self) -> float:
         """What the steps add to log |det M|.

@@ -16,7 +16,7 @@ from .mlr.dense import DensePlan
 from .mlr.expanded import CholmodPlan, MultifrontalPlan
 from .mlr.ldl import LDLPlan
 from .mlr.smw import SMWPlan
-from .sparse.plan import SPARSE_METHODS, SparsePlan
+from .sparse.plan import OPTIONS, SPARSE_METHODS, SparsePlan
 from .sums.plan import SumPlan
 
 Kind = Literal["mlr", "sparse", "sum"]
@@ -84,7 +84,9 @@ def analyze(
         pattern to one. For a sparse matrix the default is "auto". "cholmod" and "multifrontal" take
         one for the rows of E too, by default "tree", with no fill off the paths of the tree.
 
-        `definite=False` admits a sparse matrix of any inertia. With `triangle="upper"` or "lower",
+        `definite=False` admits a sparse matrix of any inertia. "multifrontal" then takes pivots
+        that are at least `threshold` (0.01) times the rest of their column. With
+        `allow_singular=True` it also admits a singular one. With `triangle="upper"` or "lower",
         that triangle alone is read. "dense" refuses more than `max_features` (5,000) rows.
 
     Examples
@@ -126,7 +128,7 @@ def plan_for(A: Matrix, method: Any = "auto", **options: Any) -> Plan:
         return SumPlan(A, method, **options)
     if check_method(method, "sparse") in registered_names("sparse"):
         return CustomSparsePlan(_registered[method], A, **options)
-    if unknown := options.keys() - {"ordering", "definite", "triangle", "max_features"}:
+    if unknown := options.keys() - OPTIONS:
         raise TypeError(f"method {method!r} has no option {min(unknown)!r}")
     return SparsePlan(A, method, **options)
 
@@ -138,9 +140,10 @@ def factorize(covariance: Matrix, method: str = "auto", **options: Any) -> Facto
 
     Raises
     ------
+    NotPositiveDefiniteError
+        If the matrix is not. It has the `row`.
     numpy.linalg.LinAlgError
-        If the matrix is not positive definite or, with `definite=False`, is singular. It names the
-        row.
+        If, with `definite=False`, it is singular, or needs pivots that the method does not take.
     TooLargeError
         If the factor would not fit in memory.
 

@@ -7,15 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..inputs.arrays import as_count
-from ..sparse.schedule import TOP, make_schedule
+from ..sparse.tree import cut
 from ..support.text import counted
 from ..support.types import Floats, Ints
-from ..symbolic.supernodes import relaxed_supernodes
+from ..symbolic.supernodes import Supernodes, relaxed_supernodes
 from .axes import GREY, INK, Axes, colour_key, matplotlib, size_in_points, take_axes
 from .nodes import FONT, fitted, tint
 from .subjects import LEVEL_COLOURS, Analysed, as_factor, level_colour
 
 _MIN_BOX_WIDTH = 3  # points
+_SUBTREES_PER_THREAD = 4  # the method cuts finer, which would be too fine to see
+_TOP = -1  # in place of a thread, for the fronts that they share
 
 
 class _Box(NamedTuple):
@@ -54,7 +56,7 @@ def supernodes(factor: Analysed, ax: Axes | None = None, *, threads: int = 2) ->
         raise ValueError("The matrix has no rows to draw.")
     ax = take_axes(ax, (8.0, 4.5))
     nodes, _ = relaxed_supernodes(s.parent, s.column_counts)
-    work, owner = nodes.work(), make_schedule(nodes, threads).owner
+    work, owner = nodes.work(), _threads_of(nodes, threads)
     width, height = size_in_points(ax)
     pivots, rows = nodes.widths, nodes.widths + nodes.below
     outlines = defaultdict[tuple[int, bool], list[list[tuple[float, float]]]](list)
@@ -78,7 +80,11 @@ def supernodes(factor: Analysed, ax: Axes | None = None, *, threads: int = 2) ->
     key, owners = {}, np.unique(owner).tolist()
     for thread in owners[: len(LEVEL_COLOURS) + 1]:
         name = (
-            f"thread {thread + 1}" if thread != TOP else "together" if threads > 1 else "one thread"
+            f"thread {thread + 1}"
+            if thread != _TOP
+            else "together"
+            if threads > 1
+            else "one thread"
         )
         key[f"{name}: {work[owner == thread].sum() / work.sum():.0%}"] = _colour(thread)
     if len(key) < len(owners):
@@ -87,8 +93,20 @@ def supernodes(factor: Analysed, ax: Axes | None = None, *, threads: int = 2) ->
     return ax
 
 
+def _threads_of(nodes: Supernodes, threads: int) -> Ints:
+    """The thread of each front, if each subtree in turn goes to the one that is free first."""
+    work = nodes.work()
+    tasks = cut(nodes, work, work.sum() / (_SUBTREES_PER_THREAD * threads))
+    thread, busy = np.full(len(tasks.fronts), _TOP), np.zeros(threads)
+    for task, fronts in enumerate(tasks.fronts):
+        if threads > 1 and not tasks.below[task]:
+            thread[task] = busy.argmin()
+            busy[thread[task]] += work[fronts].sum()
+    return thread[tasks.owner]
+
+
 def _colour(owner: int) -> str:
-    return GREY if owner == TOP else level_colour(owner)
+    return GREY if owner == _TOP else level_colour(owner)
 
 
 def _boxes(parent: Ints, work: Floats, owner: Ints, narrowest: float) -> Iterator[_Box]:

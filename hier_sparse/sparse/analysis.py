@@ -8,22 +8,21 @@ from scipy import sparse
 
 from ..compiled.jit import noalloc_kernel
 from ..compiled.pointers import as_int64, pointer_at
-from ..support.memory import check_fits
-from ..support.threads import thread_count
+from ..support.memory import MemoryBudget, check_fits
 from ..support.types import Ints
 from ..symbolic import SymbolicFactor
 from ..symbolic.supernodes import relaxed_supernodes
-from .schedule import Schedule, make_schedule
+from .tree import FrontTree
 
 
 class FrontLayout(NamedTuple):
-    """All that a numeric kernel knows: `Supernodes`, and where each number goes in its front."""
+    """A `PanelLayout`, and where each number goes in its front."""
 
     parent: Ints
     first: Ints
     row_start: Ints
     panel_start: Ints
-    rows: Ints  #: the rows below each supernode's pivots, ascending, from row_start[s]
+    rows: Ints
     relative: Ints  #: the place of each of those in the parent's front
     indptr: Ints  #: the columns of A's lower triangle
     local: Ints  #: the place of each of their entries in its column of the front
@@ -58,7 +57,6 @@ class Analysis:
         self.order[number], self.position[self.perm] = self.perm, number
         self.indptr, _, self.source = self._lower_triangle()
         self.largest_front = int((self.supernodes.widths + self.supernodes.below).max(initial=0))
-        self._schedules: dict[int, Schedule] = {}
 
     def _lower_triangle(self) -> tuple[Ints, Ints, Ints]:
         pattern, index = self.pattern, self.order.dtype
@@ -76,8 +74,15 @@ class Analysis:
 
     def check_fits(self, size: float) -> None:
         """Raise TooLargeError if a factor of `size` bytes cannot be held."""
+        check_fits(size, *self._size_message())
+
+    def budget(self) -> MemoryBudget:
+        """For the arrays of one sweep."""
+        return MemoryBudget(*self._size_message())
+
+    def _size_message(self) -> tuple[str, str]:
         remedy = "A fill-reducing ordering may give a smaller one."
-        check_fits(size, f"The factor has {self.nnz:,} entries, and", remedy)
+        return f"The factor has {self.nnz:,} entries, and", remedy
 
     def lower(self, values: np.ndarray) -> sparse.csc_array:
         """The lower triangle that has these entries. It shares its arrays."""
@@ -124,20 +129,15 @@ class Analysis:
         """The tree and the pattern of L, numbered as the kernels have them."""
         return SymbolicFactor(self.pattern, self.order)
 
-    def schedule(self, threads: int) -> Schedule:
-        """How so many threads share the fronts."""
-        if threads not in self._schedules:
-            self._schedules[threads] = make_schedule(self.supernodes, threads)
-        return self._schedules[threads]
-
-    def schedule_for_fronts(self) -> Schedule:
-        """Scheduling costs more than threads save on a factorization of a few milliseconds."""
-        return self.schedule(thread_count(self.work / 2))
+    @cached_property
+    def tree(self) -> FrontTree:
+        """The fronts of a factor in this order."""
+        return FrontTree(self.supernodes, self.fronts.rows)
 
     @cached_property
-    def work(self) -> float:
-        """The predicted nanoseconds of a multifrontal factorization on one core."""
-        return float(self.supernodes.work().sum())
+    def places(self) -> Ints:
+        """Where the panels of such a factor hold each entry of the lower triangle."""
+        return self.tree.places(self.indices, self.columns().astype(self.indices.dtype))
 
 
 @noalloc_kernel

@@ -5,16 +5,16 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from ..compiled.jit import noalloc_kernel
+from ..compiled.pointers import pointer_at
 from ..inputs.names import Features
-from ..support.types import Floats
-from ..symbolic.orderings.saddle import zero_rows
+from ..support.types import Floats, Ints
 from .analysis import Analysis
-
-_MOST_SCALINGS = 30
+from .scaling import equilibration, matching_scale, row_maxima
 
 
 class SymmetricMatrix:
-    """`row_scale` and `times` are in the caller's order, and all else in the analysis's."""
+    """`row_scale`, `times` and `whole` are in the caller's order; the rest, in the analysis's."""
 
     def __init__(self, analysis: Analysis, values: Floats) -> None:
         self.analysis, self.values, self.features = analysis, values, Features(analysis.n)
@@ -27,40 +27,38 @@ class SymmetricMatrix:
     def lower(self) -> sparse.csc_array:
         return self.analysis.lower(self.values)
 
-    def product(self, X: Floats, absolute: bool = False) -> Floats:
-        """AX, or |A|X."""
-        lower, upper = (abs(x) if absolute else x for x in (self.lower, self._upper))
-        return lower @ X + upper @ X
+    def product(self, X: Floats) -> Floats:
+        """AX."""
+        return -self.residual(np.zeros(X.shape), X)[0]
+
+    def residual(self, B: Floats, X: Floats) -> tuple[Floats, Floats]:
+        """B - AX, and the size of its terms: |B| + |A||X|."""
+        R, analysis = np.array(B, order="C"), self.analysis
+        X, size = np.require(X, np.float64, ["C", "W"]), np.abs(R)
+        _subtract_product(analysis.indptr, analysis.indices, self.values, X, R, size)
+        return R, size
 
     @cached_property
-    def _upper(self) -> sparse.csr_array:
-        values = self.values.copy()
-        values[self.analysis.indptr[:-1]] = 0.0
-        return self.analysis.lower(values).T
+    def _is_led_by_diagonal(self) -> bool:
+        """Whether no entry exceeds 1 once the diagonal is scaled to 1, as in a definite matrix."""
+        size = np.abs(self.diagonal)
+        return bool(size.all() and row_maxima(self.lower, size**-0.5).max() < 1.01)
+
+    @cached_property
+    def equilibration(self) -> Floats:
+        """Powers of 2 that scale the rows and columns to a largest entry near 1."""
+        start = np.abs(self.diagonal) ** -0.5 if self._is_led_by_diagonal else 1.0
+        return equilibration(self.lower, np.full(self.analysis.n, start))
+
+    def matching_scale(self) -> Floats:
+        """An equilibration that also gives each row a partner of its own in a large entry."""
+        A = self.analysis.whole(self.values, np.arange(self.analysis.n), self.values != 0)
+        return equilibration(self.lower, matching_scale(A))
 
     @cached_property
     def ordered_scale(self) -> Floats:
-        """The u for which every row of A_ij / √(u_i u_j) has a largest entry of about 1.
-
-        For a definite matrix it is the diagonal. Otherwise Ruiz's iteration starts from there, and
-        from what the neighbours imply for `zero_rows`, so u follows any change of units.
-        """
-        a, size = self.analysis, np.abs(self.values)
-        rows, columns, root = a.indices, a.columns(), np.sqrt(np.abs(self.diagonal))
-        root[zero_rows(self.lower)] = 0.0
-        for step in range(_MOST_SCALINGS):
-            inverse = 1 / np.where(root > 0, root, np.inf)
-            largest = np.maximum.reduceat(size * inverse[rows], a.indptr[:-1])
-            np.maximum.at(largest, rows, size * inverse[columns])
-            if not root.all():  # give the next ring of rows a scale, and at last all others
-                is_last = step >= 8 or not largest[root == 0].any()
-                root = np.where(root > 0, root, np.where(largest > 0, largest, float(is_last)))
-                continue
-            largest = np.where(largest > 0, largest, root)
-            if np.all((largest < 2 * root) & (root < 2 * largest)):
-                break
-            root = np.sqrt(root * largest)
-        return root**2
+        """The u for which every row of A_ij / √(u_i u_j) has a largest entry near 1."""
+        return np.abs(self.diagonal) if self._is_led_by_diagonal else self.equilibration**-2.0
 
     @cached_property
     def row_scale(self) -> Floats:
@@ -78,3 +76,22 @@ class SymmetricMatrix:
     def __repr__(self) -> str:
         n = self.analysis.n
         return f"sparse matrix of {n:,} rows and {2 * len(self.values) - n:,} entries"
+
+
+@noalloc_kernel
+def _subtract_product(
+    indptr: Ints, indices: Ints, A: Floats, X: Floats, R: Floats, size: Floats
+) -> None:
+    r, x, residual, terms = X.shape[1], pointer_at(X, 0), pointer_at(R, 0), pointer_at(size, 0)
+    for j in range(len(indptr) - 1):
+        rows, column = pointer_at(indices, indptr[j]), pointer_at(A, indptr[j])
+        for c in range(r):
+            own = x[j * r + c]
+            total, magnitude = column[0] * own, abs(column[0] * own)
+            for t in range(1, indptr[j + 1] - indptr[j]):
+                i = rows[t] * r + c
+                residual[i] -= column[t] * own
+                terms[i] += abs(column[t] * own)
+                total, magnitude = total + column[t] * x[i], magnitude + abs(column[t] * x[i])
+            residual[j * r + c] -= total
+            terms[j * r + c] += magnitude

@@ -1,4 +1,4 @@
-"""The methods by name. Each is made from an `Analysis`, and then called with A's values."""
+"""The methods in a fixed order. Each is made from an `Analysis`, then called with A's values."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -38,7 +38,8 @@ Method = Callable[[Floats, Pivots], Factor]
 
 
 def _multifrontal(analysis: Analysis, definite: bool) -> Method:
-    return partial(multifrontal, analysis, analysis.fronts)
+    analysis.tree.tasks  # noqa: B018 (this belongs to the symbolic phase)
+    return partial(multifrontal, analysis)
 
 
 def _cholmod(analysis: Analysis, definite: bool) -> Method:
@@ -59,7 +60,7 @@ def _with_replaced_pivots(
         factor = cholmod(values, pivots)
         if not len(pivots.floor) or np.all(np.abs(factor.pivots.values) > np.abs(pivots.floor)):
             return factor
-    ours = multifrontal(analysis, analysis.fronts, values, pivots)
+    ours = multifrontal(analysis, values, pivots)
     if not len(pivots.floor) and not pivots.values.min() > 0:
         return ours  # whose pivots say where the matrix is not definite
     values = values.copy()

@@ -3,140 +3,294 @@
 A front is *opened* with A's entries in its pivots' columns. Each child *extend-adds* its update to
 it as soon as that is known, so one update waits per open front, however many children there are.
 Then its pivots are eliminated, which leaves a panel of the factor and an update for its parent.
+
+Each task keeps its open fronts in a stack of its own, which grows from both ends: a parent opens at
+the other end from its first child, which can then be dropped. A task that ends hands the stack to
+the one above. Children are added in postorder, whichever of them is ready first.
 """
 
-from collections.abc import Iterator
+from collections.abc import Generator
+from functools import partial
+from time import monotonic
+from typing import NamedTuple
 
 import numpy as np
 
 from ..compiled.jit import noalloc_kernel
 from ..compiled.pointers import as_int64, pointer_at
 from ..support.progress import report
-from ..support.threads import side_by_side
+from ..support.tasks import Job, Task, run_tasks
 from ..support.types import Floats, Ints
 from .analysis import Analysis, FrontLayout
+from .delays import Search, delay, enlarge
 from .front import (
-    BLOCK,
     FLOPS_PER_CALL,
-    MOST_PLAIN,
+    MOST_UNTHREADED,
+    MOST_UNTILED,
     SLAB,
-    eliminate_block,
-    eliminate_plainly,
+    eliminate,
+    eliminate_in_tiles,
     from_diagonal,
+    front_work,
+    new_spare,
     update_column,
+    update_sizes,
 )
 from .panels import Panels
+from .pivoting import eliminate_pivoting
 from .pivots import Pivots
-from .schedule import TOP
 
-_UNOPENED = -1
+_UNOPENED, _OPEN, _ELIMINATED = range(3)  # the stages of a front
+_PAUSE, _NO_ROOM, _LARGE_FRONT = range(3)  # why the kernel returns
+_LOW, _HIGH, _NEEDED = range(3)  # the entries at either end of a stack, and the size that it needs
+_MOST_ADDED_UNTILED = 600  # rows of an update
+_SECONDS_PER_REPORT = 0.2
 
 
-def multifrontal(analysis: Analysis, fronts: FrontLayout, values: Floats, pivots: Pivots) -> Panels:
-    """Factor the matrix whose lower triangle has these values."""
-    schedule = analysis.schedule_for_fronts()
-    room = analysis.largest_front * BLOCK
-    workspace = schedule.workspace + room * max(len(schedule.shares), 1)
-    analysis.check_fits(8.0 * (fronts.panel_start[-1] + workspace))
-    C, updates = np.empty(fronts.panel_start[-1]), np.empty(schedule.workspace)
-    done = np.full(len(fronts.parent), _UNOPENED)  # each front's pivots so far
-    arrays = fronts, schedule.owner, schedule.update_start, values, pivots, C, updates, done
+class _State(NamedTuple):
+    """Arrays by front. Only its `owner` writes a front's entries."""
 
-    def sweep(share: int) -> Iterator[None]:
-        nodes, spare = schedule.top if share == TOP else schedule.shares[share], np.empty(room)
-        while len(nodes := nodes[_sweep(nodes, share, FLOPS_PER_CALL, *arrays, spare) :]):
-            work, widths = analysis.supernodes.work(), analysis.supernodes.widths
-            report(float(work @ (done.clip(min=0) / widths)), analysis.work)
-            yield
+    owner: Ints
+    size: Ints  #: its entries in a stack
+    place: Ints  #: where they start; if negative, from the end
+    stage: Ints
 
-    side_by_side([*map(sweep, range(len(schedule.shares)))])
-    with schedule.blas_for_top():
-        side_by_side([sweep(TOP)])
-    return Panels(analysis, C, pivots)
+
+def multifrontal(analysis: Analysis, values: Floats, pivots: Pivots) -> Panels:
+    """Factor the matrix whose lower triangle has these values, in the order of the analysis."""
+    sweep = Sweep(analysis, values, pivots)
+    sweep.run()
+    return Panels(analysis, sweep.C, pivots)
+
+
+class Sweep:
+    """One numeric phase. With `pivots` the order is fixed, and the panels are made in place in C.
+
+    A subclass that searches for pivots passes None. Then each panel lies behind its update in the
+    stack, and the methods that are empty here keep what the search needs.
+    """
+
+    def __init__(self, analysis: Analysis, values: Floats, pivots: Pivots | None) -> None:
+        self._fronts, self._tree, self._budget = analysis.fronts, analysis.tree, analysis.budget()
+        self._values, self._pivots, self._cut = values, pivots, analysis.tree.tasks
+        nodes, count = self._tree.nodes, len(self._cut.owner)
+        size = update_sizes(nodes.below) + (0 if pivots else np.diff(nodes.panel_start))
+        self._state = _State(self._cut.owner, size, np.empty_like(size), np.zeros(count, np.int8))
+        self.C = self._budget.empty(nodes.panel_start[-1] if pivots else 0)
+        self._stacks: dict[int, Floats] = {}  # of the tasks that have ended
+        self._reported = monotonic()
+
+    def tasks(self) -> list[Task]:
+        return [*map(self._task, range(len(self._cut.steps)))]
+
+    def run(self) -> None:
+        uses_blas = not self._pivots or self._tree.largest_front > MOST_UNTHREADED
+        run_tasks(self.tasks(), self._cut.preorder, self._tree.threads(), uses_blas)
+
+    def _task(self, task: int) -> Task:
+        cut, state, steps = self._cut, self._state, self._cut.steps[task]
+        stack = lent = np.empty(0)
+        heights, t = np.zeros(3, np.int64), 0
+        while t < len(steps):
+            if (lender := int(cut.owner[steps[t]])) != task:
+                yield lender
+                lent = self._stacks[lender]
+                self._take_over(task, lender)
+            if not len(stack):  # mostly enough: the largest front, its parent and its child
+                sizes = state.size[cut.fronts[task]]
+                stack = self._budget.empty(min(sizes.sum(), 3 * sizes.max()) + 1)
+            if lender != task and self._is_added_in_tiles(steps[t]):
+                stack = yield from self._add_in_tiles(steps[t], lent, stack, heights)
+                t, reason = t + 1, _PAUSE
+            else:
+                t, reason = _sweep(
+                    steps, t, task, lender, FLOPS_PER_CALL, self._fronts, state, self._values,
+                    self.C, stack, heights, lent, new_spare(), self._pivots, self._search(task),
+                )  # fmt: skip
+            if lender != task and steps[t - 1] >= cut.fronts[lender][-1] and t:
+                self._budget.release(self._stacks.pop(lender))
+                lent = np.empty(0)
+            self._make_room(task)
+            if heights[_NEEDED] > len(stack):
+                stack = self._grown(stack, heights[_NEEDED], heights[_LOW], heights[_HIGH])
+            if reason == _LARGE_FRONT:
+                yield from self._eliminate_in_tiles(task, steps[t], *self._front(steps[t], stack))
+                state.stage[steps[t]] = _ELIMINATED
+            self._report()
+            yield None
+        self._stacks[task] = stack
+
+    def _search(self, task: int) -> Search | None:
+        """What the kernel needs for pivoting."""
+        return None
+
+    def _take_over(self, task: int, lender: int) -> None:
+        """Take in the columns that a task below has delayed."""
+
+    def _make_room(self, task: int) -> None:
+        """Give the search the room that it has asked for."""
+
+    def _eliminate_in_tiles(
+        self, task: int, s: int, panel: Floats, update: Floats, m: int, k: int
+    ) -> Task:
+        assert self._pivots
+        return eliminate_in_tiles(panel, update, m, k, self._pivots, self._fronts.first[s])
+
+    def _grown(self, array: Floats, needed: int, low: int, high: int = 0) -> Floats:
+        """A larger array with the same `low` first entries and `high` last ones."""
+        new = self._budget.empty(max(needed, 3 * len(array) // 2))
+        new[:low], new[len(new) - high :] = array[:low], array[len(array) - high :]
+        self._budget.release(array)
+        return new
+
+    def _front(self, s: int, stack: Floats) -> tuple[Floats, Floats, int, int]:
+        """An open front's panel and update, its rows and its pivots."""
+        fronts, update = self._fronts, stack[self._state.place[s] :]
+        k = int(fronts.first[s + 1] - fronts.first[s])
+        m = k + int(fronts.row_start[s + 1] - fronts.row_start[s])
+        if self._pivots:
+            return self.C[fronts.panel_start[s] :], update, m, k
+        return update[self._state.size[s] - m * k :], update, m, k
+
+    def _is_added_in_tiles(self, s: int) -> bool:
+        return self._fronts.row_start[s + 1] - self._fronts.row_start[s] > _MOST_ADDED_UNTILED
+
+    def _add_in_tiles(
+        self, s: int, lent: Floats, stack: Floats, heights: Ints
+    ) -> Generator[list[Job], None, Floats]:
+        """Open the parent of s, and add its update. It returns the stack, which may have grown."""
+        fronts, state, p = self._fronts, self._state, self._fronts.parent[s]
+        relative = fronts.relative[slice(*fronts.row_start[s : s + 2])]
+        b, is_open = len(relative), state.stage[p] != _UNOPENED
+        while not (is_open or _push(state, p, False, len(stack), heights)):
+            stack = self._grown(stack, heights[_NEEDED], heights[_LOW], heights[_HIGH])
+        panel, update, m, k = front = self._front(p, stack)
+        entries = fronts.indptr[fronts.first[p] :], fronts.local, self._values
+        fill, add = partial(_fill, *front, *entries), partial(_extend_add, *front, relative, b)
+        if not is_open:
+            yield [partial(fill, c, min(c + SLAB, m)) for c in range(0, m, SLAB)]
+        yield [partial(add, lent[state.place[s] :], c, min(c + SLAB, b)) for c in range(0, b, SLAB)]
+        return stack
+
+    def _report(self) -> None:
+        is_done = self._state.stage[-1] == _ELIMINATED
+        if monotonic() - self._reported >= _SECONDS_PER_REPORT and not is_done:
+            self._reported, work = monotonic(), self._tree.work
+            report(work[self._state.stage == _ELIMINATED].sum(), work.sum())
 
 
 @noalloc_kernel
 def _sweep(
-    nodes: Ints, share: int, flops: float, fronts: FrontLayout, owner: Ints, update_start: Ints,
-    values: Floats, pivots: Pivots, C: Floats, updates: Floats, done: Ints, spare: Floats,
-) -> int:  # fmt: skip
-    """Work through `nodes` for some `flops`, and return how many of them are finished."""
+    steps: Ints, begin: int, task: int, lender: int, flops: float, fronts: FrontLayout,
+    state: _State, values: Floats, C: Floats, stack: Floats, heights: Ints, lent: Floats,
+    spare: Floats, pivots: Pivots | None, search: Search | None,
+) -> tuple[int, int]:  # fmt: skip
+    """Work through a task's steps for some `flops`, and return the next one and why it stopped.
+
+    It also stops before a child whose task is not the `lender` of the stack `lent`. Either `pivots`
+    or `search` is None, and the compiler leaves that one's branches out.
+    """
     parent, first, row_start, panel_start, _, relative, indptr, local = fronts
-    work = 0.0
-    for t in range(len(nodes)):
-        s = nodes[t]
-        p = parent[s]
-        k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
-        m, panel, update = (
-            k + b,
-            pointer_at(C, panel_start[s]),
-            pointer_at(updates, update_start[s]),
-        )
-        if done[s] == _UNOPENED:
-            _open(
-                panel,
-                update,
-                m,
-                k,
-                pointer_at(indptr, first[s]),
-                pointer_at(local, 0),
-                pointer_at(values, 0),
+    owner, size, place, stage = state
+    zero, room = as_int64(0), pointer_at(spare, 0)
+
+    def update_in(array: Floats, s: int) -> Floats:
+        return pointer_at(array, place[s] if place[s] >= 0 else len(array) + place[s])
+
+    def front(s: int) -> tuple[Floats, Floats, int, int]:
+        k, update = first[s + 1] - first[s], update_in(stack, s)
+        m = k + row_start[s + 1] - row_start[s]
+        if search is None:
+            return pointer_at(C, panel_start[s]), update, m, k
+        return pointer_at(update, size[s] - m * k), update, m, k
+
+    def opened(s: int, is_high: bool) -> bool:
+        if stage[s] == _UNOPENED and _push(state, s, is_high, len(stack), heights):
+            panel, update, m, k = front(s)
+            starts, entries = pointer_at(indptr, first[s]), pointer_at(values, 0)
+            _fill(panel, update, m, k, starts, pointer_at(local, 0), entries, zero, m)
+        return stage[s] != _UNOPENED
+
+    for t in range(begin, len(steps)):
+        s = steps[t]
+        p, b, is_own = parent[s], row_start[s + 1] - row_start[s], owner[s] == task
+        if flops < 0 or not (is_own or owner[s] == lender):
+            return t, _PAUSE
+        if is_own and stage[s] != _ELIMINATED:
+            if not opened(s, False):
+                return t, _NO_ROOM
+            panel, update, m, k = front(s)
+            if search is not None:
+                if not enlarge(fronts, s, panel, search):
+                    return t, _NO_ROOM
+                m, k = search.summed[s] + b, search.summed[s]
+            if front_work(m, k) > MOST_UNTILED:
+                return t, _LARGE_FRONT
+            if pivots is not None:
+                eliminate(panel, update, m, k, pivots, first[s], room)
+            if search is not None:
+                record, u = pointer_at(search.records, search.record_start[s]), search.threshold
+                search.taken[s] = eliminate_pivoting(record, update, m, k, u, search.tiny, room)
+            stage[s] = _ELIMINATED
+            flops -= front_work(m, k)
+        goes_on = p >= 0 and owner[p] == task
+        if goes_on and not opened(p, place[s] >= 0):
+            return t, _NO_ROOM
+        if search is not None:  # noqa: SIM102 (the compiler must see this test alone)
+            if is_own and not delay(s, b, search):
+                return t, _NO_ROOM
+        if goes_on:
+            panel, update, m, k = front(p)
+            rows, child = (
+                pointer_at(relative, row_start[s]),
+                update_in(stack if is_own else lent, s),
             )
-            done[s] = 0
-        if done[s] == 0 and k * m * m <= 2 * MOST_PLAIN:
-            eliminate_plainly(panel, update, m, m, k, pivots, first[s])
-            done[s] = k
-        while done[s] < k:
-            if work > flops:
-                return t
-            stop = min(done[s] + BLOCK, k)
-            eliminate_block(panel, update, m, k, done[s], stop, pivots, first[s], spare)
-            work += (stop - done[s] + 20.0) * (m - done[s]) ** 2 / 2
-            done[s] = stop
-        if p >= 0 and owner[p] == share:
-            k, above = first[p + 1] - first[p], pointer_at(updates, update_start[p])
-            m, panel = k + row_start[p + 1] - row_start[p], pointer_at(C, panel_start[p])
-            if done[p] == _UNOPENED:
-                _open(
-                    panel,
-                    above,
-                    m,
-                    k,
-                    pointer_at(indptr, first[p]),
-                    pointer_at(local, 0),
-                    pointer_at(values, 0),
-                )
-                done[p] = 0
-            _extend_add(update, b, pointer_at(relative, row_start[s]), panel, above, m, k)
-    return len(nodes)
+            _extend_add(panel, update, m, k, rows, b, child, zero, b)
+        if is_own and (goes_on or p < 0):
+            heights[_HIGH if place[s] < 0 else _LOW] -= size[s]
+    return len(steps), _PAUSE
 
 
 @noalloc_kernel
-def _open(
-    panel: Floats, update: Floats, m: int, k: int, indptr: Ints, local: Ints, values: Floats
-) -> None:
-    """Clear a front, and put A's entries into its pivots' columns."""
+def _push(state: _State, s: int, is_high: bool, capacity: int, heights: Ints) -> bool:
+    """Give a front its place at one end of a stack, if there is room."""
+    heights[_NEEDED] = heights[_LOW] + heights[_HIGH] + state.size[s] + 1
+    if heights[_NEEDED] > capacity:
+        return False
+    state.place[s] = -heights[_HIGH] - state.size[s] if is_high else heights[_LOW]
+    heights[_HIGH if is_high else _LOW] += state.size[s]
+    state.stage[s] = _OPEN
+    return True
+
+
+@noalloc_kernel
+def _fill(
+    panel: Floats, update: Floats, m: int, k: int, indptr: Ints, local: Ints, values: Floats,
+    left: int, right: int,
+) -> None:  # fmt: skip
+    """Clear a front's columns left:right, and put A's entries into them."""
     if m <= min(32, SLAB):  # at once is quicker than column by column
         for i in range(m * k):
             panel[i] = 0.0
         for i in range((m - k) ** 2):
             update[i] = 0.0
     else:
-        for c in range(m):
+        for c in range(left, right):
             column = from_diagonal(panel, update, m, k, c)
             for i in range(m - c):
                 column[i] = 0.0
-    for c in range(k):
+    for c in range(left, min(right, k)):
         for entry in range(indptr[c], indptr[c + 1]):
             panel[c * m + local[entry]] = values[entry]
 
 
 @noalloc_kernel
 def _extend_add(
-    child: Floats, b: int, relative: Ints, panel: Floats, update: Floats, m: int, k: int
-) -> None:
-    """Add a child's b×b update to the rows and columns `relative` of a front."""
-    for j in range(b):
+    panel: Floats, update: Floats, m: int, k: int, relative: Ints, b: int, child: Floats,
+    left: int, right: int,
+) -> None:  # fmt: skip
+    """Add the columns left:right of a child's b×b update to the rows and columns `relative`."""
+    for j in range(left, right):
         source, rows = update_column(child, b, j), pointer_at(relative, j)
         column, top = from_diagonal(panel, update, m, k, as_int64(rows[0])), rows[0]
         if b - j > 16 and relative[b - 1] - top == b - 1 - j:  # the rest has no gaps

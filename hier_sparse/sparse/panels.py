@@ -1,4 +1,4 @@
-"""A factor by supernodes, A = C S Cᵀ with S = diag(±1), in the order of its analysis."""
+"""A factor by supernodes, and the sweeps that solve with it."""
 
 from functools import cached_property
 
@@ -7,22 +7,78 @@ from scipy import sparse
 
 from ..compiled.jit import noalloc_kernel
 from ..compiled.pointers import pointer_at
-from ..support.threads import map_threads, thread_count
+from ..support.tasks import Task, run_tasks
+from ..support.threads import thread_count
 from ..support.types import Floats, Ints
 from ..symbolic.pattern import inverse_permutation
 from ..symbolic.structure import factor_rows
 from . import solves
 from .analysis import Analysis, FrontLayout
-from .pivots import Pivots
-from .schedule import Schedule
+from .front import MOST_UNTHREADED
+from .pivots import BlockDiagonal, Pivots
 from .takahashi import selected_inverse
+from .tree import FrontTree
 
 
-class Panels:
-    """What the multifrontal method leaves. Any other factor can be copied into one."""
+class Triangular:
+    """A lower triangular matrix C, as the panels of a `tree`."""
+
+    def __init__(self, tree: FrontTree, C: Floats) -> None:
+        self.tree, self.C = tree, C
+
+    def forward(self, X: Floats) -> Floats:
+        """C⁻¹X, in the place of X. Each task hands what is due to later rows to the one above."""
+        layout, cut, (depth, reach) = self.tree.layout, self.tree.solve_tasks, self.tree.depths
+        spills: dict[int, tuple[int, Floats]] = {}
+
+        def task(number: int) -> Task:
+            yield from cut.below[number]
+            nodes = cut.fronts[number]
+            above, end = layout.parent[nodes[-1]], layout.first[nodes[-1] + 1]
+            spill = np.zeros((reach[above], X.shape[1]))
+            for child in cut.below[number]:
+                solves.add_spill(layout, *spills.pop(child), end, X, depth, spill)
+            solves.forward(layout, nodes, self.C, X, depth, spill, self._room(X))
+            spills[number] = above, spill
+
+        self._run([*map(task, range(len(cut.fronts)))], cut.preorder, X)
+        return X
+
+    def backward(self, X: Floats) -> Floats:
+        """C⁻ᵀX, in the place of X."""
+        cut = self.tree.solve_tasks
+
+        def task(nodes: Ints, above: int) -> Task:
+            yield above if above >= 0 else None
+            solves.backward(self.tree.layout, nodes, self.C, X, self._room(X))
+
+        self._run([*map(task, cut.fronts, cut.above)], cut.preorder, X)
+        return X
+
+    def multiply(self, X: Floats) -> Floats:
+        """CX."""
+        product = np.zeros(X.shape)
+        solves.multiply(self.tree.layout, self.C, X, product)
+        return product
+
+    def _run(self, tasks: list[Task], order: list[int], X: Floats) -> None:
+        r = X.shape[1]
+        threads = min(thread_count(len(self.C) * (r + 1) / 2), len(tasks))
+        run_tasks(tasks, order, threads, r > 1 and self.tree.largest_front * r > MOST_UNTHREADED**2)
+
+    def _room(self, X: Floats) -> Floats:
+        return np.empty(self.tree.largest_front * X.shape[1])
+
+
+class Panels(Triangular):
+    """A = C S Cᵀ with S = diag(±1), in the order of the analysis.
+
+    The multifrontal method leaves one, and any other method's factor can be copied into one.
+    """
 
     def __init__(self, analysis: Analysis, C: Floats, pivots: Pivots) -> None:
-        self._analysis, self._C, self.pivots = analysis, C, pivots
+        super().__init__(analysis.tree, C)
+        self._analysis, self.pivots = analysis, pivots
 
     @classmethod
     def of(cls, analysis: Analysis, L: sparse.csc_array, pivots: Pivots, roots: Floats) -> "Panels":
@@ -47,7 +103,7 @@ class Panels:
         np.cumsum(starts, out=starts)
         rows, values = factor_rows(analysis.pattern, perm, starts), np.empty(analysis.nnz)
         place = np.empty(n, np.int64)
-        _to_columns(analysis.fronts, self._C, number, place, starts, rows, values)
+        _to_columns(analysis.fronts, self.C, number, place, starts, rows, values)
         return sparse.csc_array((values, rows, starts), shape=(n, n))
 
     def solve(self, X: Floats) -> Floats:
@@ -57,54 +113,16 @@ class Panels:
             X *= self._signs
         return self.backward(X)
 
-    def forward(self, X: Floats) -> Floats:
-        """C⁻¹X, in the place of X."""
-        fronts, schedule = self._analysis.fronts, self._schedule(X)
-        mine, shared = schedule.is_in_a_share, schedule.top_columns
-
-        def sweep(nodes: Ints) -> Floats:
-            spill = np.empty(X.shape)
-            spill[shared] = 0.0
-            solves.forward(fronts, nodes, mine, self._C, X, spill, self._room(X))
-            return spill[shared]
-
-        if schedule.shares:
-            X[shared] += sum(map_threads(sweep, schedule.shares, uses_blas=X.shape[1] > 1))
-        solves.forward(fronts, schedule.top_alone, mine, self._C, X, X, self._room(X))
-        return X
-
-    def backward(self, X: Floats) -> Floats:
-        """C⁻ᵀX, in the place of X."""
-        schedule = self._schedule(X)
-
-        def sweep(nodes: Ints) -> None:
-            solves.backward(self._analysis.fronts, nodes, self._C, X, self._room(X))
-
-        sweep(schedule.top_alone)
-        if schedule.shares:
-            map_threads(sweep, schedule.shares, uses_blas=X.shape[1] > 1)
-        return X
-
-    def multiply(self, X: Floats) -> Floats:
-        """CX."""
-        product = np.zeros(X.shape)
-        solves.multiply(self._analysis.fronts, self._C, X, product)
-        return product
-
     def inverse(self) -> Floats:
         """A⁻¹ at the entries of A's lower triangle."""
-        return selected_inverse(self._analysis, self._C, self.pivots.values)
+        signs = BlockDiagonal(np.sign(self.pivots.values), np.zeros(self._analysis.n))
+        budget, places = self._analysis.budget(), self._analysis.places
+        return selected_inverse(self.tree, self.C, signs, places, budget)
 
     @cached_property
     def _signs(self) -> Floats | None:
         d = self.pivots.values
         return np.sign(d)[:, None] if d.min(initial=1.0) < 0 else None
-
-    def _schedule(self, X: Floats) -> Schedule:
-        return self._analysis.schedule(thread_count(len(self._C) * (X.shape[1] + 1) / 2))
-
-    def _room(self, X: Floats) -> Floats:
-        return np.empty(self._analysis.largest_front * X.shape[1])
 
 
 @noalloc_kernel

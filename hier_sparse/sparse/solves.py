@@ -9,8 +9,8 @@ from ..compiled.blas import AS_IS, LOWER, NOT_UNIT, RIGHT, TRANSPOSED, dgemm, dt
 from ..compiled.jit import noalloc_kernel
 from ..compiled.pointers import pointer_at
 from ..support.types import Floats, Ints
-from .analysis import FrontLayout
 from .pivots import reciprocal
+from .tree import PanelLayout
 
 _MOST_PLAIN = 400  # multiply-adds of a front, for several right-hand sides
 
@@ -36,11 +36,11 @@ def _take_rows(X: Floats, rows: Ints, taken: Floats) -> None:
 
 @noalloc_kernel
 def forward(
-    fronts: FrontLayout, nodes: Ints, mine: Ints, C: Floats, X: Floats, spill: Floats, W: Floats
+    layout: PanelLayout, nodes: Ints, C: Floats, X: Floats, depths: Ints, spill: Floats, W: Floats
 ) -> None:
-    """X ← C⁻¹X. What is due to a row that is not `mine` goes to `spill`, as threads share those."""
-    _, first, row_start, panel_start, all_rows, _, _, _ = fronts
-    r, w, is_mine = X.shape[1], pointer_at(W, 0), pointer_at(mine, 0)
+    """X ← C⁻¹X. What is due to a row beyond the `nodes` goes to `spill`, at that row's depth."""
+    _, first, row_start, panel_start, all_rows = layout
+    r, w, depth, end = X.shape[1], pointer_at(W, 0), pointer_at(depths, 0), first[nodes[-1] + 1]
     for t in range(len(nodes)):
         s = nodes[t]
         k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
@@ -50,14 +50,14 @@ def forward(
             dtrsm(RIGHT, LOWER, TRANSPOSED, NOT_UNIT, r, k, 1.0, panel, m, x, r)
             dgemm(AS_IS, TRANSPOSED, r, b, k, -1.0, x, r, pointer_at(panel, k), m, 0.0, w, r)
             for i in range(b):
-                target = pointer_at(X if is_mine[rows[i]] else spill, rows[i] * r)
+                target = _row(pointer_at(X, 0), pointer_at(spill, 0), depth, end, r, rows[i])
                 for c in range(r):
                     target[c] += w[i * r + c]
             continue
-        for c in range(r):
-            own, shared = pointer_at(X, c), pointer_at(spill, c)
+        for c in range(r if k else 0):
+            own, beyond = pointer_at(X, c), pointer_at(spill, c)
             if k <= 4:
-                _forward_narrow(panel, m, k, pointer_at(x, c), r, rows, is_mine, own, shared)
+                _forward_narrow(panel, m, k, pointer_at(x, c), r, rows, own, beyond, depth, end)
                 continue
             for i in range(m):
                 w[i] = x[i * r + c] if i < k else 0.0
@@ -65,13 +65,32 @@ def forward(
             for i in range(k):
                 x[i * r + c] = w[i]
             for i in range(b):
-                (own if is_mine[rows[i]] else shared)[rows[i] * r] += w[k + i]
+                _row(own, beyond, depth, end, r, rows[i])[0] += w[k + i]
 
 
 @noalloc_kernel
-def backward(fronts: FrontLayout, nodes: Ints, C: Floats, X: Floats, W: Floats) -> None:
+def add_spill(
+    layout: PanelLayout, s: int, child: Floats, end: int, X: Floats, depths: Ints, spill: Floats
+) -> None:
+    """Take in the spill of a task whose parent is the front s, in one whose columns `end` there."""
+    _, first, row_start, _, rows = layout
+    r, k, depth = X.shape[1], first[s + 1] - first[s], pointer_at(depths, 0)
+    for i in range(k + row_start[s + 1] - row_start[s]):
+        row = first[s] + i if i < k else rows[row_start[s] + i - k]
+        target = _row(pointer_at(X, 0), pointer_at(spill, 0), depth, end, r, row)
+        for c in range(r):
+            target[c] += child[depth[row], c]
+
+
+@noalloc_kernel
+def _row(X: Floats, spill: Floats, depth: Ints, end: int, r: int, row: int) -> Floats:
+    return pointer_at(X, row * r) if row < end else pointer_at(spill, depth[row] * r)
+
+
+@noalloc_kernel
+def backward(layout: PanelLayout, nodes: Ints, C: Floats, X: Floats, W: Floats) -> None:
     """X ← C⁻ᵀX."""
-    _, first, row_start, panel_start, all_rows, _, _, _ = fronts
+    _, first, row_start, panel_start, all_rows = layout
     r, w, flat = X.shape[1], pointer_at(W, 0), pointer_at(X, 0)
     for t in range(len(nodes) - 1, -1, -1):
         s = nodes[t]
@@ -85,7 +104,7 @@ def backward(fronts: FrontLayout, nodes: Ints, C: Floats, X: Floats, W: Floats) 
             dgemm(AS_IS, AS_IS, r, k, b, -1.0, w, r, pointer_at(panel, k), m, 1.0, x, r)
             dtrsm(RIGHT, LOWER, AS_IS, NOT_UNIT, r, k, 1.0, panel, m, x, r)
             continue
-        for c in range(r):
+        for c in range(r if k else 0):
             if k <= 4:
                 _backward_narrow(panel, m, k, pointer_at(x, c), r, rows, pointer_at(flat, c))
                 continue
@@ -97,17 +116,15 @@ def backward(fronts: FrontLayout, nodes: Ints, C: Floats, X: Floats, W: Floats) 
 
 
 @noalloc_kernel
-def multiply(fronts: FrontLayout, C: Floats, X: Floats, product: Floats) -> None:
+def multiply(layout: PanelLayout, C: Floats, X: Floats, product: Floats) -> None:
     """Add CX to `product`."""
-    _, first, row_start, panel_start, rows, _, _, _ = fronts
+    _, first, row_start, panel_start, rows = layout
     for s in range(len(first) - 1):
         k = first[s + 1] - first[s]
         m = k + row_start[s + 1] - row_start[s]
         for j in range(k):
-            column, x = (
-                pointer_at(C, panel_start[s] + j * m),
-                pointer_at(X, (first[s] + j) * X.shape[1]),
-            )
+            column = pointer_at(C, panel_start[s] + j * m)
+            x = pointer_at(X, (first[s] + j) * X.shape[1])
             for i in range(j, m):
                 row = first[s] + i if i < k else rows[row_start[s] + i - k]
                 for c in range(X.shape[1]):
@@ -116,8 +133,8 @@ def multiply(fronts: FrontLayout, C: Floats, X: Floats, product: Floats) -> None
 
 @noalloc_kernel
 def _forward_narrow(
-    p: Floats, m: int, k: int, x: Floats, r: int, rows: Ints, mine: Ints, own: Floats,
-    shared: Floats,
+    p: Floats, m: int, k: int, x: Floats, r: int, rows: Ints, X: Floats, spill: Floats,
+    depth: Ints, end: int,
 ) -> None:  # fmt: skip
     """Up to four columns, straight into the rows. The last stands in for any that are lacking."""
     q, u, v = (
@@ -134,8 +151,7 @@ def _forward_narrow(
     if k > 3:
         x[3 * r] = d = (x[3 * r] - a * p[3] - b * q[3] - c * u[3]) * reciprocal(v[3])
     for i in range(k, m):
-        row = rows[i - k]
-        (own if mine[row] else shared)[row * r] -= a * p[i] + b * q[i] + c * u[i] + d * v[i]
+        _row(X, spill, depth, end, r, rows[i - k])[0] -= a * p[i] + b * q[i] + c * u[i] + d * v[i]
 
 
 @noalloc_kernel

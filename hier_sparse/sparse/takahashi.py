@@ -1,105 +1,145 @@
 """The selected inverse: Z = A⁻¹ on the pattern of the factor, from the root down (Takahashi, 1973).
 
-The rows below a front's pivots are a clique in its parent's front, so Z₂₂ is known there, and
+Let A⁻¹ = C⁻ᵀ M C⁻¹, with a block diagonal M. The rows below a front's pivots are a clique among its
+ancestors, so Z₂₂ can be gathered from their panels, and
 
-    Z₂₁ = -Z₂₂ C₂₁ C₁₁⁻¹,      Z₁₁ = C₁₁⁻ᵀ (S + C₂₁ᵀ Z₂₂ C₂₁) C₁₁⁻¹.
+    Z₂₁ = -Z₂₂ C₂₁ C₁₁⁻¹,      Z₁₁ = C₁₁⁻ᵀ (M C₁₁⁻¹ - C₂₁ᵀ Z₂₁).
 
-This is the multifrontal sweep backwards, with each Z₂₂ where that front's update was. A wide
-front goes a block of pivots at a time, from the last, so that it can be interrupted.
+This is worked out in the lower triangle of an m×m array. A wide front goes a block of pivots at a
+time, from the last, and a large one in tiles of rows.
 """
 
-from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from ..compiled.blas import (
-    AS_IS,
-    LEFT,
-    LOWER,
-    NOT_UNIT,
-    RIGHT,
-    TRANSPOSED,
-    dgemm,
-    dpotri,
-    dsymm,
-    dtrsm,
-)
+from ..compiled.blas import AS_IS, LEFT, LOWER, NOT_UNIT, RIGHT, TRANSPOSED, dgemm, dsymm, dtrsm
 from ..compiled.jit import noalloc_kernel
 from ..compiled.pointers import as_int64, pointer_at
-from ..support.threads import side_by_side
+from ..support.memory import MemoryBudget
+from ..support.tasks import Task, run_tasks
 from ..support.types import Floats, Ints
-from .analysis import Analysis, FrontLayout
-from .front import BLOCK, FLOPS_PER_CALL, MOST_PLAIN, SLAB, from_diagonal, update_column
-from .schedule import TOP
+from .front import BLOCK, FLOPS_PER_CALL, MOST_PLAIN, MOST_UNTHREADED, MOST_UNTILED, front_work
+from .pivots import BlockDiagonal
+from .tree import FrontTree, PanelLayout, find_row
+
+_TILE_ROWS = 256
 
 
-def selected_inverse(analysis: Analysis, C: Floats, d: Floats) -> Floats:
-    """A⁻¹ at the entries of A's lower triangle, from the panels and the pivots."""
-    fronts, schedule = analysis.fronts, analysis.schedule_for_fronts()
-    analysis.check_fits(8.0 * (len(C) + schedule.workspace + len(fronts.local)))
-    Z, updates = np.empty(len(C)), np.empty(schedule.workspace)
-    entries, left = np.empty(len(fronts.local)), analysis.supernodes.widths  # pivots still to do
-    arrays = fronts, schedule.owner, schedule.update_start, C, d, Z, updates, entries, left
+def selected_inverse(
+    tree: FrontTree, C: Floats, M: BlockDiagonal, places: Ints, budget: MemoryBudget
+) -> Floats:
+    """Z at these `places` of the panels."""
+    layout, cut, Z, entries = tree.layout, tree.tasks, *map(budget.empty, (len(C), len(places)))
+    widths, below = tree.nodes.widths, tree.nodes.below
+    squares = np.where(below > 0, (widths + below) ** 2, 0)  # a root's panel is m×m itself
 
-    def sweep(share: int) -> Iterator[None]:
-        nodes = schedule.top if share == TOP else schedule.shares[share]
-        while len(nodes := nodes[: _sweep(nodes, share, FLOPS_PER_CALL, *arrays)]):
-            yield
+    def task(nodes: Ints, above: int) -> Task:
+        yield above if above >= 0 else None
+        square, spots = budget.empty(squares[nodes].max()), np.empty(tree.largest_front, np.int64)
+        while len(nodes):
+            left, is_large = _sweep(
+                nodes, FLOPS_PER_CALL, layout, tree.home, C, M, Z, square, spots
+            )
+            yield from in_tiles(nodes[left], square) if is_large else [None]
+            nodes = nodes[:left]
+        budget.release(square)
 
-    with schedule.blas_for_top():
-        side_by_side([sweep(TOP)])
-    side_by_side([*map(sweep, range(len(schedule.shares)))])
-    return entries
+    def in_tiles(s: int, square: Floats) -> Task:
+        def gather(left: int, right: int) -> None:
+            _gather(layout, tree.home, Z, s, left, right, front, np.empty(m, np.int64))
+
+        def tiles(start: int, stop: int) -> list[tuple[int, int]]:
+            return [(i, min(i + _TILE_ROWS, stop)) for i in range(start, stop, _TILE_ROWS)]
+
+        k, m, part = widths[s], widths[s] + below[s], slice(*layout.panel_start[s : s + 2])
+        front, (diagonal, beside) = square if m > k else Z[part], (x[layout.first[s] :] for x in M)
+        yield [partial(gather, *columns) for columns in tiles(0, m - k)]
+        while stop := k:
+            k = _block_start(beside, stop)
+            yield [partial(_invert_rows, C[part], front, m, k, stop, *x) for x in tiles(stop, m)]
+            _invert_corner(C[part], diagonal, beside, front, m, k, stop)
+        Z[part] = front[: part.stop - part.start]
+
+    tasks = [*map(task, cut.fronts, cut.above)]
+    run_tasks(tasks, cut.preorder, tree.threads(), tree.largest_front > MOST_UNTHREADED)
+    return Z.take(places, out=entries, mode="clip")
 
 
 @noalloc_kernel
 def _sweep(
-    nodes: Ints, share: int, flops: float, fronts: FrontLayout, owner: Ints, update_start: Ints,
-    C: Floats, d: Floats, Z: Floats, updates: Floats, entries: Floats, left: Ints,
-) -> int:  # fmt: skip
-    """Work back through `nodes` for some `flops`, and return how many of them are unfinished."""
-    parent, first, row_start, panel_start, _, relative, indptr, local = fronts
-    work = 0.0
+    nodes: Ints, flops: float, layout: PanelLayout, home: Ints, C: Floats, M: BlockDiagonal,
+    Z: Floats, square: Floats, spots: Ints,
+) -> tuple[int, bool]:  # fmt: skip
+    """Work back through `nodes` for some `flops`, or up to a large front, which is left undone.
+
+    It returns how many come before that, and whether it met one.
+    """
+    _, first, row_start, panel_start, _ = layout
     for t in range(len(nodes) - 1, -1, -1):
         s = nodes[t]
-        p, k, b = parent[s], first[s + 1] - first[s], row_start[s + 1] - row_start[s]
-        known = pointer_at(updates, update_start[s])
-        if p >= 0 and owner[p] == share and left[s] == k:
-            width, above = first[p + 1] - first[p], pointer_at(updates, update_start[p])
-            m, panel = width + row_start[p + 1] - row_start[p], pointer_at(Z, panel_start[p])
-            for j in range(b):
-                target, rows = update_column(known, b, j), pointer_at(relative, row_start[s] + j)
-                column, top = from_diagonal(panel, above, m, width, as_int64(rows[0])), rows[0]
-                for i in range(b - j):
-                    target[i] = column[rows[i] - top]
-        if owner[s] != share:
-            continue
+        k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
         m, factor, panel = k + b, pointer_at(C, panel_start[s]), pointer_at(Z, panel_start[s])
-        while left[s] > 0:
-            if work > flops:
-                return t + 1
-            start = (left[s] - 1) // BLOCK * BLOCK
-            if k * m * m <= 2 * MOST_PLAIN or k == 1:
-                _invert_plainly(factor, pointer_at(d, first[s]), panel, known, m, k)
-            else:
-                _invert_block(factor, pointer_at(d, first[s]), panel, known, m, k, start, left[s])
-            work += (left[s] - start + 20.0) * (m - start + 10.0) ** 2
-            left[s] = start
-        for c in range(k):
-            for entry in range(indptr[first[s] + c], indptr[first[s] + c + 1]):
-                entries[entry] = panel[c * m + local[entry]]
-    return 0
+        if k == 0:
+            continue
+        if front_work(m, k) > MOST_UNTILED:
+            return t, True
+        front = pointer_at(square, 0) if b else panel
+        diagonal, beside = pointer_at(M.diagonal, first[s]), pointer_at(M.beside, first[s])
+        _gather(layout, home, Z, s, as_int64(0), b, front, pointer_at(spots, 0))
+        if k * m * m <= 2 * MOST_PLAIN or k == 1:
+            _invert_plainly(factor, diagonal, beside, front, m, k)
+        else:
+            stop = k
+            while stop:
+                start = _block_start(beside, stop)
+                _invert_rows(factor, front, m, start, stop, stop, m)
+                _invert_corner(factor, diagonal, beside, front, m, start, stop)
+                stop = start
+        for i in range(m * k if b else 0):
+            panel[i] = front[i]
+        flops -= 2 * front_work(m, k)
+        if flops < 0:
+            return t, False
+    return 0, False
 
 
 @noalloc_kernel
-def _invert_plainly(C: Floats, d: Floats, panel: Floats, known: Floats, m: int, k: int) -> None:
+def _gather(
+    layout: PanelLayout, home: Ints, Z: Floats, s: int, left: int, right: int, front: Floats,
+    spots: Ints,
+) -> None:  # fmt: skip
+    """The columns left:right of Z₂₂. The rows have their `spots` in each ancestor's panel."""
+    _, first, row_start, panel_start, all_rows = layout
+    k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
+    rows, a, height = pointer_at(all_rows, row_start[s]), -1, 0
+    for j in range(left, right):
+        if home[rows[j]] != a:
+            a, found = home[rows[j]], -1
+            width, others = first[a + 1] - first[a], pointer_at(all_rows, row_start[a])
+            height = width + row_start[a + 1] - row_start[a]
+            for i in range(j, b):
+                spots[i] = rows[i] - first[a]
+                if spots[i] >= width:
+                    found = find_row(others, found + 1, height - width, as_int64(rows[i]))
+                    spots[i] = width + found
+        source = pointer_at(Z, panel_start[a] + spots[j] * height)
+        target, wanted = pointer_at(front, (k + j) * (k + b + 1)), pointer_at(spots, j)
+        for i in range(b - j):
+            target[i] = source[wanted[i]]
+
+
+@noalloc_kernel
+def _invert_plainly(
+    C: Floats, diagonal: Floats, beside: Floats, front: Floats, m: int, k: int
+) -> None:
     """One column at a time, from the last: z = -Z l below the diagonal, and 1/d - l·z on it."""
     for j in range(k - 1, -1, -1):
-        c, z = pointer_at(C, j * (m + 1)), pointer_at(panel, j * (m + 1))
+        c, z = pointer_at(C, j * (m + 1)), pointer_at(front, j * (m + 1))
         for i in range(m - j):
             z[i] = 0.0
         for a in range(1, m - j):
-            column, multiple = from_diagonal(panel, known, m, k, j + a), c[a]
+            column, multiple = pointer_at(z, a * (m + 1)), c[a]
             total = column[0] * multiple
             for i in range(1, m - j - a):
                 total += column[i] * c[a + i]
@@ -109,58 +149,48 @@ def _invert_plainly(C: Floats, d: Floats, panel: Floats, known: Floats, m: int, 
         for i in range(1, m - j):
             z[i] *= scale
             total += z[i] * c[i]
-        z[0] = 1.0 / d[j] + scale * total
+        z[0] = scale * (scale * diagonal[j] + total)
+        if beside[j]:
+            z[1] += beside[j]
 
 
 @noalloc_kernel
-def _invert_block(
-    C: Floats, d: Floats, panel: Floats, known: Floats, m: int, k: int, start: int, stop: int
+def _block_start(beside: Floats, stop: int) -> int:
+    """The first of the pivots that go together up to `stop`. No block of order 2 is split."""
+    start = (stop - 1) // BLOCK * BLOCK
+    return start - 1 if start and beside[start - 1] else start
+
+
+@noalloc_kernel
+def _invert_rows(
+    C: Floats, front: Floats, m: int, start: int, stop: int, top: int, bottom: int
 ) -> None:
-    """The columns from `start` to `stop`. Z₂₂ is the rest of the panel, and then `known`."""
-    width, rows, inside = stop - start, m - stop, k - stop
-    C11, Z11 = pointer_at(C, start * (m + 1)), pointer_at(panel, start * (m + 1))
-    is_cholesky = rows == 0
-    for j in range(start, stop):
-        is_cholesky &= d[j] > 0
-    if is_cholesky:  # the end of a root, for which LAPACK needs a third of the work
-        for j in range(width):
-            for i in range(j * (m + 1), j * m + width):
-                Z11[i] = C11[i]
-        dpotri(LOWER, width, Z11, m, 0)
+    """The rows top:bottom of Z₂₁, for the pivots start:stop."""
+    k, rows, x = stop - start, bottom - top, pointer_at(C, start * m)
+    z, own = pointer_at(front, start * m + top), pointer_at(front, top * (m + 1))
+    if rows == 0:
         return
-    C21, Z21 = pointer_at(C11, width), pointer_at(Z11, width)
-    if inside:
-        _subtract_product(
-            pointer_at(panel, stop * (m + 1)), m, rows, inside, C21, Z21, m, width, 0.0
-        )
-    for c in range(0, m - k, SLAB):
-        height, slab = m - k - c, update_column(known, m - k, c)
-        x, z, kept = (
-            pointer_at(C21, inside + c),
-            pointer_at(Z21, inside + c),
-            1.0 if inside + c else 0.0,
-        )
-        _subtract_product(slab, height, height, min(SLAB, height), x, z, m, width, kept)
-    dgemm(TRANSPOSED, AS_IS, width, width, rows, -1.0, C21, m, Z21, m, 0.0, Z11, m)
-    for j in range(width):
-        Z11[j * (m + 1)] += 1.0 if d[start + j] > 0 else -1.0
-    dtrsm(RIGHT, LOWER, AS_IS, NOT_UNIT, m - start, width, 1.0, C11, m, Z11, m)
-    dtrsm(LEFT, LOWER, TRANSPOSED, NOT_UNIT, width, width, 1.0, C11, m, Z11, m)
+    dsymm(LEFT, LOWER, rows, k, -1.0, own, m, pointer_at(x, top), m, 0.0, z, m)
+    if top > stop:
+        before = pointer_at(front, stop * m + top)
+        dgemm(AS_IS, AS_IS, rows, k, top - stop, -1.0, before, m, pointer_at(x, stop), m, 1.0, z, m)
+    if bottom < m:
+        after, rest = pointer_at(own, rows), pointer_at(x, bottom)
+        dgemm(TRANSPOSED, AS_IS, rows, k, m - bottom, -1.0, after, m, rest, m, 1.0, z, m)
+    dtrsm(RIGHT, LOWER, AS_IS, NOT_UNIT, rows, k, 1.0, pointer_at(x, start), m, z, m)
 
 
 @noalloc_kernel
-def _subtract_product(
-    slab: Floats, stride: int, height: int, width: int, x: Floats, z: Floats, m: int, k: int,
-    kept: float,
-) -> None:  # fmt: skip
-    """z ← kept z - Sx, where S is the slab and its mirror image. x and z are k columns of m."""
-    dsymm(LEFT, LOWER, width, k, -1.0, slab, stride, x, m, kept, z, m)
-    rest = height - width
-    if rest:
-        below, x_below, z_below = (
-            pointer_at(slab, width),
-            pointer_at(x, width),
-            pointer_at(z, width),
-        )
-        dgemm(AS_IS, AS_IS, rest, k, width, -1.0, below, stride, x, m, kept, z_below, m)
-        dgemm(TRANSPOSED, AS_IS, width, k, rest, -1.0, below, stride, x_below, m, 1.0, z, m)
+def _invert_corner(
+    C: Floats, diagonal: Floats, beside: Floats, front: Floats, m: int, start: int, stop: int
+) -> None:
+    """Z₁₁, for the pivots start:stop."""
+    k, C11, Z11 = stop - start, pointer_at(C, start * (m + 1)), pointer_at(front, start * (m + 1))
+    for j in range(k):
+        for i in range(k):
+            Z11[j * m + i] = beside[start + min(i, j)] if abs(i - j) == 1 else 0.0
+        Z11[j * (m + 1)] = diagonal[start + j]
+    dtrsm(RIGHT, LOWER, AS_IS, NOT_UNIT, k, k, 1.0, C11, m, Z11, m)
+    C21, Z21 = pointer_at(C11, k), pointer_at(Z11, k)
+    dgemm(TRANSPOSED, AS_IS, k, k, m - stop, -1.0, C21, m, Z21, m, 1.0, Z11, m)
+    dtrsm(LEFT, LOWER, TRANSPOSED, NOT_UNIT, k, k, 1.0, C11, m, Z11, m)

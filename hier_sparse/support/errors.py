@@ -5,11 +5,30 @@ import os
 import warnings
 from types import FrameType
 
+from numpy.linalg import LinAlgError
+
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 class TooLargeError(MemoryError, ValueError):
     """A request too large for memory. Most are refused beforehand, with their size."""
+
+
+class NotPositiveDefiniteError(LinAlgError):
+    """A matrix that should be positive definite is not, to working precision.
+
+    Attributes
+    ----------
+    row : int
+        The row, in the caller's numbering, at which that showed.
+    """
+
+    def __init__(self, message: str, row: int) -> None:
+        super().__init__(message, int(row))
+        self.row = int(row)
+
+    def __str__(self) -> str:
+        return str(self.args[0])
 
 
 class AccuracyWarning(UserWarning):

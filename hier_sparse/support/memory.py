@@ -5,9 +5,13 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from threading import Lock
+
+import numpy as np
 
 from . import cgroups
 from .errors import TooLargeError
+from .types import Floats
 
 _ALWAYS_FITS = 2**24
 _OVERRIDE = "HIER_SPARSE_MEMORY_LIMIT"
@@ -59,11 +63,42 @@ def format_bytes(size: float) -> str:
 
 def check_fits(size: float, what: str, remedy: str = "") -> None:
     """Raise TooLargeError if `what`, which takes `size` bytes, exceeds `memory_limit`."""
-    if size > _ALWAYS_FITS and size > (limit := memory_limit()):
+    if size > _ALWAYS_FITS:
+        _check(size, memory_limit(), what, remedy)
+
+
+def _check(size: float, limit: int, what: str, remedy: str) -> None:
+    if size > limit:
         raise TooLargeError(
             f"{what} needs about {format_bytes(size)}, and this process may use only "
             f"{format_bytes(limit)} more. {remedy}".strip()
         )
+
+
+class MemoryBudget:
+    """Arrays that come and go, on any threads, and together stay within `memory_limit`.
+
+    The system counts a page only once it is written, so the limit is read once, and the arrays
+    are counted here.
+    """
+
+    def __init__(self, what: str, remedy: str) -> None:
+        self._text, self._held, self._lock = (what, remedy), 0, Lock()
+        self._limit: int | None = None
+
+    def empty(self, size: int) -> Floats:
+        """A new array, or TooLargeError."""
+        with self._lock:
+            self._held += 8 * int(size)
+            if self._held > _ALWAYS_FITS:
+                self._limit = memory_limit() if self._limit is None else self._limit
+                _check(self._held, self._limit, *self._text)
+        return np.empty(size)
+
+    def release(self, *arrays: Floats) -> None:
+        """Count these no more."""
+        with self._lock:
+            self._held -= sum(array.nbytes for array in arrays)
 
 
 @contextmanager

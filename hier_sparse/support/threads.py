@@ -103,18 +103,6 @@ def map_threads(
                 outcome.exception()  # waits, so that no part runs on after an error
 
 
-def side_by_side(sweeps: Sequence[Iterator[None]]) -> None:
-    """Run generators to their end. After an error or Ctrl-C, all stop at their next yield."""
-    abandoned = Event()
-
-    def run(sweep: Iterator[None]) -> None:
-        for _ in sweep:
-            if abandoned.is_set():
-                return
-
-    map_threads(run, sweeps, abandoned=abandoned)
-
-
 def _allowed() -> int:
     if count := _settled.get() or _setting("HIER_SPARSE_NUM_THREADS"):
         return count

@@ -26,7 +26,9 @@ BUILT_IN = ["multifrontal", "up_looking", "left_looking", "cholmod", "dense"]
 def test_every_method_agrees(seed, kind):
     matrix = definite(seed) if kind == "definite" else indefinite(seed, kind)
     report = hs.verify(matrix, definite=kind == "definite")
-    assert report.ok and list(report.methods) == BUILT_IN and not report.skipped
+    skipped = BUILT_IN[1:4] if kind == "any" else []  # its zero pivots need exchanges
+    assert report.ok and list(report.methods) == [x for x in BUILT_IN if x not in skipped]
+    assert list(report.skipped) == skipped and all("pivot" in x for x in report.skipped.values())
 
 
 def test_verify_finds_a_stale_factor_and_a_matrix_that_is_not_definite():

@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 
 import hier_sparse as hs
 from hier_sparse.plot.subjects import level_colour
-from hier_sparse.sparse.schedule import make_schedule
+from hier_sparse.plot.work import _threads_of
 from hier_sparse.symbolic.drawing import mesh_layout
 from hier_sparse.symbolic.supernodes import relaxed_supernodes
 from tests.plot.test_pictures import assert_no_texts_overlap, coloured
@@ -67,7 +67,7 @@ def test_each_threads_area_is_its_work(threads):
     s = hs.symbolic_factor(grid(60), "nested_dissection")
     ax = hs.plot.supernodes(s, Figure((8, 4)).subplots(), threads=threads)
     nodes, _ = relaxed_supernodes(s.parent.copy(), s.column_counts.copy())
-    work, owner = nodes.work() / nodes.work().sum(), make_schedule(nodes, threads).owner
+    work, owner = nodes.work() / nodes.work().sum(), _threads_of(nodes, threads)
     assert len(set(owner) - {-1}) == threads * (threads > 1)
     for share in set(owner) - {-1}:
         colour = to_rgb(level_colour(share))

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-METHODS = ["multifrontal", "up_looking", "left_looking", "dense"]
-METHODS.append(pytest.param("cholmod", marks=pytest.mark.cholmod))
+UNPIVOTED = ["up_looking", "left_looking", pytest.param("cholmod", marks=pytest.mark.cholmod)]
+METHODS = ["multifrontal", "dense", *UNPIVOTED]
 
 
 def laplacian(side, dimensions=2):
@@ -77,3 +77,13 @@ def assert_ldl(f, A):
     assert np.array_equal(np.triu(L), np.eye(len(L)))
     size = np.abs(L * f.D) @ np.abs(L.T)
     assert np.all(np.abs(L * f.D @ L.T - A.toarray()[perm][:, perm]) <= 1e-13 * size)
+
+
+def assert_pivoted_ldl(f, A):
+    L, D, perm = f.ldl()
+    pairs = D.diagonal(-1) != 0
+    assert (sparse.triu(L) != sparse.eye_array(A.shape[0])).nnz == 0 and L.nnz <= f.nnz
+    assert not sparse.tril(D, -2).nnz and not (pairs[1:] & pairs[:-1]).any()
+    assert pairs.sum() == f.n_two_by_two and not L.diagonal(-1)[pairs].any()
+    size = (abs(L) @ abs(D) @ abs(L.T)).toarray()
+    assert np.all(abs(L @ D @ L.T - A[perm][:, perm]).toarray() <= 1e-12 * size)

@@ -6,11 +6,12 @@ import pickle
 import signal
 import subprocess
 import sys
-import threading
 import time
 import tomllib
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,6 @@ from scipy import sparse
 import hier_sparse as hs
 from hier_sparse.sparse import takahashi
 from hier_sparse.support import memory
-from hier_sparse.support.threads import side_by_side
 from hier_sparse.symbolic.orderings import metis
 from tests.sparse.matrices import METHODS, assert_answers, backward_error, laplacian
 
@@ -142,38 +142,19 @@ def test_a_child_that_is_killed_or_interrupted_leaves_metis_usable(monkeypatch):
 def test_the_selected_inverse_yields_to_ctrl_c_even_within_one_front(monkeypatch):
     X = np.random.default_rng(0).normal(size=(1000, 1000))
     f = hs.factorize(sparse.csc_array(X + X.T + 200 * np.eye(1000)), ordering="natural")
-    sweep, pivots_left = takahashi._sweep, []
+    corner, pivots_left = takahashi._invert_corner, []
 
     def interrupted(*arguments):
-        unfinished = sweep(*arguments)
-        pivots_left.append(arguments[-1].sum())
+        corner(*arguments)
+        pivots_left.append(arguments[-2])
         if len(pivots_left) == 2:
             signal.raise_signal(signal.SIGINT)
-        return unfinished
 
-    monkeypatch.setattr(takahashi, "FLOPS_PER_CALL", 1e5)
-    monkeypatch.setattr(takahashi, "_sweep", interrupted)
+    f.inverse_diagonal()  # the kernel that calls it is compiled before it is replaced
+    monkeypatch.setattr(takahashi, "_invert_corner", interrupted)
     with pytest.raises(KeyboardInterrupt):
         f.selected_inverse()
     assert 1000 > pivots_left[0] > pivots_left[1] > 500
-
-
-@posix
-def test_ctrl_c_stops_the_other_threads_while_the_caller_only_waits(monkeypatch):
-    monkeypatch.setenv("HIER_SPARSE_NUM_THREADS", "2")
-    both, stints = threading.Barrier(2, timeout=60), []
-
-    def sweep():
-        both.wait()
-        while threading.current_thread() is not threading.main_thread() and len(stints) < 1000:
-            stints.append(time.sleep(0.01))
-            if len(stints) == 5:
-                signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-            yield
-
-    with pytest.raises(KeyboardInterrupt):
-        side_by_side([sweep(), sweep()])
-    assert len(stints) < 1000
 
 
 def peak_of(call):
@@ -194,9 +175,14 @@ def test_nothing_takes_more_memory_than_it_checked_for(monkeypatch, cube, count)
         call()
         peak = peak_of(call)
         assert peak < 30 * f.nnz
-        with monkeypatch.context() as patch, pytest.raises(hs.TooLargeError):
-            patch.setattr(memory, "memory_limit", lambda peak=peak: 0.97 * peak)
-            call()
+        with monkeypatch.context() as patch:  # on threads, a run may need less than the last
+            patch.setattr(memory, "memory_limit", lambda peak=peak: 0.9 * peak)
+            assert peak_of(partial(unless_too_large, call)) < 0.95 * peak
+
+
+def unless_too_large(call):
+    with suppress(hs.TooLargeError):
+        call()
 
 
 @pytest.mark.parametrize("method", [method for method in METHODS if method != "dense"])

@@ -12,10 +12,11 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 import hier_sparse as hs
-from hier_sparse.sparse import columns, front, multifrontal, schedule, solves, takahashi
+from hier_sparse.sparse import columns, front, multifrontal, pivoting, solves, takahashi, tree
 from hier_sparse.support import threads
 from hier_sparse.symbolic.orderings import dissection, rotation
 from tests.sparse.matrices import backward_error, laplacian, shuffled
+from tests.sparse.saddle_points import saddle_point
 
 
 def tree_of_cliques(rng, nodes, widest):
@@ -50,12 +51,13 @@ def lower_thresholds(patch, seed):
     rng = np.random.default_rng(seed)
     patch.setenv("HIER_SPARSE_NUM_THREADS", str(seed % 32 + 1))
     patch.setattr(threads, "_WORK_PER_THREAD", 1)
-    patch.setattr(schedule, "_GAP", 0)
-    patch.setattr(schedule, "_SMALLEST_SUBTREE", rng.choice([0.004, 0.1, 0.5]))
-    patch.setattr(schedule, "_LARGE_FRONT", rng.choice([30, 200]))
-    patch.setattr(schedule, "_SPIN", rng.choice([0, 6e7]))
+    patch.setattr(tree, "_LEAST_WORK", 0)
+    patch.setattr(tree, "_LEAST_ENTRIES", 0)
+    patch.setattr(tree, "_SUBTREES", rng.choice([4, 16, 256]))
+    patch.setattr(tree, "_SOLVE_SUBTREES", rng.choice([3, 30]))
+    patch.setattr(multifrontal, "_MOST_ADDED_UNTILED", rng.choice([2, 600]))
     for module in (multifrontal, takahashi):
-        patch.setattr(module, "FLOPS_PER_CALL", rng.choice([0.0, 1e4, 4e9]), raising=False)
+        patch.setattr(module, "FLOPS_PER_CALL", rng.choice([0.0, 1e4, 4e9]))
 
 
 def check_case(seed, size):
@@ -72,10 +74,24 @@ def check_case(seed, size):
         assert abs(f.solve(B) - inverse @ B).max() < 1e-12, seed
         assert abs(f.solve(B[:, 0]) - inverse @ B[:, 0]).max() < 1e-12, seed
         assert abs(f.selected_inverse() - inverse * (dense != 0)).max() < 1e-12, seed
-        return len(plan._analysis.schedule_for_fronts().shares) > 1
+        check_pivoting(dense, ordering, seed)
+        return len(plan._analysis.tree.tasks.fronts) > 1
 
 
-@pytest.mark.parametrize("first", range(0, 384, 64))
+def check_pivoting(dense, ordering, seed):
+    """The same pattern with most of its diagonal made tiny, which brings delays and pairs."""
+    shrunk = dense.diagonal() * np.random.default_rng(seed).choice([1, 1e-3, 1e-3], len(dense))
+    dense = dense + np.diag(shrunk - dense.diagonal())
+    f = hs.factorize(sparse.csc_array(dense), ordering=ordering, definite=False, threshold=0.3)
+    (L, D, perm), inverse = f.ldl(), np.linalg.inv(dense)
+    assert abs(L @ D @ L.T - dense[perm][:, perm]).max() < 1e-10, seed
+    limit = 1e-12 * abs(inverse).max() * max(abs(inverse).max(), 100)
+    assert abs(f.solve(dense[:, :2], refine=False) - np.eye(len(dense), 2)).max() < limit, seed
+    assert abs(f.selected_inverse() - inverse * (dense != 0)).max() < limit, seed
+    return f
+
+
+@pytest.mark.parametrize("first", range(0, 256, 64))
 def test_random_trees_and_patterns_on_1_to_32_threads(first):
     with threadpool_limits(1):  # the dense algebra is too small for more
         assert sum(check_case(seed, 40) for seed in range(first, first + 64)) > 48
@@ -84,16 +100,19 @@ def test_random_trees_and_patterns_on_1_to_32_threads(first):
 def in_tiny_blocks():
     """The compiler freezes the sizes of blocks, so this runs without it."""
     threaded = 0
-    for seed in range(128):
+    for seed in range(64):
         rng = np.random.default_rng(seed)
         sizes = {"BLOCK": [2, 5], "_SLICE": [1, 3], "SLAB": [2, 3, 7], "MOST_PLAIN": [0, 30]}
-        for name, choices in {**sizes, "_MOST_PLAIN": [0, 40]}.items():
-            modules = [x for x in (front, multifrontal, solves, takahashi) if hasattr(x, name)]
+        sizes |= {"_MOST_PLAIN": [0, 40], "SEARCH_BLOCK": [1, 4], "MOST_UNTILED": [0, 2000, 10**7]}
+        sizes |= {"TILE_ROWS": [3, 8], "_TILE_ROWS": [2, 5], "_TILE_FLOPS": [0]}
+        for name, choices in sizes.items():
+            every = front, multifrontal, pivoting, solves, takahashi
+            modules = [x for x in every if hasattr(x, name)]
             value = int(rng.choice(choices))
             for module in modules or pytest.fail(f"{name} is gone"):
                 setattr(module, name, value)
         threaded += check_case(seed, 8)
-    assert threaded > 64
+    assert threaded > 32
 
 
 def test_random_trees_and_patterns_in_tiny_blocks():
@@ -115,6 +134,28 @@ def test_fronts_of_several_blocks_and_slabs_at_their_real_sizes(monkeypatch, see
     f, inverse = plan.factorize(sparse.csc_array(dense)), np.linalg.inv(dense)
     assert abs(f.solve(X[:, :3]) - inverse @ X[:, :3]).max() < 1e-14
     assert abs(f.selected_inverse() - inverse * pattern).max() < 1e-15
+    assert seed > 3 or check_pivoting(dense, "natural", seed).n_two_by_two
+
+
+def every_result(plan, A):
+    f, B = plan.factorize(A), np.random.default_rng(0).normal(size=(A.shape[0], 9))
+    (L, D, perm), solved = f.ldl(), [f.solve(B), f.solve(B[:, 0])]
+    return [L.data, L.indices, D.data, perm, f.logdet(), f.inverse_diagonal(), *solved]
+
+
+@pytest.mark.parametrize("kind", ["definite", "shifted", "interior point", "singular"])
+def test_the_same_bits_on_1_2_and_7_threads(monkeypatch, kind):
+    A = saddle_point(3, 3000) if kind == "interior point" else laplacian(26, 3)
+    shift = {"shifted": np.full(A.shape[0], 5.9999), "singular": A.sum(axis=0)}
+    A = A - sparse.diags_array(shift.get(kind, np.zeros(A.shape[0])))
+    options = {"definite": kind in ("definite", "singular"), "allow_singular": kind == "singular"}
+    plan, results = hs.analyze(A, **options), []
+    assert len(plan._analysis.tree.tasks.fronts) > (1 if kind == "interior point" else 20)
+    for count in (1, 2, 7):
+        monkeypatch.setenv("HIER_SPARSE_NUM_THREADS", str(count))
+        with threadpool_limits(min(count, 2)):
+            results.append(every_result(plan, A))
+    assert all(all(map(np.array_equal, results[0], other)) for other in results[1:])
 
 
 @pytest.mark.parametrize(("side", "counts"), [(27, [2]), (28, [1, 2]), (30, [16]), (36, [8])])

@@ -1,1 +1,1 @@
-"""How accurate a result is: scales, condition, refinement and the warnings."""
+"""How accurate a result is: the condition, the verdict on singularity, and refinement."""

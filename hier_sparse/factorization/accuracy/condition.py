@@ -13,8 +13,6 @@ from ...support.types import Floats
 Operation = Callable[[Floats], Floats]
 
 EPSILON = float(np.finfo(np.float64).eps)
-#: Least eigenvalues of the matrix scaled to a unit diagonal: mere rounding, and two digits above.
-SINGULAR, NEARLY_SINGULAR = 4 * EPSILON, 200 * EPSILON
 #: Above this loss, an error of about 2e-10, a result comes with a warning.
 MOST_SILENT_LOSS = 1e6
 #: Up to this loss, an entry of the inverse's diagonal is right to better than 1e-10.
@@ -37,18 +35,6 @@ def largest_eigenvalue(apply: Callable[[Floats], Floats], scale: Floats) -> floa
         x = scale * apply(scale * unit)
     peak = np.abs(x).max()
     return float(peak * np.linalg.norm(x / peak) / np.linalg.norm(unit))
-
-
-def least_eigenvalue(row_scale: Floats, solve: Callable[[Floats], Floats]) -> float:
-    """A bound from above on the least |eigenvalue| of the scaled matrix, close if that is tiny."""
-    scale, least = np.sqrt(row_scale)[:, None], np.inf
-    x = np.random.default_rng(0).standard_normal(scale.shape)
-    for _ in range(2):
-        x = scale * solve(scale * x / np.linalg.norm(x))
-        least = float(1 / np.linalg.norm(x))
-        if not 0 < least < 1e-9:
-            break
-    return least
 
 
 def warn_of_loss(what: str, loss: float, remedy: str) -> None:

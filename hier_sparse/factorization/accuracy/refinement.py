@@ -1,6 +1,7 @@
 """Backward errors and iterative refinement, from products and solves alone."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ GOOD, POOR = 2 * EPSILON, 100 * EPSILON
 
 _GOOD_ENOUGH = 16 * EPSILON  # where the norm is underestimated
 _MOST_REFINEMENTS = 12
+_SMALLEST_ROW = 1e-8  # of the largest row's terms; a row's may all be 0 but for rounding
 # BLAS is quickest up to this size. Beyond it, it wakes threads that then hinder the sweeps'.
 _FEW_ENTRIES = 8_192
 
@@ -34,47 +36,94 @@ def backward_errors(
     return weighted_norms(1 / row_scale, residual / peak) / np.where(size == 0, 1.0, size)
 
 
-def refine(
-    solve: Callable[[Floats], Floats],
-    residual_of: Callable[[Floats, Floats], tuple[Floats, float]],
-    B: Floats,
-    X: Floats | None = None,
-    good: float = GOOD,
-) -> tuple[Floats, float]:
-    """The best X that iterative refinement reaches, and its backward error.
-
-    `residual_of` takes B and X, and gives B - AX and the backward error.
-    """
-    best = X = solve(B) if X is None else X
-    least = np.inf
-    for _ in range(_MOST_REFINEMENTS):
-        residual, error = residual_of(B, X)
-        if not error < least / 2:
-            break
-        best, least = X, error
-        if error <= good:
-            break
-        X = X + solve(residual)
-    return best, least
+@np.errstate(all="ignore")
+def trial_loss(row_scale: Floats, solve_once: Operation, times: Operation) -> float:
+    """The backward error of a solve as it stands, in units of ε, for a random solution."""
+    X = np.random.default_rng(0).standard_normal((len(row_scale), 2)) / np.sqrt(row_scale)[:, None]
+    B = times(X)
+    residual = B - times(solve_once(B.copy()))
+    return float(backward_errors(row_scale, 1.0, B, X, residual).max() / EPSILON)
 
 
 class Refinement:
-    """Solves that are refined against a product, with a warning if that is not enough."""
+    """The one policy for solves: correct by the residual for as long as the error halves.
 
-    def __init__(self, row_scale: Floats, remedy: str, least_norm: float = 1.0) -> None:
-        self._variances, self._remedy, self.least_norm = row_scale, remedy, max(least_norm, 1.0)
-        self._norm: float | None = None  # a better bound, found when a result first looks poor
+    It stops sooner at the `aim`. An error that stays above POOR is not passed on in silence.
+    `least_norm` is a bound from below on the norm of the scaled matrix.
+    """
 
-    def solve(self, solve_once: Operation, times: Operation, B: Floats) -> Floats:
-        def residual_of(B: Floats, X: Floats) -> tuple[Floats, float]:
-            residual = B - times(X)
-            errors = backward_errors(self._variances, self._norm or self.least_norm, B, X, residual)
-            return residual, float(errors.max())
+    def __init__(
+        self,
+        row_scale: Floats,
+        times: Operation,
+        least_norm: float = 1.0,
+        aim: float = _GOOD_ENOUGH,
+    ) -> None:
+        self._row_scale, self._times, self._aim = row_scale, times, aim
+        self.least_norm = max(least_norm, 1.0)
 
-        X, error = refine(solve_once, residual_of, B, good=_GOOD_ENOUGH)
-        if not error <= POOR and self._norm is None:
-            self._norm = max(largest_eigenvalue(times, self._variances**-0.5), self.least_norm)
-        if not error <= POOR and not (error := residual_of(B, X)[1]) <= POOR:
-            message = f"refinement left this solve with a backward error of {error:.0e}"
-            warn(f"{message}. {self._remedy}", AccuracyWarning)
+    @cached_property
+    def _norm(self) -> float:
+        """A better bound, for when a result looks poor."""
+        return max(largest_eigenvalue(self._times, self._row_scale**-0.5), self.least_norm)
+
+    def _normwise(self, B: Floats, X: Floats, norm: float) -> tuple[Floats, float]:
+        residual = B - self._times(X)
+        return residual, float(backward_errors(self._row_scale, norm, B, X, residual).max())
+
+    def _residual(self, B: Floats, X: Floats) -> tuple[Floats, float]:
+        """B - AX, and the error that refinement goes by."""
+        return self._normwise(B, X, self.least_norm)
+
+    @np.errstate(all="ignore")
+    def attempt(
+        self, solve_once: Operation, B: Floats, X: Floats | None = None
+    ) -> tuple[Floats, float]:
+        """The best X that is reached, from any that is given, and its backward error."""
+        best = X = solve_once(B) if X is None else X
+        least = np.inf
+        for _ in range(_MOST_REFINEMENTS):
+            residual, error = self._residual(B, X)
+            has_halved = error < least / 2
+            if error < least:
+                best, least = X, error
+            if error <= self._aim or not has_halved:
+                break
+            X = X + solve_once(residual)
+        return best, least if least <= POOR else self._normwise(B, best, self._norm)[1]
+
+    def solve(self, solve_once: Operation, B: Floats, remedy: str = "") -> Floats:
+        """The same X, with a warning if it is poor."""
+        X, error = self.attempt(solve_once, B)
+        if not error <= POOR:
+            warn(f"{shortfall(error)}. {remedy}".strip(), AccuracyWarning)
         return X
+
+
+def shortfall(error: float) -> str:
+    """A clause about a solve that stays poor."""
+    return f"refinement left this solve with a backward error of {error:.0e}"
+
+
+class ComponentwiseRefinement(Refinement):
+    """For a matrix whose entries are at hand, each row's residual is held against its own terms.
+
+    That does not depend on the scale, of which an indefinite matrix has many (Arioli, Demmel and
+    Duff, 1989). `with_terms` gives B - AX and |B| + |A||X|.
+    """
+
+    def __init__(
+        self,
+        row_scale: Floats,
+        times: Operation,
+        with_terms: Callable[[Floats, Floats], tuple[Floats, Floats]],
+    ) -> None:
+        super().__init__(row_scale, times, aim=2 * GOOD)
+        self._with_terms, self._roots = with_terms, np.sqrt(row_scale)[:, None]
+
+    def _residual(self, B: Floats, X: Floats) -> tuple[Floats, float]:
+        residual, terms = self._with_terms(B, X)
+        largest = (terms / self._roots).max(axis=0)
+        largest[largest == 0] = 1.0
+        terms += self._roots * (_SMALLEST_ROW * largest)
+        return residual, float((np.abs(residual) / terms).max())

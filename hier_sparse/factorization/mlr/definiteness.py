@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...matrices import parts_of
-from ...support.errors import AccuracyWarning, warn
+from ...support.errors import AccuracyWarning, NotPositiveDefiniteError, warn
 from ...support.types import Floats, Ints
 from ..accuracy.condition import EPSILON
 from .base import MLRFactorization
@@ -36,9 +36,10 @@ def check_definite(factorization: MLRFactorization, pivots: Floats, order: Ints)
     remedy = "Give it more noise, or leave it out with `marginal`."
     if lost.any() or noise <= EPSILON * variances[feature]:
         cause = "other features determine it" if variances[feature] else "it has no variance"
-        raise np.linalg.LinAlgError(
+        raise NotPositiveDefiniteError(
             f"Σ is not positive definite to working precision at {name}: {cause}, and its noise "
-            f"is {noise:g}. {remedy}"
+            f"is {noise:g}. {remedy}",
+            feature,
         )
     warn(
         f"Σ is nearly singular, so results may have no correct digits: other features all but "

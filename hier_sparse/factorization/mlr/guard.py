@@ -23,7 +23,7 @@ from ...support.errors import AccuracyWarning, warn
 from ...support.types import Floats
 from ...sweeps.products import project_squares
 from ..accuracy.condition import EPSILON, MOST_ENTRY_LOSS, MOST_REPAIRED, MOST_SILENT_LOSS
-from ..accuracy.refinement import POOR, backward_errors, refine
+from ..accuracy.refinement import GOOD, POOR, Refinement, shortfall
 from ..base import Factorization, solve_checked
 from .base import MLRFactorization
 
@@ -76,13 +76,12 @@ class Guard:
         always_checked = self._factor_stably and self._n <= _FEW_FEATURES
         if not always_checked and self.loses_at_most(allowed, X, Z):
             return X
-        with np.errstate(all="ignore"):
-            X, error = refine(lambda R: solve_once(R)[0], self._residual, B, X)
+        X, error = self._refinement.attempt(lambda R: solve_once(R)[0], B, X)
         if error <= POOR:
             return X
         if self._stable is not None:
             return solve_checked(self._stable, B)
-        self._warn(f"refinement left this solve with a backward error of {error:.0e}")
+        self._warn(shortfall(error))
         return X
 
     def loses_at_most(self, loss: float, X: Floats, Z: Floats) -> bool:
@@ -129,9 +128,9 @@ class Guard:
         limit = max(MOST_SILENT_LOSS, MOST_LOSS_PER_FEATURE * self._n)
         self._check_loss("the pivots and log det Σ", self._pivot_losses.sum(), limit)
 
-    def _residual(self, B: Floats, X: Floats) -> tuple[Floats, float]:
-        residual = B - self._parts.times(X)
-        return residual, backward_errors(self._parts.variances, self.norm, B, X, residual).max()
+    @cached_property
+    def _refinement(self) -> Refinement:
+        return Refinement(self._parts.variances, self._parts.times, self.norm, GOOD)
 
     @cached_property
     def _stable(self) -> Factorization | None:

@@ -5,12 +5,9 @@ from scipy import linalg, sparse
 
 from ...sparse.dense import DenseCholesky
 from ...sparse.matrix import SymmetricMatrix
-from ...sparse.methods import Factor
-from ...sparse.panels import Panels
-from ...support.errors import AccuracyWarning, warn
-from ...support.types import Floats
-from ..accuracy.condition import NEARLY_SINGULAR, SINGULAR, least_eigenvalue
-from ..accuracy.refinement import backward_errors, refine
+from ...sparse.pivoted_factor import PivotedFactor
+from ...sparse.pivots import BlockDiagonal
+from ...support.types import Floats, Ints
 from .definite import Definite
 
 
@@ -22,57 +19,29 @@ class DenseDefinite(Definite):
         super().__init__(matrix, self._cholesky)
 
     def inverse(self) -> Floats:
-        analysis = self._matrix.analysis
+        analysis = self.matrix.analysis
         return self._cholesky.inverse()[analysis.indices, analysis.columns()]
 
 
-class DenseIndefinite:
-    """Bunch and Kaufman's factorization of the scaled matrix, which exchanges rows as it goes."""
+def bunch_kaufman(matrix: SymmetricMatrix, scale: Floats, most_growth: float) -> PivotedFactor:
+    """LAPACK's pivoted factor of the scaled matrix. It has no fronts that could grow."""
+    L, D, order = linalg.ldl(matrix.lower.toarray() * scale * scale[:, None], check_finite=False)
+    blocks = BlockDiagonal(D.diagonal().copy(), np.append(D.diagonal(-1), 0.0))
+    return PivotedFactor(matrix.analysis, scale, order, _DenseLower(L[order]), blocks)
 
-    def __init__(self, matrix: SymmetricMatrix) -> None:
-        self._matrix, self._scale = matrix, matrix.ordered_scale[:, None] ** -0.5
-        scaled = matrix.lower.toarray() * self._scale * self._scale.T
-        L, D, self._perm = linalg.ldl(scaled, check_finite=False)
-        self._L, self._D = L[self._perm], sparse.csc_array(D)
-        self._values = linalg.eigvalsh_tridiagonal(D.diagonal(), D.diagonal(-1))
-        is_zero = np.abs(self._values).min() <= SINGULAR
-        least = 0.0 if is_zero else least_eigenvalue(matrix.ordered_scale, self._solve_once)
-        row = matrix.analysis.order[self._perm[np.abs(D).sum(axis=1).argmin()]]
-        fault = f"singular: the other rows determine row {row}, as with dependent constraints"
-        if not least > SINGULAR:
-            raise np.linalg.LinAlgError(f"the matrix is {fault}")
-        if least <= NEARLY_SINGULAR:
-            warn(f"the matrix is nearly {fault}", AccuracyWarning)
 
-    def _solve_once(self, B: Floats) -> Floats:
-        Y = linalg.solve_triangular(self._L, (self._scale * B)[self._perm], lower=True)
-        Y = sparse.linalg.splu(self._D).solve(Y)
-        Y = linalg.solve_triangular(self._L, Y, lower=True, trans="T")
-        return self._scale * Y[np.argsort(self._perm)]
+class _DenseLower:
+    def __init__(self, L: Floats) -> None:
+        self._L, self.n_delayed, self.nnz = L, 0, len(L) * (len(L) + 1) // 2
 
-    def solve(self, B: Floats) -> Floats:
-        def residual(B: Floats, X: Floats) -> tuple[Floats, float]:
-            R = B - self._matrix.product(X)
-            return R, backward_errors(self._matrix.ordered_scale, 1.0, B, X, R).max()
+    def forward(self, X: Floats) -> Floats:
+        return linalg.solve_triangular(self._L, X, lower=True, check_finite=False)
 
-        return refine(self._solve_once, residual, B)[0]
+    def backward(self, X: Floats) -> Floats:
+        return linalg.solve_triangular(self._L, X, "T", lower=True, check_finite=False)
 
-    def logdet(self) -> float:
-        return float(np.log(np.abs(self._values)).sum() + np.log(self._matrix.ordered_scale).sum())
+    def as_sparse(self) -> sparse.csc_array:
+        return sparse.csc_array(self._L)
 
-    def negatives(self) -> int:
-        return int((self._values < 0).sum())
-
-    def inverse(self) -> Floats:
-        analysis = self._matrix.analysis
-        return self._solve_once(np.eye(analysis.n))[analysis.indices, analysis.columns()]
-
-    def factor(self) -> Factor:
-        raise np.linalg.LinAlgError(
-            'L and D cannot be given: with definite=False, method "dense" exchanges rows and takes '
-            "pivots of order 2"
-        )
-
-    @property
-    def panels(self) -> Panels:
-        return DenseDefinite(self._matrix).panels
+    def inverse(self, M: BlockDiagonal, rows: Ints, columns: Ints) -> Floats:
+        return self.backward(M.times(self.forward(np.eye(len(self._L)))))[rows, columns]

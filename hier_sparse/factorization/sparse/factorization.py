@@ -1,37 +1,27 @@
 """A factored sparse matrix, in the caller's order of rows."""
 
 from collections.abc import Callable
-from typing import Protocol
 
+import numpy as np
 from scipy import sparse
 
 from ...inputs.types import Aligned, Values
 from ...sparse.entries import Entries
-from ...sparse.matrix import SymmetricMatrix
-from ...sparse.methods import Factor, in_given_order
 from ...sparse.panels import Panels
 from ...sparse.solves import take_rows
 from ...support.immutable import read_only
 from ...support.types import Floats, Ints
 from ..base import Factorization
-
-
-class Solver(Protocol):
-    """Checked answers in the order of the analysis. One that cannot be given raises LinAlgError."""
-
-    def solve(self, B: Floats) -> Floats: ...
-    @property
-    def panels(self) -> Panels: ...
-    def factor(self) -> Factor: ...
-    def logdet(self) -> float: ...
-    def negatives(self) -> int: ...
-    def inverse(self) -> Floats: ...
+from ..modified import Modified
+from .solver import Solver
 
 
 class SparseFactorization(Factorization):
-    """`A[perm][:, perm]` = L diag(D) Lᵀ for a sparse symmetric A. `factorize` makes one.
+    """A factored sparse symmetric matrix A. `factorize` makes one.
 
-    It has all that any `Factorization` has. For an indefinite matrix `logdet` is log |det A|.
+    It has all that any `Factorization` has. For an indefinite matrix `logdet` is log |det A|. For a
+    singular one, `solve` and the inverse's entries are those of the pseudo-inverse A⁺, and `logdet`
+    is that of the eigenvalues that are not zero.
 
     Examples
     --------
@@ -44,18 +34,26 @@ class SparseFactorization(Factorization):
            [ 0.25 , -0.5  ]])
     """
 
-    def __init__(
-        self, method: str, matrix: SymmetricMatrix, entries: Entries, solver: Solver
-    ) -> None:
-        self.method, self._matrix, self._analysis = method, matrix, matrix.analysis
+    def __init__(self, method: str, entries: Entries, solver: Solver) -> None:
+        self.method, self._matrix, self._analysis = method, solver.matrix, solver.matrix.analysis
         self._entries, self._solver = entries, solver
-        super().__init__(matrix)
+        super().__init__(solver.matrix)
 
     def _in_order(self, operation: Callable[[Floats], Floats], B: Floats) -> Floats:
         return take_rows(operation(take_rows(B, self._analysis.order)), self._analysis.position)
 
     def _solve(self, B: Floats) -> Floats:
         return self._in_order(self._solver.solve, B)
+
+    def _solve_roughly(self, B: Floats) -> Floats:
+        return self._in_order(self._solver.solve_once, B)
+
+    def _chain(self) -> Modified:
+        if self._solver.nullity:
+            raise np.linalg.LinAlgError(
+                "a singular matrix cannot be updated or bordered: factor the changed matrix itself"
+            )
+        return super()._chain()
 
     def logdet(self) -> float:
         return self._solver.logdet()
@@ -73,41 +71,84 @@ class SparseFactorization(Factorization):
         Columns of covariance A get the identity. With `transpose` it is C⁻ᵀx, which turns standard
         normal columns into samples whose *precision* is A.
         """
-        panels = self._solver.panels
+        panels = self._root()
         operation = panels.backward if transpose else panels.forward
         return self._matrix.features.apply(lambda X: self._in_order(operation, X), x, "x")
 
     def colorize(self, z: Values) -> Aligned:
         """Cz, the inverse of `whiten`. Standard normal columns get the covariance A."""
-        multiply = self._solver.panels.multiply
+        multiply = self._root().multiply
         return self._matrix.features.apply(lambda Z: self._in_order(multiply, Z), z, "z")
+
+    def _root(self) -> Panels:
+        if self.inertia[0] < self._analysis.n:
+            raise np.linalg.LinAlgError("only a positive definite matrix has a root to whiten with")
+        return self._solver.fixed.panels
 
     @property
     def inertia(self) -> tuple[int, int]:
         """The numbers of positive and of negative eigenvalues."""
         negatives = self._solver.negatives()
-        return self._analysis.n - negatives, negatives
+        return self.rank - negatives, negatives
+
+    @property
+    def rank(self) -> int:
+        """The number of rows, unless `allow_singular` has admitted a singular matrix."""
+        return self._analysis.n - self._solver.nullity
+
+    def nullspace(self) -> Floats:
+        """A new n×k array whose orthonormal columns span the solutions of Ax = 0."""
+        return self._solver.nullspace()[self._analysis.position]
+
+    def ldl(self) -> tuple[sparse.csc_array, sparse.csc_array, Ints]:
+        """New arrays L, D and perm, with `A[perm][:, perm]` = L D Lᵀ: the factor with its pivots.
+
+        L is unit lower triangular. D is sparse, with blocks of order 1 and 2 on its diagonal.
+
+        Examples
+        --------
+        >>> import hier_sparse as hs
+        >>> f = hs.factorize(sparse.csc_array([[0, 1], [1, 0]]), definite=False)
+        >>> f.ldl()[1].toarray(), f.n_two_by_two
+        (array([[0., 1.],
+               [1., 0.]]), 1)
+        """
+        return self._solver.ldl()
+
+    @property
+    def n_delayed(self) -> int:
+        """The columns that found no pivot in their own front, and went up the tree."""
+        return self._solver.n_delayed
+
+    @property
+    def n_two_by_two(self) -> int:
+        """The pivots of order 2."""
+        return self._solver.n_two_by_two
 
     @property
     def perm(self) -> Ints:
-        """The rows of A in their order of elimination."""
-        return read_only(self._analysis.perm)
+        """The order of `L` and `D`: `A[perm][:, perm]` = L diag(D) Lᵀ. A given one is kept."""
+        return read_only(self._solver.fixed.analysis.perm)
 
     @property
     def L(self) -> sparse.csc_array:
-        """A new unit lower triangular array. Entries that happen to be zero are stored."""
-        return in_given_order(self._analysis, self._solver.factor())
+        """A new unit lower triangular array. Entries that happen to be zero are stored.
+
+        Like `D`, it is of a factor without pivoting. An indefinite matrix is factored a second time
+        for that, and may have none. `ldl` always has one.
+        """
+        return self._solver.fixed.L
 
     @property
     def D(self) -> Floats:
-        """The pivots."""
-        return self._solver.factor().pivots.values[self._analysis.position[self._analysis.perm]]
+        """The pivots that go with `L`."""
+        return self._solver.fixed.D
 
     @property
     def nnz(self) -> int:
-        """The entries of L, with the diagonal, and without the zeros that pad supernodes."""
+        """The entries of `ldl`'s L, with the diagonal, without the zeros that pad supernodes."""
         n = self._analysis.n
-        return n * (n + 1) // 2 if self.method == "dense" else self._analysis.nnz
+        return n * (n + 1) // 2 if self.method == "dense" else self._solver.nnz
 
     def __repr__(self) -> str:
         return f"Factorization({self.method!r} of a {self._matrix!r}, {self.nnz:,} in L)"

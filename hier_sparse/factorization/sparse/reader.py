@@ -1,6 +1,5 @@
 """One pattern, ordered and analysed, and the matrices that have it."""
 
-import numpy as np
 from scipy import sparse
 
 from ...inputs.sparse import Compressed, Triangle, as_compressed
@@ -11,16 +10,18 @@ from ...sparse.matrix import SymmetricMatrix
 from ...symbolic import SymbolicFactor
 from ...symbolic.orderings.choice import Ordering, choose_permutation, ordering_name
 from ...symbolic.orderings.dissection import least_work
-from ...symbolic.orderings.saddle import postpone_zeros, zero_rows
+from ...symbolic.orderings.saddle import postpone_zeros
 
 
 class Reader:
     """The `analysis` of a caller's matrix, and where that matrix stores its entries."""
 
-    def __init__(self, A: Sparse, ordering: Ordering, definite: bool, triangle: Triangle) -> None:
+    def __init__(
+        self, A: Sparse, ordering: Ordering, triangle: Triangle = None, postpones: bool = False
+    ) -> None:
         stored, self._triangle = as_compressed(A, triangle).canonical(), triangle
         pattern = symmetric_pattern(stored, triangle)
-        self.analysis = Analysis(pattern, _ordered(stored, pattern, ordering, definite))
+        self.analysis = Analysis(pattern, _ordered(stored, pattern, ordering, postpones))
         self._entries = Entries.of(stored, triangle, self.analysis)
 
     def read(self, A: Sparse, triangle: Triangle = None) -> tuple[SymmetricMatrix, Entries]:
@@ -37,17 +38,14 @@ class Reader:
 
 
 def _ordered(
-    A: Compressed, pattern: sparse.csc_array, ordering: Ordering, definite: bool
+    A: Compressed, pattern: sparse.csc_array, ordering: Ordering, postpones: bool
 ) -> SymbolicFactor:
-    """Only "auto" heeds the zeros on the diagonal."""
+    """Only "auto" `postpones` the zeros on the diagonal."""
     name, n = ordering_name(ordering), pattern.shape[0]
     if name != "auto":
         perm = choose_permutation(pattern, range(n), ordering, None, 0)
         return SymbolicFactor(pattern, perm, ordering=name)
     best = least_work(pattern)
-    if not definite:
-        values = sparse.csc_array((A.data, A.indices, A.indptr), shape=(n, n))
-        if (is_zero := zero_rows(values)).any():
-            perm = postpone_zeros(values, is_zero, pattern, np.asarray(best.perm))
-            return SymbolicFactor(pattern, perm, ordering=best.ordering)
-    return best
+    if not postpones:
+        return best
+    return postpone_zeros(sparse.csc_array((A.data, A.indices, A.indptr), (n, n)), pattern, best)

@@ -15,10 +15,11 @@ from ...matrices.sparse_forms import factor_matrix
 from ...sparse.dense import DenseCholesky
 from ...sparse.matrix import SymmetricMatrix
 from ...sparse.methods import Factor, as_panels
-from ...support.errors import AccuracyWarning, warn
+from ...support.errors import NotPositiveDefiniteError
 from ...support.types import Floats, Ints
-from ..accuracy.condition import NEARLY_SINGULAR, SINGULAR, least_eigenvalue, warn_of_loss
+from ..accuracy.condition import warn_of_loss
 from ..accuracy.refinement import Refinement
+from ..accuracy.singularity import is_singular, least_eigenvalue
 from ..base import Factorization
 from ..mlr.dense import Dense
 from ..mlr.expanded import solve_expanded
@@ -45,11 +46,12 @@ class Sum:
     def times(self, X: Floats) -> Floats:
         return self.parts.times(X) + self.S.times(X)
 
-    def not_definite(self, feature: int, cause: str = "") -> np.linalg.LinAlgError:
+    def not_definite(self, feature: int, cause: str = "") -> NotPositiveDefiniteError:
         """The error for a matrix that fails at this feature."""
-        return np.linalg.LinAlgError(
+        return NotPositiveDefiniteError(
             "the covariance plus the sparse matrix is not positive definite to working precision "
-            f"at {self.features.describe(feature)}: {cause or 'the others leave it no variance'}"
+            f"at {self.features.describe(feature)}: {cause or 'the others leave it no variance'}",
+            feature,
         )
 
     def check_pivots(self, fractions: Floats, solve: Callable[[Floats], Floats]) -> None:
@@ -57,17 +59,9 @@ class Sum:
         feature = int(np.nan_to_num(fractions, nan=-1.0).argmin())
         if fractions.min() > _WEAK:
             return
-        if (
-            not fractions.min() > FLOOR
-            or not (least := least_eigenvalue(self.row_scale, solve)) > SINGULAR
-        ):
+        least = least_eigenvalue(self.row_scale, solve)[0] if fractions.min() > FLOOR else 0.0
+        if is_singular(least, self.features.describe(feature)):
             raise self.not_definite(feature)
-        if least <= NEARLY_SINGULAR:
-            warn(
-                "the matrix is nearly singular, so results may have no correct digits: the other "
-                f"features all but determine {self.features.describe(feature)}",
-                AccuracyWarning,
-            )
 
 
 class _OfSum(Factorization):
@@ -100,7 +94,7 @@ class SumFactorization(_OfSum):
     @cached_property
     def _refinement(self) -> Refinement:
         norm = least_norm(self._sum.parts, self._sum.row_scale)
-        return Refinement(self._sum.row_scale, _REMEDY, norm)
+        return Refinement(self._sum.row_scale, self._sum.times, norm)
 
     def _least_norm(self) -> float:
         return self._refinement.least_norm
@@ -130,7 +124,7 @@ class SumFactorization(_OfSum):
     _solve_roughly = _solve_once
 
     def _solve(self, B: Floats) -> Floats:
-        return self._refinement.solve(self._solve_once, self._sum.times, B)
+        return self._refinement.solve(self._solve_once, B, _REMEDY)
 
     @cached_property
     def _loss(self) -> float:

@@ -34,7 +34,7 @@ class SumPlan(MLRPlan):
     ) -> None:
         self.method = "multifrontal" if method == "auto" else method
         order = parts_of(matrix.covariance).structure.layout.order
-        self._reader = Reader(sparse_term(matrix), order, True, None)
+        self._reader = Reader(sparse_term(matrix), order)
         self._ordering, self._max_features = ordering, max_features
         super().__init__(matrix.covariance.hierarchy, matrix.covariance.ranks)
 

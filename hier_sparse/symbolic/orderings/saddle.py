@@ -1,4 +1,4 @@
-"""An order for a saddle-point matrix, whose rows with a zero diagonal cannot come first."""
+"""An order in which a saddle-point matrix needs no pivoting: zeros on the diagonal come late."""
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +12,7 @@ _NEGLIGIBLE = 1e-4  # of what the neighbours will add to a diagonal entry
 _WORTH_SAFETY, _FEW_FLOPS = 4, 1e7
 
 
-def zero_rows(A: sparse.csc_array) -> Bools:
+def _zero_rows(A: sparse.csc_array) -> Bools:
     """The rows whose diagonal is zero, or a slight regularization with the sign that fewer have."""
     diagonal = A.diagonal()
     is_minor = diagonal * (1 if np.sign(diagonal).sum() >= 0 else -1) <= 0
@@ -23,24 +23,25 @@ def zero_rows(A: sparse.csc_array) -> Bools:
 
 
 def postpone_zeros(
-    A: sparse.csc_array, is_zero: Bools, pattern: sparse.csc_array, perm: Ints
-) -> Ints:
-    """`perm`, with each such row moved after neighbours that give it a pivot.
+    A: sparse.csc_array, pattern: sparse.csc_array, given: SymbolicFactor
+) -> SymbolicFactor:
+    """The `given` order, with each such row moved after neighbours that give it a pivot.
 
     After all its neighbours it is sure of one, if the other rows are definite. Where that costs too
     much fill, it follows one strong neighbour of its own, from a matching that tries the earliest
     first. A is symmetric, or one triangle.
     """
+    is_zero, perm = _zero_rows(A), np.asarray(given.perm)
+    if is_zero.all() or not is_zero.any():
+        return given
     A = sparse.csr_array(abs(A))[perm][:, perm]
     zeros, others = np.flatnonzero(is_zero[perm]), np.flatnonzero(~is_zero[perm])
-    if not len(others):
-        return perm
 
-    def after(neighbour: Ints) -> tuple[Ints, float]:
+    def after(neighbour: Ints) -> SymbolicFactor:
         place = np.arange(len(perm), dtype=np.float64)
         place[zeros] = np.maximum(zeros, np.append(others, -1)[neighbour] + 0.5)
         order = perm[np.argsort(place, kind="stable")]
-        return order, SymbolicFactor(pattern, order).flops
+        return SymbolicFactor(pattern, order, ordering=given.ordering)
 
     C = sparse.coo_array((A + A.T)[zeros][:, others])
     size = C.data / np.sqrt(A.diagonal()[others])[C.col]
@@ -50,5 +51,5 @@ def postpone_zeros(
     strong = size >= _STRONG * largest[C.row]
     graph = sparse.csr_array((size[strong], (C.row[strong], C.col[strong])), shape=C.shape)
     partner = maximum_bipartite_matching(graph, perm_type="column")
-    (safe, cost), (lean, least) = after(last), after(np.where(partner < 0, last, partner))
-    return safe if cost <= _WORTH_SAFETY * least + _FEW_FLOPS else lean
+    safe, lean = after(last), after(np.where(partner < 0, last, partner))
+    return safe if safe.flops <= _WORTH_SAFETY * lean.flops + _FEW_FLOPS else lean

@@ -10,7 +10,8 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import cg
 
 import hier_sparse as hs
-from hier_sparse.sparse import analysis, columns, multifrontal, panels
+from hier_sparse.comparison.memory import traced_peak
+from hier_sparse.sparse import columns, multifrontal, tree
 from hier_sparse.sparse.front import SLAB
 from hier_sparse.support.progress import watching
 from tests.sparse.matrices import (
@@ -52,10 +53,13 @@ def test_indefinite_matrices(seed, kind, method):
     K = indefinite(seed, kind)
     K.eliminate_zeros()
     for ordering in ("auto", "natural"):
-        f = hs.factorize(K, method, definite=False, ordering=ordering)
-        assert_answers(f, K, 1e-9)
         has_ldl = kind == "quasi-definite" or (kind, ordering) == ("saddle point", "auto")
-        if method != "dense" and has_ldl:
+        try:
+            f = hs.factorize(K, method, definite=False, ordering=ordering)
+            assert_answers(f, K, 1e-9)
+        except np.linalg.LinAlgError as error:
+            assert not has_ldl and "does not pivot" in str(error)
+        if has_ldl:
             assert_ldl(f, K)
 
 
@@ -71,10 +75,10 @@ def test_the_expanded_matrix_is_one_of_them():
 def test_any_number_of_threads_gives_the_same_answers(monkeypatch, threads, is_definite):
     A = sparse.block_diag([laplacian(8, 3), laplacian(15), definite(1)], format="csc")
     A = sparse.csc_array(A if is_definite else A - 1.37 * sparse.eye_array(A.shape[0]))
-    for module in (analysis, panels):
-        monkeypatch.setattr(module, "thread_count", lambda work: threads)
+    monkeypatch.setattr(tree, "thread_count", lambda work: threads)
+    monkeypatch.setattr(tree, "_LEAST_WORK", 0)
     plan = hs.analyze(A, ordering="nested_dissection", definite=is_definite)
-    assert threads / 2 < len(plan._analysis.schedule(threads).shares) <= threads
+    assert len(plan._analysis.tree.tasks.fronts) > threads
     assert_answers(plan.factorize(A), A, 1e-9)
 
 
@@ -97,7 +101,10 @@ def test_many_children_wait_for_no_stack():
     n, dense = 3000, 100
     C = sparse.csc_array(np.random.default_rng(0).normal(size=(dense, n)))
     A = sparse.block_array([[sparse.eye_array(n), C.T], [C, 5 * n * sparse.eye_array(dense)]])
-    assert hs.analyze(A, ordering="natural")._analysis.schedule(2).workspace < 20 * dense**2
+    plan = hs.analyze(A := A.tocsc(), ordering="natural")
+    plan.factorize(A)
+    beyond = traced_peak(lambda: plan.factorize(A)) / 8 - A.nnz / 2
+    assert beyond - plan._analysis.supernodes.panel_start[-1] < 20 * dense**2
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -136,10 +143,12 @@ def test_the_textbook_methods_report_and_resume(monkeypatch):
         assert len(shares) > 3 and shares == sorted(shares) and shares[0] > 0 and shares[-1] <= 1
 
 
-def test_a_long_factorization_reports_and_yields_to_ctrl_c(monkeypatch):
+@pytest.mark.parametrize("is_definite", [True, False])
+def test_a_long_factorization_reports_and_yields_to_ctrl_c(monkeypatch, is_definite):
+    monkeypatch.setattr(multifrontal, "_SECONDS_PER_REPORT", 0)
     monkeypatch.setattr(multifrontal, "FLOPS_PER_CALL", 1e5)
     A, shares = laplacian(14, 3), []
-    plan = hs.analyze(A)
+    plan = hs.analyze(A, definite=is_definite)
     with watching(lambda done, total, _, shares=shares: shares.append(done / total)):
         assert (
             backward_error(A, plan.factorize(A).solve(A @ np.ones(14**3)), A @ np.ones(14**3))

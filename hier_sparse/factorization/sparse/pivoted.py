@@ -1,0 +1,72 @@
+"""A symmetric matrix of any inertia, factored with pivots: every answer comes from that factor."""
+
+import numpy as np
+from scipy import sparse
+
+from ...sparse.matrix import SymmetricMatrix
+from ...sparse.pivoted_factor import PivotedFactor
+from ...support.types import Floats, Ints
+from ..accuracy.condition import EPSILON, warn_of_loss
+from ..accuracy.singularity import is_singular, least_eigenvalue
+from .fixed_order import FixedOrder
+from .scales import Factorize, Trial, in_a_good_scale
+from .solver import Solver
+
+
+def nonsingular_factor(matrix: SymmetricMatrix, factorize: Factorize) -> PivotedFactor:
+    """The factor in a good scale. Raise LinAlgError if the matrix is singular in all."""
+    factor, least, row = in_a_good_scale(matrix, factorize, _weakest_direction)
+    if is_singular(least, f"row {row}"):
+        raise np.linalg.LinAlgError(
+            f"the matrix is singular to working precision: the other rows determine row {row}, as "
+            "with dependent constraints. For its rank, its null space and the solution of least "
+            "norm, pass allow_singular=True."
+        )
+    return factor
+
+
+def _weakest_direction(matrix: SymmetricMatrix, factor: PivotedFactor) -> Trial:
+    values = np.nan_to_num(factor.D.eigenvalues(), posinf=0, neginf=0)
+    least, row = 0.0, factor.order[np.abs(values).argmin()]
+    if values.all():
+        least, row = least_eigenvalue(factor.scale**-2.0, factor.solve, matrix.product)
+    return Trial(factor, least, int(matrix.analysis.order[row]))
+
+
+class Pivoted(Solver):
+    def __init__(self, matrix: SymmetricMatrix, factor: PivotedFactor, fixed: FixedOrder) -> None:
+        super().__init__(matrix, fixed)
+        self._factor, self._eigenvalues = factor, factor.D.eigenvalues()
+        self.n_delayed, self.n_two_by_two = factor.L.n_delayed, len(factor.D.pairs)
+        self._refinement = self._refinement_in(factor.scale**-2.0)
+
+    def solve_once(self, B: Floats) -> Floats:
+        return self._factor.solve(B)
+
+    def logdet(self) -> float:
+        values = self._eigenvalues[self._eigenvalues != 0]
+        return float(np.log(np.abs(values)).sum() - 2 * np.log(self._factor.scale).sum())
+
+    def negatives(self) -> int:
+        return int(np.count_nonzero(self._eigenvalues < 0))
+
+    def inverse(self) -> Floats:
+        """The diagonal of AA⁻¹ takes just these entries, and so checks them."""
+        entries, matrix, scale = self._factor.inverse(), self.matrix, self._factor.scale
+        ones = np.ones((len(scale), 1))
+        gap, terms = SymmetricMatrix(matrix.analysis, matrix.values * entries).residual(ones, ones)
+        size = np.maximum(terms, np.abs(entries[matrix.analysis.indptr[:-1]] / scale**2).max())
+        warn_of_loss("the inverse", (np.abs(gap) / size).max() / EPSILON, "Raise the threshold.")
+        return entries
+
+    def ldl(self) -> tuple[sparse.csc_array, sparse.csc_array, Ints]:
+        factor = self._factor
+        L, D, scale = factor.L.as_sparse(), factor.D.as_sparse(), factor.scale[factor.order]
+        L.data /= scale[L.indices]
+        L.data *= np.repeat(scale, np.diff(L.indptr))
+        D.data /= scale[D.indices] * np.repeat(scale, np.diff(D.indptr))
+        return L, D, self.matrix.analysis.order[factor.order].astype(np.int64)
+
+    @property
+    def nnz(self) -> int:
+        return self._factor.L.nnz
