@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from hier_sparse.sparse import tree
 from hier_sparse.support import threads
 from tests.cases import assert_close, random_case, uneven_case
 
@@ -57,14 +58,16 @@ def on_threads():
     def run(compute, count):
         most_parts, real = Counter(), threads.map_threads
 
-        def counted(function, parts, **options):
+        def counted(function, parts, *given, **options):
             name = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
             most_parts[name] = max(most_parts[name], len(parts))
-            return real(function, parts, **options)
+            return real(function, parts, *given, **options)
 
         with pytest.MonkeyPatch.context() as patch:
             patch.setenv("HIER_SPARSE_NUM_THREADS", str(count))
             patch.setattr(threads, "_WORK_PER_THREAD", 1)
+            patch.setattr(tree, "_LEAST_WORK", 0)
+            patch.setattr(tree, "_LEAST_ENTRIES", 0)
             for name, module in list(sys.modules.items()):
                 is_user = name.startswith("hier_sparse.") and "map_threads" in vars(module)
                 if is_user:

@@ -15,7 +15,7 @@ from tests.noise import with_noise
 pytestmark = pytest.mark.filterwarnings("error")
 
 PRODUCTS = ["products.sum_part", "products.expand_part"]
-ENGINE = ["threads.run", "panels.sweep"]
+ENGINE = ["tasks.serve"]
 SHARED = {"ldl": PRODUCTS, "smw": PRODUCTS, "cholesky": ["cholesky.apply_to"]}
 
 

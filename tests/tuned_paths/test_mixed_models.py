@@ -20,7 +20,7 @@ CROSSED = [
     ("(x|a) + (1|d) + (1|e)", [("a", BOTH), ("d", ONE), ("e", ONE)]),
     ("(x|a) + (x|d)", [("a", BOTH), ("d", BOTH)]),
 ]
-ENGINE = ["threads.run", "panels.sweep"]
+ENGINE = ["tasks.serve"]
 
 
 @pytest.fixture
