@@ -68,14 +68,38 @@ def with_response(design: Design, recipe: Recipe | None, value: Any) -> Design:
             raise ValueError(
                 "The new response has no trials in rows that were fitted. Fit it anew."
             )
-    elif design.family.name == "binomial" and recipe and np.asarray(value).dtype.kind in "OU":
-        levels = recipe.levels.get(recipe.parsed.response)
-        y = column(value if levels is None else from_labels(levels, value))
+    elif design.family.name == "binomial" and recipe:
+        y = column(_as_successes(recipe.levels.get(recipe.parsed.response), value))
     else:
         y = column(value)
     if not design.is_linear:
         check_range(design.family, y, weights, design.index[kept])
     return replace(design, y=y, weights=weights)
+
+
+def _as_successes(levels: pd.Index | None, value: Any) -> Any:
+    """A new binomial response as numbers. Where the fit had `levels`, values like those are labels.
+
+    The labels may be 0 and 1 themselves. An array of floats is then still what `simulate` gives.
+    """
+    if levels is None or np.ndim(value) != 1:
+        return value
+    array = np.asarray(value)
+    if array.dtype.kind in "OU":
+        return from_labels(levels, value)
+    known = array[~pd.isna(array)]
+    if (codes := match_labels(levels, known)).min(initial=0) < 0 or np.array_equal(codes, known):
+        return value
+    is_categorical = isinstance(getattr(value, "dtype", None), pd.CategoricalDtype)
+    if not is_categorical and np.all((known == 0) | (known == 1)):
+        if type(value) is np.ndarray and array.dtype.kind == "f":
+            return value
+        warn(
+            f"The new response was read as the fit's labels, of which {levels[-1]} is a success. "
+            "To confirm that, pass a Categorical; for 1 as a success, an array of floats.",
+            FitWarning,
+        )
+    return from_labels(levels, value if isinstance(value, pd.Series) else array)
 
 
 def from_labels(levels: pd.Index, labels: Any) -> Any:

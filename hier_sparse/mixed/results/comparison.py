@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import special
 
 from ...support.errors import FitWarning, warn
+from ..design.data import Design
 from .accessors import contents_of
 from .fit import MixedModelFit
 from .inference.methods import tester_of
@@ -90,8 +91,14 @@ def _check_comparable(fits: Sequence[MixedModelFit]) -> None:
             f"The models were fitted to different numbers of rows: {[fit.nobs for fit in fits]}. "
             "Drop the rows that have a gap in any model's columns, and fit them again."
         )
-    first, *others = (np.sort(contents_of(fit).design.y) for fit in fits)
+    first, *others = (_responses(contents_of(fit).design) for fit in fits)
     if not all(np.array_equal(first, other) for other in others):
         raise ValueError(
-            "The models have different responses, so their likelihoods do not compare."
+            "The models have different responses, or different trials or weights for them. The "
+            "likelihoods of other data do not compare."
         )
+
+
+def _responses(design: Design) -> np.ndarray:
+    """In any order of rows. A generalized model's weights count observations, and so are data."""
+    return np.sort(design.y + 1j * (1 if design.is_linear else design.weights))

@@ -80,6 +80,7 @@ class MixedModelFit(FitTests):
             A new left-hand side, already transformed, with a value for each fitted row or for each
             row of the data. A Series is matched by index. By default the same. A binomial one
             may be labels, proportions of the same trials, or columns of successes and failures.
+            An array of floats from 0 to 1, as from `simulate`, is never taken for labels.
         reml : bool, optional
             By default the same.
         """

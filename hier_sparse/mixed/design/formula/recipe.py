@@ -11,13 +11,21 @@ import pandas as pd
 
 from ....support.errors import FitWarning, warn
 from ....support.text import list_some
-from ....support.types import Bools
+from ....support.types import Bools, Ints
 from ..labels import code_labels
 from ..rows import PredictorRows, RandomRows
 from .expressions import Expression
 from .factors import as_category
 from .functions import CONSTANTS, numbers
-from .matrices import Matrix, Predictor, as_labels, as_numbers, as_predictor, model_matrix
+from .matrices import (
+    CodedFactor,
+    Matrix,
+    Predictor,
+    as_labels,
+    as_numbers,
+    as_predictor,
+    model_matrix,
+)
 from .parser import RandomSpec, parse
 
 _MAX_LABELS = 1000  # A numeric column with more distinct values is summarized by its mean.
@@ -124,10 +132,14 @@ class Recipe:
     def value(self, text: str, columns: dict[str, pd.Series]) -> Any:
         return self.expressions[text].evaluate(columns, self.states)
 
-    def fixed_matrix(self, columns: dict[str, pd.Series], n: int) -> Matrix:
-        """All the fixed effects' columns, for rows without gaps."""
-        texts = dict.fromkeys(text for term in self.parsed.fixed for text in term)
-        return model_matrix(self.parsed.fixed, self._coded(texts, columns, n), n)
+    def fixed_matrix(self, columns: dict[str, pd.Series], n: int, codes: dict[str, Ints]) -> Matrix:
+        """All the fixed effects' columns, for rows without gaps. Some factors take `codes`."""
+        texts = dict.fromkeys(x for term in self.parsed.fixed for x in term if x not in codes)
+        predictors = self._coded(texts, columns, n)
+        for text in codes:
+            coding = as_category(self.value(text, columns)).coding
+            predictors[text] = CodedFactor(codes[text], self.levels[text], coding)
+        return model_matrix(self.parsed.fixed, predictors, n)
 
     def _columns(self, table: pd.DataFrame, texts: Iterable[str]) -> dict[str, pd.Series]:
         return {name: _column(table, name) for name in self.names_in(texts)}

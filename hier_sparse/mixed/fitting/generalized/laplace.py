@@ -151,11 +151,14 @@ class LaplacePoint(Point):
 
         Its derivative in η is c = W′ diag(ZΛA⁻¹ΛᵀZᵀ), which needs A⁻¹ only on A's pattern. One
         solve with c then accounts for the mode's movement under every parameter.
+
+        The same solve takes in ΛᵀZᵀ score − u. That is 0 at the exact mode, but its rounding grows
+        with the counts, and would swamp the differences of which the Hessian is made.
         """
         model, gram, inverse = self.model, self.model.gram, self.factor.inverse()
         leverages = gram.row_forms(scaled(gram.layout, gram.crossings, self.Lambda_T, inverse))
         c = leverages * self._W_slope
-        adjoint = self._newton_factor.solve(self._to_effects(c))
+        adjoint = self._newton_factor.solve(self._to_effects(c - 2 * self.mode.score) + 2 * self.u)
         pull = self._to_rows(adjoint)
         scores = transform(gram.layout, self.Lambda_inverse_T, self.u)
         moved = transform(gram.layout, self.Lambda_inverse_T, adjoint)

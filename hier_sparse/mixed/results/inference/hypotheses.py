@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import linalg, special
 
 from ....inputs.arrays import as_floats
 from ....inputs.frames import to_pandas
 from ....support.text import list_some
-from ....support.types import Floats
+from ....support.types import Floats, Ints
 from .satterthwaite import Uncertainty
 
-_DEPENDENT = 1e-12  # A smaller eigenvalue of their correlations marks dependent rows of L.
+_DEPENDENT = 1e-10  # A smaller singular value marks dependent rows of L, once it is scaled.
+_ROUNDING = 1e-16
 
 
 def tails(level: float) -> Floats:
@@ -51,19 +52,31 @@ class Tester:
         """One test of all rows of Lβ = value. Rows that others imply add nothing."""
         if not len(L):
             return {"F": np.nan, "num_df": 0, "den_df": np.nan, "p": np.nan}
-        gaps, L = L @ self.beta - value, L @ self.R_inverse
-        covariance = L @ self.uncertainty.value @ L.T
-        se = np.sqrt(covariance.diagonal())
-        values, vectors = np.linalg.eigh(covariance / np.outer(se, se))
-        along, is_real = gaps / se @ vectors, values > _DEPENDENT
-        if np.any(abs(along[~is_real]) > 1e-5 * (1 + abs(along).max())):
-            raise ValueError("The rows of L depend on each other, and their values contradict.")
-        q = int(is_real.sum())
-        F = float(np.sum(along[is_real] ** 2 / values[is_real]) / q)
-        independent = np.linalg.eigh(covariance)[1][:, -q:].T @ L
-        df = _pooled(self.uncertainty.of_rows(independent).df)
+        rows = _independent_rows(L, gaps := L @ self.beta - value, abs(L) @ abs(self.beta))
+        # In an orthonormal basis, so that estimates may be correlated to any degree.
+        Q, T = np.linalg.qr((L[rows] @ self.R_inverse).T)
+        variances, axes = np.linalg.eigh(Q.T @ self.uncertainty.value @ Q)
+        roots, q = np.sqrt(np.maximum(variances, _ROUNDING * variances[-1])), len(rows)
+        z = linalg.solve_triangular(T, gaps[rows], "T") @ axes / roots
+        F = float(z @ z / q)
+        # lmerTest pools the principal components of Lβ.
+        components = np.linalg.svd(L @ self.R_inverse @ Q @ axes * roots, full_matrices=False)[2]
+        df = _pooled(self.uncertainty.of_rows(components / roots @ (Q @ axes).T).df)
         p = special.chdtrc(q, q * F) if np.isinf(df) else special.fdtrc(q, df, F)
         return {"F": F, "num_df": q, "den_df": df, "p": float(p)}
+
+
+def _independent_rows(L: Floats, gaps: Floats, sizes: Floats) -> Ints:
+    """Rows that span all of L. The others' `gaps`, whose terms have these `sizes`, must follow."""
+    scaled = L / np.maximum(abs(L).max(axis=0), np.sqrt(_DEPENDENT) * abs(L).max())
+    lengths = np.linalg.norm(scaled, axis=1)
+    T, order = linalg.qr((scaled / lengths[:, None]).T, mode="r", pivoting=True)
+    q = np.count_nonzero(abs(T.diagonal()) > _DEPENDENT)
+    multiples, gaps = linalg.solve_triangular(T[:q, :q], T[:q, q:]), (gaps / lengths)[order]
+    limit = 1e-6 * ((sizes / lengths).max() + abs(gaps).max())
+    if np.any(abs(gaps[:q] @ multiples - gaps[q:]) > limit):
+        raise ValueError("The rows of L depend on each other, and their values contradict.")
+    return np.sort(order[:q])
 
 
 def _pooled(df: Floats) -> float:

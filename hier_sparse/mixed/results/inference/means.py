@@ -1,13 +1,13 @@
 """Estimated marginal means (Searle, Speed and Milliken, 1980), and their differences.
 
 They are the fixed part of the model on a grid: chosen columns take each of their values, other
-factors are averaged over with equal weights, and other numbers stay at their means.
+factors are averaged over with equal weights, and other numbers stay at their means. A factor that
+is nested in another is averaged within that one's levels.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,9 @@ from ....support.memory import check_fits
 from ....support.text import list_some
 from ....support.types import Floats
 from ...design.data import ModelMatrix
-from ...design.formula.matrices import as_numbers
 from ...design.formula.recipe import Recipe
 from ...design.labels import label_text
+from .grid import Grid
 from .hypotheses import Tester
 
 ADJUSTMENTS = ("tukey", "holm", "bonferroni", "sidak", "fdr", "none")
@@ -45,7 +45,9 @@ class Means:
         return table
 
 
-def marginal_means(recipe: Recipe | None, chosen: Sequence[str], at: Mapping[str, Any]) -> Means:
+def marginal_means(
+    recipe: Recipe | None, X: ModelMatrix, chosen: Sequence[str], at: Mapping[str, Any]
+) -> Means:
     """The mean for each combination of the `chosen` columns, the last of which changes fastest."""
     if recipe is None:
         raise ValueError("Marginal means need a formula. After lmer_arrays, use contrast.")
@@ -58,22 +60,7 @@ def marginal_means(recipe: Recipe | None, chosen: Sequence[str], at: Mapping[str
     values = {name: given.get(name, recipe.values_of(name) or []) for name in read}
     if lacking := [name for name in read if not values[name]]:
         raise ValueError(f"The fit holds no values of {list_some(lacking)}. Give them in `at`.")
-    count = prod(len(values[name]) for name in names)
-    rows = np.zeros((count, 0))
-    for term in terms:  # each needs the grid of only its own columns
-        others = [name for name in recipe.names_in(term) if name not in names]
-        n = count * prod(len(values[name]) for name in others)
-        check_fits(100 * n * len(terms), f"A grid of {n:,} rows", "Give fewer values in `at`.")
-        varying = names + others
-        places = dict(zip(varying, np.indices([len(values[x]) for x in varying]), strict=True))
-        grid = {x: pd.Series(values[x]).iloc[np.ravel(places.get(x, [0] * n))] for x in read}
-        grid = {name: column.reset_index(drop=True) for name, column in grid.items()}
-        if term in recipe.parsed.fixed:
-            matrix = recipe.fixed_matrix(grid, n)
-            part = matrix.values[:, [owner == term for owner in matrix.terms]]
-        else:
-            part = as_numbers(term[0], recipe.value(term[0], grid), n)
-        rows = np.hstack([rows, part.reshape(count, n // count, -1).mean(axis=1)])
+    rows = Grid(recipe, values, [*names, *given]).means(names, terms, X)
     width = rows.shape[1] - len(recipe.parsed.offsets)
     rows = np.column_stack([rows[:, :width], rows[:, width:].sum(axis=1)])
     if not names:

@@ -97,12 +97,13 @@ class FitTests(Prediction):
         """The fixed effects' mean for each combination of `factors`, as emmeans defines it.
 
         Other factors are averaged over with equal weights, on the scale of the link, and other
-        numbers stay at their means. A mean that needs an empty cell is NaN.
+        numbers stay at their means. That includes factors such as cut(x, 3), and a nested
+        factor is averaged within the other's levels. A mean that needs an empty cell is NaN.
 
         Parameters
         ----------
         factors : str or list of str
-            ModelMatrix of the data.
+            Columns of the data.
         at : mapping, optional
             For some columns, a value or values to take instead.
         level : float
@@ -122,7 +123,7 @@ class FitTests(Prediction):
         {'u': 5.0, 'v': 8.0}
         """
         check_either("scale", scale, "response", "link")
-        grid = means.marginal_means(self._source.recipe, _listed(factors), at or {})
+        grid = means.marginal_means(self._source.recipe, self._design.X, _listed(factors), at or {})
         table = grid.tests(self._tester, self._design.X)
         return self._intervals(table["estimate"], table["se"], table["df"], level, scale)
 
@@ -162,7 +163,9 @@ class FitTests(Prediction):
                 f"adjust must be one of {list_some(means.ADJUSTMENTS)}, not {adjust!r}."
             )
         outer = _listed(by)
-        grid = means.marginal_means(self._source.recipe, outer + _listed(factors), at or {})
+        grid = means.marginal_means(
+            self._source.recipe, self._design.X, outer + _listed(factors), at or {}
+        )
         pairs, size = means.differences(grid, len(outer))
         table, step = pairs.tests(self._tester, self._design.X), size * (size - 1) // 2
         families = (table.iloc[start : start + step] for start in range(0, len(table), step))

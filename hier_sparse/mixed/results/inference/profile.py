@@ -14,6 +14,7 @@ from scipy import optimize, special
 from ....support.errors import FitWarning, warn
 from ....support.types import Floats
 from ...design.data import triangular_factor
+from ...fitting.generalized.laplace import LaplacePoint
 from ...fitting.point import Point
 from .deviance import Deviance, ProfileCoordinates
 
@@ -34,11 +35,15 @@ def profile_limits(point: Point, level: float, wanted: Sequence[int]) -> Floats:
     tasks += [*range(p, len(profiles.deviance.free)), *range(p)]
     limits = [profiles.limits(tasks[k]) for k in wanted]
     if profiles.lowest < -1e-2:
-        warn(
-            f"Profiling found a deviance lower than the fit's by {-profiles.lowest:.3g}, so the "
-            "fit is not the maximum and the intervals are too wide. Try another `start`.",
-            FitWarning,
-        )
+        cause = "so the fit is not the maximum and the intervals are too wide. Try another `start`."
+        if isinstance(point, LaplacePoint) and point.likelihood.nodes == 1:
+            cause = (
+                "so the intervals are too wide. With little data in each group that is mostly an "
+                "artefact of Laplace's approximation at large variances. For a single scalar "
+                "random term, fit again with 25 `nodes`; else take method='bootstrap'."
+            )
+        found = f"Profiling found a deviance lower than the fit's by {-profiles.lowest:.3g}"
+        warn(f"{found}, {cause}", FitWarning)
     return np.array(limits).reshape(-1, 2)
 
 
