@@ -26,13 +26,16 @@ def add_matrix_flags(parser: argparse.ArgumentParser) -> None:
         help="whether one triangle stands for a symmetric matrix",
     )
     add("--encoding", metavar="NAME", help="the text's encoding, such as cp1250")
+    add("--variable", metavar="NAME", help="the matrix to read from a .mat file")
 
 
 def read_matrix_file(args: argparse.Namespace, path: str) -> "sparse.csc_array":
     """Read a matrix as the flags say, and tell the user what was assumed."""
     from ..io import read_matrix
 
-    matrix = read_matrix(path, layout=args.layout, mirror=args.mirror, encoding=args.encoding)
+    matrix = read_matrix(
+        path, layout=args.layout, mirror=args.mirror, encoding=args.encoding, variable=args.variable
+    )
     return print_notes(matrix)
 
 

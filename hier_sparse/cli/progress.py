@@ -5,6 +5,7 @@ from typing import Any
 from weakref import WeakSet
 
 _bars: WeakSet[Any] = WeakSet()
+_FIRST_LINE = 10.0  # seconds; each later line waits until the time has doubled
 
 
 def note(message: str, kind: str = "note") -> None:
@@ -28,18 +29,20 @@ def print_notes(content: Any) -> Any:
 
 
 def progress(description: str, total: int | None = None, unit: str = "step") -> Any:
-    """A tqdm bar that appears once the work has proved long, and updates seldom in a log file."""
+    """A tqdm bar that appears once the work has proved long. A log file gets a few plain lines."""
     from tqdm import tqdm
 
-    is_terminal = sys.stderr.isatty()
-    bar = tqdm(
-        desc=description,
-        total=total,
-        unit=f" {unit}",
-        file=sys.stderr,
-        leave=not is_terminal,
-        delay=0.5 if is_terminal else 10,
-        mininterval=0.1 if is_terminal else 10,
-    )
-    _bars.add(bar)
+    class Lines(tqdm):
+        due = _FIRST_LINE
+
+        def display(self, msg: str | None = None, pos: int | None = None) -> bool:
+            if msg is None and (elapsed := self.format_dict["elapsed"]) >= self.due:
+                self.due = 2 * elapsed
+                print(self, file=sys.stderr)
+            return False  # there is nothing to clear
+
+    shared = {"desc": description, "total": total, "unit": f" {unit}", "file": sys.stderr}
+    if not sys.stderr.isatty():
+        return Lines(**shared, leave=False, ncols=0)
+    _bars.add(bar := tqdm(**shared, leave=False, delay=0.5))
     return bar

@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+import struct
 import sys
 from typing import Any
 
@@ -46,6 +47,7 @@ def read_content(request: Request) -> tuple[str, Any]:
             data = stream.read()
     form, data = unwrap(data, request)
     form = form or next((name for key, name in _SIGNATURES.items() if data.startswith(key)), None)
+    form = form or ("mat" if matlab_4_order(data) else None)
     if form in _UNSUPPORTED:
         raise request.error(_UNSUPPORTED[form])
     if form:
@@ -64,6 +66,16 @@ def read_content(request: Request) -> tuple[str, Any]:
     if text[:200].lstrip().lower().startswith(("%%matrixmarket", "%matrixmarket")):
         return "mtx", text.encode(errors="replace")
     return "boeing" if BOEING_HEADER.search(text, 0, 1000) else "text", text
+
+
+def matlab_4_order(data: bytes) -> str | None:
+    """The byte order of a .mat file of version 4, which has no signature but a plausible start."""
+    for machine, order in enumerate("<>" if len(data) > 21 else ""):
+        kind, _, _, is_complex, length = struct.unpack_from(order + "5I", data)
+        has_type = re.fullmatch(f"{machine}0[0-5][0-2]", f"{kind:04}") and is_complex < 2
+        if has_type and length < 99 and re.fullmatch(rb"[A-Za-z]\w*\0", data[20 : 20 + length]):
+            return order
+    return None
 
 
 def _decode(data: bytes, request: Request) -> str:

@@ -16,7 +16,7 @@ class FileError(ValueError):
 
 @dataclass
 class Request:
-    """The arguments of `read_table`, which documents them, and the notes made while reading."""
+    """The arguments of `read_table` or `read_matrix`, and the notes made while reading."""
 
     path: str
     kind: str = "numeric"
@@ -34,6 +34,7 @@ class Request:
     features: Sequence[str] = ()
     columns: Sequence[str] | None = None
     labels: Sequence[str] | None = None
+    variable: str | None = None
     notes: list[str] = field(default_factory=list)
 
     @cached_property

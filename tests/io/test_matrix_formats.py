@@ -119,8 +119,10 @@ def test_harwell_boeing_faults_are_named(read, old, new, message):
 
 
 def test_both_triangles_are_never_doubled(read):
+    both = read(write.assembled(S, "RUA").replace("RUA", "RSA"))
+    assert (both != read(write.assembled(S, "RSA"))).nnz == 0
     with pytest.raises(ValueError, match="some entries stand in both"):
-        read(write.assembled(S, "RUA").replace("RUA", "RSA"))
+        read(write.assembled(S, "RUA").replace("RUA", "RZA"))
 
 
 @pytest.mark.parametrize("base", [0, 1])

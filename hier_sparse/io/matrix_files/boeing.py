@@ -15,8 +15,9 @@ from ...support.memory import check_fits
 from ...support.types import Ints
 from ..content import BOEING_HEADER
 from ..request import Request
+from .edit_descriptors import Format, read_formats
 from .entries import BYTES_PER_ENTRY, assemble, check_shape, mirrored
-from .fortran import Format, read_formats, read_numbers
+from .fortran import read_numbers
 
 _TYPE = re.compile(r"([RCIPQ])([SUHZR])([AE])((?:\s+[0-9]{1,18}){3,4})")
 _SYMMETRIES = {"S": "symmetric", "H": "hermitian", "Z": "skew-symmetric"}
@@ -66,7 +67,8 @@ def read_boeing(text: str, request: Request) -> sparse.csc_array:
 def _sections(lines: list[str], top: int, counts: list[int], request: Request) -> list[np.ndarray]:
     """The pointers, the indices and the values. `lines[top]` is the one that counts the lines."""
     formats = read_formats("".join(lines[top + 2 : top + 3]))
-    if len(formats) < 2 + (counts[2] > 0) or not (formats[0].is_integer and formats[1].is_integer):
+    are_whole = all(field.is_integer for form in formats[:2] for field in form.fields)
+    if len(formats) < 2 + (counts[2] > 0) or not are_whole:
         raise request.error(
             f"line {top + 3} should give Fortran formats for the pointers, the indices and any "
             "values, as in '(16I5) (16I5) (4E20.12)'. Is the file whole?"
@@ -91,8 +93,11 @@ def _sections(lines: list[str], top: int, counts: list[int], request: Request) -
 
 def _is_cut(section: list[str], count: int, form: Format) -> bool:
     """Whether a last line without a line break is too short for its numbers."""
-    width = min(form.width, len(section[0]) // form.per_line) if section[1:] else form.width
-    return len(section[-1]) < ((count - 1) % form.per_line + 1) * width
+    first, *_, last = 2 * [*form.layout(count)]
+    if not last:
+        return False
+    narrowing = min(len(section[0]) / max(first).stop, 1) if section[1:] and first else 1
+    return len(section[-1]) < int(max(last).stop * narrowing)  # writers miscount columns
 
 
 def _check_lists(pointers: Ints, indices: Ints, n: int, request: Request) -> None:

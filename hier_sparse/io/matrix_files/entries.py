@@ -44,18 +44,29 @@ def with_images(
 def mirrored(
     matrix: sparse.csc_array, request: Request, symmetry: str = "symmetric"
 ) -> sparse.csc_array:
-    """The "symmetric", "skew-symmetric" or "hermitian" matrix of which this is one half."""
+    """The "symmetric", "skew-symmetric" or "hermitian" matrix of which this is one half.
+
+    An entry that stands on both sides of the diagonal counts once, if the two agree.
+    """
     if matrix.shape[0] != matrix.shape[1]:
         rows, columns = matrix.shape
         raise request.error(f"a {symmetry} matrix must be square, not {rows} × {columns}.")
     half = matrix.tocoo()
     rows, columns, values = with_images(half.row, half.col, half.data, symmetry)
     whole = assemble(rows, columns, values, matrix.shape)
-    if whole.nnz != len(values):
+    if whole.nnz == len(values):
+        return whole
+    places = columns.astype(np.int64) * matrix.shape[0] + rows
+    _, first, same = np.unique(places, return_index=True, return_inverse=True)
+    own = values[first][same]
+    if len(differ := np.flatnonzero(~np.isclose(values, own, 0, 0, equal_nan=True))):
+        i, j = rows[differ[0]] + 1, columns[differ[0]] + 1
         raise request.error(
-            f"it should hold one triangle of a {symmetry} matrix, but some entries stand in both."
+            f"it should hold one triangle of a {symmetry} matrix, but some entries stand in both, "
+            f"and those at ({i}, {j}) and ({j}, {i}), counting from 1, do not agree."
         )
-    return whole
+    request.note(f"it lists both triangles of a {symmetry} matrix, so each entry was taken once.")
+    return assemble(rows[first], columns[first], values[first], matrix.shape)
 
 
 def is_one_triangle(matrix: sparse.csc_array) -> bool:

@@ -13,7 +13,7 @@ import scipy.io
 from scipy import sparse
 
 from ..request import Request
-from .entries import assemble, check_shape, with_images
+from .entries import assemble, check_shape, mirrored, with_images
 
 _BANNER = re.compile(
     r"%%?matrixmarket matrix (coordinate|array) "
@@ -45,13 +45,26 @@ class _Header(NamedTuple):
 
 def read_matrix_market(data: bytes, request: Request) -> Any:
     """The matrix, sparse or dense."""
-    header = _header(data, request)
+    header, listed = _header(data, request), None
     if header.layout == "coordinate" and header.field != "complex" and header.n_entries < len(data):
         with suppress(ValueError, OverflowError):
-            return _read_plain(data, header)
+            listed = _read_plain(data, header)
+        if listed is not None:
+            return _whole(listed, header, request)
     body = "\n".join(_checked_entries(data, header, request)).replace("d", "e").replace("+", "")
     field = header.field if header.field in _VALUES else "real"
-    return scipy.io.mmread(io.BytesIO(f"{header.text(field)}{body}\n".encode()), spmatrix=False)
+    is_dense = header.layout == "array"
+    text = (header if is_dense else header._replace(symmetry="general")).text(field)
+    matrix = scipy.io.mmread(io.BytesIO(f"{text}{body}\n".encode()), spmatrix=False)
+    return matrix if is_dense else _whole(matrix, header, request)
+
+
+def _whole(listed: sparse.coo_array, header: _Header, request: Request) -> sparse.csc_array:
+    """The matrix that the listed entries stand for. Those of one triangle take the quick way."""
+    entries, symmetry = (listed.row, listed.col, listed.data), header.symmetry
+    if symmetry != "general" and np.any(listed.row < listed.col):
+        return mirrored(assemble(*entries, listed.shape), request, symmetry)
+    return assemble(*with_images(*entries, symmetry), listed.shape)
 
 
 def _header(data: bytes, request: Request) -> _Header:
@@ -79,7 +92,7 @@ def _header(data: bytes, request: Request) -> _Header:
     return _Header(layout, field, symmetry, size, count, number, end)
 
 
-def _read_plain(data: bytes, header: _Header) -> sparse.csc_array:
+def _read_plain(data: bytes, header: _Header) -> sparse.coo_array:
     """The quick way, which raises ValueError unless every line is just an entry.
 
     SciPy ignores whatever follows the last number that it wants. So each line gets one more,
@@ -93,8 +106,8 @@ def _read_plain(data: bytes, header: _Header) -> sparse.csc_array:
         raise ValueError("some line is too long or too short")
     if np.any((entries.data if is_pattern else entries.data.imag) != _SENTINEL):
         raise ValueError("some number was not read to its end")
-    values = entries.data / _SENTINEL if is_pattern else entries.data.real
-    return assemble(*with_images(entries.row, entries.col, values, header.symmetry), entries.shape)
+    entries.data = entries.data / _SENTINEL if is_pattern else entries.data.real
+    return entries
 
 
 class _MarkedLines:

@@ -2,10 +2,11 @@
 
 Version 5 (MATLAB's -v6 and -v7) is a tree of elements, each a type, a length and so many bytes.
 SciPy's `loadmat` trusts those types and lengths, and a damaged file can crash the interpreter.
-Version 7.3 is HDF5.
+Version 7.3 is HDF5. Version 4 is a row of matrices, each after five integers and a name.
 """
 
 import io
+import re
 import struct
 import zlib
 from collections.abc import Callable, Iterator, Mapping
@@ -18,11 +19,14 @@ from scipy import sparse
 from ...support.extras import require
 from ...support.text import list_some
 from ..containers import check_growth
+from ..content import matlab_4_order
 from ..request import Request
-from .entries import check_shape
+from .entries import assemble, check_shape
 
 _DTYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _DTYPES |= {12: "i8", 13: "u8", 16: "u1"}
+_PRECISIONS = ["f8", "f4", "i4", "i2", "u2", "u1"]  # of version 4
+_NUMERIC_CLASS = re.compile(rb"double|single|logical|u?int(8|16|32|64)")
 _ARRAY, _COMPRESSED = 14, 15  # types of element
 _STRUCT, _SPARSE, _NUMERIC = 2, 5, range(6, 16)  # classes of array
 _IS_COMPLEX, _IS_LOGICAL = 0x800, 0x200
@@ -33,6 +37,8 @@ Found = tuple[str, bool, Callable[[], Any]]  # a matrix's name, whether it is sp
 
 def read_matlab(data: bytes, request: Request) -> Any:
     """The main matrix, sparse or dense."""
+    if order := matlab_4_order(data):
+        return _read_main_matrix(list(_in_version_4(data, order, request)), request)
     if data.startswith(b"MATLAB 5.0"):
         return _read_main_matrix(list(_Version5(data, request).variables()), request)
     with require("h5py", "matlab", "A .mat file of version 7.3").File(io.BytesIO(data)) as file:
@@ -40,15 +46,25 @@ def read_matlab(data: bytes, request: Request) -> Any:
 
 
 def _read_main_matrix(found: list[Found], request: Request) -> Any:
+    names = [name for name, _, _ in found]
+    if request.variable is not None:
+        if request.variable not in names:
+            others = f", only {list_some(names)}" if names else ""
+            raise request.error(f"it holds no matrix named {request.variable!r}{others}.")
+        return found[names.index(request.variable)][2]()
     chosen = (
         [x for x in found if x[0] == "Problem.A"]
         or [x for x in found if x[0] == "A"]
         or [x for x in found if x[1]]
         or found
     )
-    if len(chosen) != 1:
-        held = f"the matrices {list_some(x[0] for x in chosen)}" if chosen else "no matrix"
-        raise request.error(f"it holds {held}. Save the one to read under the name A.")
+    if not chosen:
+        raise request.error("it holds no matrix. Save the one to read under the name A.")
+    if len(chosen) > 1:
+        raise request.error(
+            f"it holds the matrices {list_some(x[0] for x in chosen)}. Choose one, as in "
+            f"{request.option('variable', chosen[0][0])}."
+        )
     name, _, read = chosen[0]
     if len(found) > 1:
         request.note(f"read {name!r}, the main matrix among its {len(found)} arrays.")
@@ -65,6 +81,30 @@ def _by_columns(
     matrix = sparse.csc_array((values[:count], rows[:count], starts), shape, copy=True)
     matrix.check_format(full_check=True)
     return matrix
+
+
+def _in_version_4(data: bytes, order: str, request: Request) -> Iterator[Found]:
+    """The digits of a matrix's type give its precision, and whether it is dense, text or sparse."""
+
+    def listed(table: np.ndarray) -> sparse.csc_array:
+        """Row, column and one or two parts of the value. The last line has the shape."""
+        rows, columns = table[:, :2].T.astype(np.int64) - 1
+        check_shape(shape := (int(rows[-1]) + 1, int(columns[-1]) + 1), request)
+        values = table[:-1, 2] + (1j * table[:-1, 3] if table.shape[1] > 3 else 0)
+        return assemble(rows[:-1], columns[:-1], values, shape)
+
+    start = 0
+    while start < len(data):
+        kind, rows, columns, is_complex, length = struct.unpack_from(order + "5I", data, start)
+        dtype, start = order + _PRECISIONS[kind // 10 % 10], start + 20 + length
+        name = data[start - length : start].rstrip(b"\0").decode("latin-1")
+        parts = np.frombuffer(data, dtype, (1 + bool(is_complex)) * rows * columns, start)
+        start += parts.nbytes
+        values = parts[: rows * columns] + (1j * parts[rows * columns :] if is_complex else 0.0)
+        if kind % 10 == 2:
+            yield name, True, partial(listed, values.reshape(columns, rows).T)
+        elif kind % 10 == 0 and min(rows, columns) > 1:
+            yield name, False, values.reshape(columns, rows).transpose
 
 
 class _Version5:
@@ -159,9 +199,10 @@ def _in_hdf5(group: Any, prefix: str, file_size: int, request: Request) -> Itera
         if key.startswith("#") or hasattr(group.get(key, getlink=True), "path"):  # or a link
             continue
         item = group[key]
+        is_numeric = _NUMERIC_CLASS.fullmatch(np.bytes_(item.attrs.get("MATLAB_class", "")))
         if "MATLAB_sparse" in item.attrs:
             yield prefix + key, True, partial(read, item)
         elif isinstance(item, Mapping):
             yield from () if prefix else _in_hdf5(item, f"{key}.", file_size, request)
-        elif item.attrs.get("MATLAB_class") == b"double" and item.ndim == 2 and min(item.shape) > 1:
+        elif is_numeric and item.ndim == 2 and min(item.shape) > 1:
             yield prefix + key, False, partial(read, item)

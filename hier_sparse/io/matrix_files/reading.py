@@ -13,6 +13,7 @@ from ..content import read_content
 from ..request import Request
 from .entries import is_one_triangle, mirrored
 from .formats import READERS, read_sparse
+from .headings import listing_by_headings
 from .triplets import lists_entries, named_listing, parse_listing, read_triplets
 
 if TYPE_CHECKING:
@@ -34,6 +35,7 @@ def read_matrix(
     layout: Literal["triplets", "dense"] | None = None,
     mirror: bool | None = None,
     encoding: str | None = None,
+    variable: str | None = None,
 ) -> sparse.csc_array:
     """Read a sparse matrix, and keep the zeros that the file stores.
 
@@ -54,6 +56,8 @@ def read_matrix(
         default it does in a list of triplets, with a warning, and nowhere else.
     encoding : str, optional
         The encoding of a text file that has no byte-order mark.
+    variable : str, optional
+        The matrix to read from a .mat file, such as "K" or "Problem.A".
 
     Returns
     -------
@@ -74,8 +78,10 @@ def read_matrix(
     """
     if layout not in (None, "triplets", "dense"):
         raise ValueError(f"layout must be 'triplets' or 'dense', not {layout!r}.")
-    request = Request(os.fspath(path), encoding=encoding)
+    request = Request(os.fspath(path), encoding=encoding, variable=variable)
     form, content = read_content(request)
+    if variable is not None and form != "mat":
+        raise request.error(f"it is no .mat file, so it has no variable {variable!r}.")
     is_half: bool | None = False
     if form in READERS:
         matrix = read_sparse(form, content, request)
@@ -103,6 +109,8 @@ def _from_table(
     for suffixes, expected in _EXPECTED_START.items():
         if re.search(rf"\.({suffixes})(\.gz)?$", request.path.lower()) and not layout:
             raise request.error(f"{expected}, and this one does not. Is it whole?")
+    if listing is None and layout != "dense":
+        listing = listing_by_headings(form, content, request)
     if listing is None:
         table = _dense_table(form, content, request, layout == "triplets")
         names = [str(name) for name in table.columns]

@@ -17,7 +17,7 @@ from ..request import Request
 from .entries import assemble, check_shape, is_one_triangle
 
 _DATA_LINE = re.compile(r"^[ \t]*[^%#\s].*", re.MULTILINE)
-_INDEX_NAMES = [  # The usual headings of the row indices, and those of the column indices.
+INDEX_NAMES = [  # The usual headings of the row indices, and those of the column indices.
     re.compile(f"({words})([ _]?(id|idx|ind|index))?", re.IGNORECASE)
     for words in ("i|r|rows?|source|from", "j|c|cols?|columns?|target|to")
 ]
@@ -45,7 +45,7 @@ def parse_listing(text: str, request: Request) -> Listing | None:
     check_fits(8 * len(text), f"Reading {request.path}")
     has_sizes = len(head) != len(row) and 2 <= len(head) <= 4
     names = [word.strip(' "') for word in head]
-    is_named = len(head) == len(row) and bool(_column_order(names))
+    is_named = len(head) == len(row) and bool(column_order(names))
     body = text[second.start() if has_sizes or is_named else first.start() :]
     body = body.replace("%", "#").replace("D", "e").replace("d", "e")
     try:
@@ -75,13 +75,13 @@ def _raise_at_bad_line(
 
 def named_listing(table: Floats, names: list[str]) -> Listing:
     """A table whose columns have names. They may show it to list entries, in any order."""
-    order = _column_order(names)
+    order = column_order(names)
     return Listing(table[:, order] if order else table, [], bool(order))
 
 
-def _column_order(names: list[str]) -> list[int]:
+def column_order(names: list[str]) -> list[int]:
     """The places of row, column and value among three names, if they say."""
-    rows, columns = ([k for k, x in enumerate(names) if key.fullmatch(x)] for key in _INDEX_NAMES)
+    rows, columns = ([k for k, x in enumerate(names) if key.fullmatch(x)] for key in INDEX_NAMES)
     is_clear = len(names) == 3 and len(rows) == len(columns) == 1
     return [*rows, *columns, 3 - rows[0] - columns[0]] if is_clear else []
 
@@ -91,9 +91,9 @@ def lists_entries(listing: Listing, request: Request) -> bool:
     table = listing.table
     if listing.sizes or table.shape[1] != 3:
         return bool(listing.sizes)
-    if not _are_indices(table[:, :2]).all():
+    if not are_indices(table[:, :2]).all():
         # A long table whose first columns are nearly all indices is a damaged list.
-        return len(table) > _MAX_AMBIGUOUS_LINES and _are_indices(table[:, :2]).mean() > 0.9
+        return len(table) > _MAX_AMBIGUOUS_LINES and are_indices(table[:, :2]).mean() > 0.9
     entries = table[_has_sizes(table) :]
     rows, columns, values = entries.T
     if listing.is_declared or (len(entries) < len(table) != 3):
@@ -122,7 +122,7 @@ def read_triplets(listing: Listing, request: Request) -> tuple[sparse.csc_array,
     table, sizes = listing.table, listing.sizes
     if not 2 <= table.shape[1] <= 4:
         raise request.error(f"it has {table.shape[1]} columns, and not row, column and value.")
-    if not (is_index := _are_indices(table[:, :2]).all(axis=1)).all():
+    if not (is_index := are_indices(table[:, :2]).all(axis=1)).all():
         i, j = table[is_index.argmin(), :2]
         raise request.error(
             f"entry {is_index.argmin() + 1:,} has the row {i:g} and the column {j:g}, which must "
@@ -160,13 +160,13 @@ def read_triplets(listing: Listing, request: Request) -> tuple[sparse.csc_array,
     return matrix, None if shape[0] == shape[1] and is_one_triangle(matrix) else False
 
 
-def _are_indices(numbers: Floats) -> np.ndarray:
+def are_indices(numbers: Floats) -> np.ndarray:
     return (numbers >= 0) & (numbers < 2**53) & (numbers == np.floor(numbers))
 
 
 def _may_be_sizes(table: Floats) -> bool:
     """Whether the first line is three counts, of which two bound all the other lines."""
-    if table.shape[1] != 3 or len(table) < 2 or not _are_indices(table[0]).all():
+    if table.shape[1] != 3 or len(table) < 2 or not are_indices(table[0]).all():
         return False
     return bool(np.all(table[0, :2] >= np.maximum(table[1:, :2].max(axis=0), 1)))
 
