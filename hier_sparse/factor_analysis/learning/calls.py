@@ -38,7 +38,8 @@ def learn_hierarchy(
     """Find the groups of features that share factors, and the tree of those groups.
 
     The search maximizes the multilevel factor model's likelihood. Its time and memory are linear
-    in the number of features, and the result does not depend on their units, signs or order.
+    in the number of features, and the result does not depend on their units, signs or order, nor
+    on the order of the rows.
 
     Parameters
     ----------

@@ -15,6 +15,7 @@ from .local_search import LocalSearch
 from .moves import dissolved
 
 _MOST_ROUNDS = 6
+_MOST_FAILURES = 3  # of tries to improve a trial; only the chosen tree gets the full search
 _FEW_FEATURES = 100  # Among so few, one feature's place may decide between two counts.
 
 
@@ -129,7 +130,9 @@ def _neighbours(trial: Trial, local: LocalSearch, holdout: Holdout) -> list[Tria
     trials, small = [trial], len(trial.model.sample.X) <= _FEW_FEATURES
 
     def add(model: Candidate) -> bool:
-        trials.append(holdout.trial(local.improved(model, thorough=True) if small else model))
+        trials.append(
+            holdout.trial(local.improved(model, True, _MOST_FAILURES) if small else model)
+        )
         return simplest(trials) is trials[-1]
 
     def latest() -> Candidate:

@@ -41,7 +41,7 @@ class LocalSearch:
             )
         return model
 
-    def improved(self, model: Candidate, thorough: bool) -> Candidate:
+    def improved(self, model: Candidate, thorough: bool, most_failures: int = 10) -> Candidate:
         """Try changes that keep the counts of groups, until they keep failing.
 
         Each try builds the upper levels anew. The first ones then split leaves and merge as many;
@@ -54,7 +54,7 @@ class LocalSearch:
             min(_SPARE_WORK / X.size, 2 * counts[-1], 9 if len(X) <= 100 else 3)
         )
         most_gains = _MOST_GAINS if thorough or X.size < _SPARE_WORK else 1
-        while counts[-1] > 1 and failures < patience and gains < most_gains:
+        while counts[-1] > 1 and failures < min(patience, most_failures) and gains < most_gains:
             before = model = model.reimputed()
             model = more_probable(model, self._rebuilt(model, counts))
             parents = model.structure.layout.parent[model.leaves]

@@ -1,7 +1,7 @@
 """From a caller's table or covariance matrix to a `Sample`.
 
-Its rows are sorted by a key that the features' units, signs and order do not change. Random choices
-then fall on the same features however they were given.
+Its features and its samples are sorted by keys that their units, signs and order do not change.
+Random choices then fall on the same ones however they were given.
 """
 
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from ...support.types import Bools, Floats, Ints
 from ..data.design import MeanDesign
 from ..data.observations import Observations, hierarchy_of_columns, observe
 from ..data.published import is_covariance
+from ..data.row_order import by_content
 from ..em.sources import Summary, correlation_root, probe
 from ..em.standardize import standardize
 from ..fitting.diagnostics import check_features, check_variances
@@ -77,11 +78,12 @@ def _of_table(data: Observations) -> tuple[Sample, Ints]:
     check_features(summary, skeleton_of(data.hierarchy).features)
 
     _clip_heavy_tails(X, design, gaps)
-    order = np.argsort(np.abs(X @ probe(N)[:, 0]), kind="stable")
+    rows = by_content(X, weights)
+    rows = rows[weights[rows] > 0]
+    order = np.argsort(np.abs(X[:, rows] @ probe(len(rows))[:, 0]), kind="stable")
     count = max(design.total_weight, 1 / (weights @ weights))  # also for weights that sum to 1
-    X, gaps = X[order], None if gaps is None else gaps[order]
-    if not (kept := weights > 0).all():
-        X, weights = np.ascontiguousarray(X[:, kept]), weights[kept]
+    X, gaps = X[np.ix_(order, rows)], None if gaps is None else gaps[np.ix_(order, rows)]
+    weights = weights[rows]
     return Sample(X, count, weights, gaps, np.ones(n)), order
 
 

@@ -8,6 +8,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
@@ -22,6 +23,7 @@ from ...support.errors import FitWarning
 from ...support.progress import Progress
 from ...support.types import Bools, Floats, Ints, Seed
 from ..data.observations import hierarchy_of_columns, rows_to_keep
+from ..data.row_order import by_content
 from ..estimator import MultilevelFactorAnalysis
 from ..learning.calls import outline_for
 from ..missing.linkage import Linkage
@@ -72,8 +74,11 @@ class Criteria:
         linkage = Linkage(table, hierarchy)
         self.most = linkage.max_ranks()
         self.rows: dict[LevelRanks, dict[str, float]] = {}
-        fold = folds(linkage.block_of_row, as_count(cv, "cv", least=2), random_state)
-        self._held = list(self._held_out(fold)) if criterion == "cv" else []
+        count, self._held = as_count(cv, "cv", least=2), []
+        if criterion == "cv":
+            order = _content_order(self._data)
+            block = pd.factorize(linkage.block_of_row[order])[0]
+            self._held = list(self._held_out(folds(block, count, random_state)[np.argsort(order)]))
         self._fits = lru_cache(maxsize=4)(self._quiet_fits)
 
     def _held_out(self, fold: Ints) -> Iterator[Bools]:
@@ -149,6 +154,14 @@ def _row(model: MultilevelFactorAnalysis) -> dict[str, float]:
     fit = fit_of(model)
     sizes = {"loglik": fit.loglik, "n_parameters": fit.n_parameters}
     return sizes | fit.criteria() | {"converged": fit.converged}
+
+
+def _content_order(data: Dataset) -> Ints:
+    """So that the folds hold the same rows however the table is sorted."""
+    Y = np.hstack([data.table.read(), as_covariates(data.covariates, len(data.weights))[0]])
+    Y = np.ma.masked_invalid(Y, copy=False)
+    X = ((Y - Y.mean(axis=0)) / Y.std(axis=0)).filled(0.0).T / np.sqrt(len(Y))
+    return by_content(X, data.weights / data.weights.sum())
 
 
 def folds(block: Ints, count: int, random_state: Seed) -> Ints:
