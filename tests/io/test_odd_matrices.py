@@ -100,6 +100,11 @@ def test_triplets_beside_remarks_or_under_units(read, sep, units, remark):
     assert ("under its header" in notes, "'remarks'" in notes) == (units, remark is not None)
 
 
+def test_a_spreadsheets_error_at_the_start_of_a_line_is_no_comment(read):
+    with pytest.raises(ValueError, match="line 3 has the error #REF!"):
+        read("row,column,value\n1,1,4.5\n#REF!,2,1\n2,2,3")
+
+
 def test_a_log_gets_a_few_plain_lines_for_a_bar(monkeypatch):
     monkeypatch.setattr(sys, "stderr", log := io.StringIO())
     with progress.progress("fitting", 1000) as bar:

@@ -17,6 +17,7 @@ from ..request import Request
 from .entries import assemble, check_shape, is_one_triangle
 
 _DATA_LINE = re.compile(r"^[ \t]*[^%#\s].*", re.MULTILINE)
+_SPREADSHEET_ERROR = re.compile(r"^(#(?:DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?|N/A))[,;\t]", re.M)
 INDEX_NAMES = [  # The usual headings of the row indices, and those of the column indices.
     re.compile(f"({words})([ _]?(id|idx|ind|index))?", re.IGNORECASE)
     for words in ("i|r|rows?|source|from", "j|c|cols?|columns?|target|to")
@@ -34,6 +35,9 @@ class Listing(NamedTuple):
 
 def parse_listing(text: str, request: Request) -> Listing | None:
     """The numbers in a text, if it has up to four to a line and nothing else but comments."""
+    if "#" in text and (error := _SPREADSHEET_ERROR.search(text)):  # which is no comment
+        number = text.count("\n", 0, error.start()) + 1
+        raise request.error(f"line {number} has the error {error[1]} where a number should be.")
     lines = _DATA_LINE.finditer(text)
     if not (first := next(lines, None)):
         return None
