@@ -34,7 +34,6 @@ from .front import (
     front_work,
     new_spare,
     update_column,
-    update_sizes,
 )
 from .panels import Panels
 from .pivoting import eliminate_pivoting
@@ -74,7 +73,8 @@ class Sweep:
         self._fronts, self._tree, self._budget = analysis.fronts, analysis.tree, analysis.budget()
         self._values, self._pivots, self._cut = values, pivots, analysis.tree.tasks
         nodes, count = self._tree.nodes, len(self._cut.owner)
-        size = update_sizes(nodes.below) + (0 if pivots else np.diff(nodes.panel_start))
+        size = self._tree.update_sizes
+        size = size if pivots else size + np.diff(nodes.panel_start)
         self._state = _State(self._cut.owner, size, np.empty_like(size), np.zeros(count, np.int8))
         self.C = self._budget.empty(nodes.panel_start[-1] if pivots else 0)
         self._stacks: dict[int, Floats] = {}  # of the tasks that have ended

@@ -137,6 +137,11 @@ class FrontTree:
         return thread_count(self._total_work / 2)
 
     @cached_property
+    def update_sizes(self) -> Ints:
+        """The entries of each front's update."""
+        return update_sizes(self.nodes.below)
+
+    @cached_property
     def tasks(self) -> Cut:
         """For the factorization and the selected inverse.
 
@@ -145,7 +150,7 @@ class FrontTree:
         """
         nodes, limit = self.nodes, max(self._total_work / _SUBTREES, _LEAST_WORK)
         entries = _subtree_sums(nodes.parent, np.diff(nodes.panel_start))
-        return cut(nodes, self.work, limit, update_sizes(nodes.below) <= 2 * entries)
+        return cut(nodes, self.work, limit, self.update_sizes <= 2 * entries)
 
     @cached_property
     def solve_tasks(self) -> Cut:

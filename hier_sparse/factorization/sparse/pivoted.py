@@ -1,16 +1,23 @@
 """A symmetric matrix of any inertia, factored with pivots: every answer comes from that factor."""
 
+from contextlib import suppress
+from operator import itemgetter
+
 import numpy as np
 from scipy import sparse
 
 from ...sparse.matrix import SymmetricMatrix
-from ...sparse.pivoted_factor import PivotedFactor
+from ...sparse.pivoted import TooManyDelaysError
+from ...sparse.pivoted_factor import PivotedFactor, UnitPanels
+from ...support.errors import TooLargeError
 from ...support.types import Floats, Ints
 from ..accuracy.condition import EPSILON, warn_of_loss
 from ..accuracy.singularity import is_singular, least_eigenvalue
 from .fixed_order import FixedOrder
-from .scales import Factorize, Trial, in_a_good_scale
+from .scales import Factorize, Trial, in_a_good_scale, with_small_multipliers
 from .solver import Solver
+
+_MOST_INVERSE_LOSS = 200  # in its check; the entries' own errors may be a thousand times as large
 
 
 def nonsingular_factor(matrix: SymmetricMatrix, factorize: Factorize) -> PivotedFactor:
@@ -51,13 +58,21 @@ class Pivoted(Solver):
         return int(np.count_nonzero(self._eigenvalues < 0))
 
     def inverse(self) -> Floats:
-        """The diagonal of AA⁻¹ takes just these entries, and so checks them."""
-        entries, matrix, scale = self._factor.inverse(), self.matrix, self._factor.scale
-        ones = np.ones((len(scale), 1))
-        gap, terms = SymmetricMatrix(matrix.analysis, matrix.values * entries).residual(ones, ones)
-        size = np.maximum(terms, np.abs(entries[matrix.analysis.indptr[:-1]] / scale**2).max())
-        warn_of_loss("the inverse", (np.abs(gap) / size).max() / EPSILON, "Raise the threshold.")
+        """Takahashi's recurrence squares the multipliers, so it may need smaller ones."""
+        entries, loss = self._checked_inverse(self._factor)
+        if loss > _MOST_INVERSE_LOSS and isinstance(self._factor.L, UnitPanels):
+            with suppress(TooManyDelaysError, TooLargeError):
+                again = self._checked_inverse(with_small_multipliers(self.matrix, self._factor))
+                entries, loss = min((entries, loss), again, key=itemgetter(1))
+        warn_of_loss("the inverse", loss, "Raise the threshold.")
         return entries
+
+    def _checked_inverse(self, factor: PivotedFactor) -> tuple[Floats, float]:
+        """The entries, and their loss in the diagonal of AA⁻¹, which takes just those."""
+        entries, analysis, ones = factor.inverse(), factor.analysis, np.ones((len(factor.scale), 1))
+        gap, terms = SymmetricMatrix(analysis, self.matrix.values * entries).residual(ones, ones)
+        size = np.maximum(terms, np.abs(entries[analysis.indptr[:-1]] / factor.scale**2).max())
+        return entries, (np.abs(gap) / size).max() / EPSILON
 
     def ldl(self) -> tuple[sparse.csc_array, sparse.csc_array, Ints]:
         factor = self._factor

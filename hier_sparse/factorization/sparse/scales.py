@@ -27,6 +27,7 @@ Factorize = Callable[[Floats, float], PivotedFactor]
 _MILD_GROWTH, _MOST_GROWTH, _FREE_GROWTH = 1.0, 4.0, 5_000
 # The least eigenvalues above which no other scale is tried.
 _GOOD_FOR_RUIZ, _GOOD_FOR_MATCHING = 1e-9, 1e-6
+_HIGH_THRESHOLD = 0.3
 
 
 class Trial(NamedTuple):
@@ -42,6 +43,12 @@ def multifrontal_pivoting(matrix: SymmetricMatrix, threshold: float, tiny: float
     return lambda scale, most_growth: PivotingSweep(
         matrix.analysis, matrix.values, scale, threshold, tiny, most_growth
     ).factor()
+
+
+def with_small_multipliers(matrix: SymmetricMatrix, factor: PivotedFactor) -> PivotedFactor:
+    """Another factor in the same scale, with a high threshold; or TooManyDelaysError."""
+    most_growth = _MOST_GROWTH * 2 * max(factor.L.nnz, matrix.analysis.nnz) + _FREE_GROWTH
+    return multifrontal_pivoting(matrix, _HIGH_THRESHOLD)(factor.scale, most_growth)
 
 
 def in_a_good_scale(

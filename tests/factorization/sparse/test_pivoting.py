@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 from numpy.linalg import LinAlgError
-from scipy import optimize, sparse
+from scipy import fft, optimize, sparse
 
 import hier_sparse as hs
 from hier_sparse.factorization.accuracy.condition import EPSILON, MOST_SILENT_LOSS
@@ -93,15 +93,14 @@ def test_the_threshold_bounds_the_multipliers(threshold):
     assert backward_error(K, f.solve(np.ones(K.shape[0])), np.ones(K.shape[0])) < 1e-15
 
 
-def test_a_threshold_that_spoils_the_inverse_brings_a_warning():
-    K = (
-        laplacian(30)
-        - (4 - 1e-7) * sparse.eye_array(900)
-        + sparse.diags_array(np.arange(900) % 2.0)
-    )
-    assert_answers(hs.factorize(K, definite=False), K)
-    with pytest.warns(hs.AccuracyWarning, match="inverse.*threshold"):
-        hs.factorize(K, definite=False, threshold=1e-12).inverse_diagonal()
+@pytest.mark.parametrize("shift", [5.5, 5.9999])
+def test_the_inverse_of_a_wave_problem_keeps_its_digits(shift):
+    """Multipliers near 100 follow each other up the tree, and the recurrence squares them."""
+    waves, squares = 2 - 2 * np.cos(np.pi * np.arange(1, 21) / 21), fft.dst(np.eye(20), 1) ** 2 / 42
+    values = waves[:, None, None] + waves[:, None] + waves - shift
+    expected = np.einsum("ia,jb,kc,abc->ijk", *3 * [squares], 1 / values, optimize=True).ravel()
+    f = hs.factorize(laplacian(20, 3) - shift * sparse.eye_array(8000), definite=False)
+    assert abs(f.inverse_diagonal() - expected).max() < 1e-10 * abs(expected).max()
 
 
 def test_options_that_make_no_sense_are_named():
