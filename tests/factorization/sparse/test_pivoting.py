@@ -11,6 +11,7 @@ from scipy import fft, optimize, sparse
 
 import hier_sparse as hs
 from hier_sparse.factorization.accuracy.condition import EPSILON, MOST_SILENT_LOSS
+from hier_sparse.factorization.sparse import scales
 from hier_sparse.factorization.sparse.factorization import SparseFactorization
 from hier_sparse.sparse import scaling
 from hier_sparse.sparse.matrix import SymmetricMatrix
@@ -101,6 +102,15 @@ def test_the_inverse_of_a_wave_problem_keeps_its_digits(shift):
     expected = np.einsum("ia,jb,kc,abc->ijk", *3 * [squares], 1 / values, optimize=True).ravel()
     f = hs.factorize(laplacian(20, 3) - shift * sparse.eye_array(8000), definite=False)
     assert abs(f.inverse_diagonal() - expected).max() < 1e-10 * abs(expected).max()
+
+
+def test_an_inverse_that_cannot_be_mended_brings_a_warning(monkeypatch):
+    K = laplacian(30) - sparse.diags_array(4 - 1e-7 - np.arange(900) % 2)
+    f = hs.factorize(K, definite=False, threshold=1e-12)
+    assert abs(f.inverse_diagonal() - np.linalg.inv(K.toarray()).diagonal()).max() < 1e-9
+    monkeypatch.setattr(scales, "_HIGH_THRESHOLD", 1e-12)
+    with pytest.warns(hs.AccuracyWarning, match="inverse.*threshold"):
+        f.inverse_diagonal()
 
 
 def test_options_that_make_no_sense_are_named():
