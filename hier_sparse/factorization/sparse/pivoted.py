@@ -1,4 +1,4 @@
-"""A symmetric matrix of any inertia, factored with pivots: every answer comes from that factor."""
+"""A symmetric matrix of any inertia, factored with pivots, and the answers from that factor."""
 
 from contextlib import suppress
 from operator import itemgetter

@@ -2,8 +2,8 @@
 
 A matrix with small entries on its diagonal has many scales in which each row's largest entry is 1.
 They differ in how many pivots they delay, and in their condition, which limits every result but a
-refined solve. Ruiz's is cheap and mostly well conditioned. A matching's delays few pivots, and does
-not depend on the units.
+refined solve. Ruiz's is cheap and mostly well conditioned. A matching's delays few pivots, and
+suffers less from badly chosen units.
 """
 
 from collections.abc import Callable
@@ -27,7 +27,8 @@ Factorize = Callable[[Floats, float], PivotedFactor]
 _MILD_GROWTH, _MOST_GROWTH, _FREE_GROWTH = 1.0, 4.0, 5_000
 # The least eigenvalues above which no other scale is tried.
 _GOOD_FOR_RUIZ, _GOOD_FOR_MATCHING = 1e-9, 1e-6
-_HIGH_THRESHOLD = 0.3
+# The threshold for small multipliers, and the growth that they are worth, as a multiple of L.
+_HIGH_THRESHOLD, _MOST_REFACTOR_GROWTH = 0.3, 8.0
 
 
 class Trial(NamedTuple):
@@ -47,7 +48,7 @@ def multifrontal_pivoting(matrix: SymmetricMatrix, threshold: float, tiny: float
 
 def with_small_multipliers(matrix: SymmetricMatrix, factor: PivotedFactor) -> PivotedFactor:
     """Another factor in the same scale, with a high threshold; or TooManyDelaysError."""
-    most_growth = _MOST_GROWTH * 2 * max(factor.L.nnz, matrix.analysis.nnz) + _FREE_GROWTH
+    most_growth = _MOST_REFACTOR_GROWTH * max(factor.L.nnz, matrix.analysis.nnz) + _FREE_GROWTH
     return multifrontal_pivoting(matrix, _HIGH_THRESHOLD)(factor.scale, most_growth)
 
 

@@ -1,9 +1,8 @@
 """A matrix that may be singular: its rank, its null space and its pseudo-inverse.
 
 Let SAS = L D Lᵀ, and let E be the columns of the identity at D's pivots of 0. Then V = SL⁻ᵀE spans
-the null space, and the pseudo-determinant is det(VᵀV) / det(S)² times the other pivots. Passing
-over the zero pivots in a solve gives a generalized inverse G, and A⁺ = PGP for the projector P off
-V.
+the null space, and the pseudo-determinant is det(VᵀV) / det(S)² times the other pivots. A solve
+that skips the zero pivots gives a generalized inverse G, and A⁺ = PGP for the projector P off V.
 """
 
 from functools import cached_property

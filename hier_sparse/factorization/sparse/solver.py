@@ -26,7 +26,11 @@ class Solver(ABC):
 
     def solve(self, B: Floats) -> Floats:
         """Refined against the matrix."""
-        return self._refinement.solve(lambda R: self.solve_once(R.copy()), B)
+        return self._refinement.solve(self._solve_copy, B)
+
+    def _solve_copy(self, B: Floats) -> Floats:
+        """`solve_once` for refinement, which needs B again."""
+        return self.solve_once(B.copy())
 
     def _refinement_in(self, row_scale: Floats) -> Refinement:
         return ComponentwiseRefinement(row_scale, self.matrix.product, self.matrix.residual)

@@ -45,7 +45,7 @@ class Unpivoted(Solver):
         return self._factor.solve(B)
 
     def _attempt(self, B: Floats) -> tuple[Floats, float]:
-        return self._refinement.attempt(lambda R: self.solve_once(R.copy()), B)
+        return self._refinement.attempt(self._solve_copy, B)
 
     def solve(self, B: Floats) -> Floats:
         X, error = self._attempt(B)
