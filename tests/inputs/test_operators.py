@@ -148,6 +148,8 @@ def test_rdot_aligns_by_name():
     pd.testing.assert_frame_equal(skew.rdot(W), (W @ dense(skew))[NAMES])
 
 
+# SciPy says this of any argument that is not sparse, so of the dense array too.
+@pytest.mark.filterwarnings("ignore:`tri[lu]` is switching to the sparse array:DeprecationWarning")
 @pytest.mark.parametrize(
     "call",
     [
