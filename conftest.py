@@ -4,9 +4,11 @@ import os
 
 import pytest
 
+from hier_sparse.compiled.jit import StrictKernel
 from hier_sparse.sparse import cholmod
 
 os.environ["MPLBACKEND"] = "Agg"
+StrictKernel.seconds_left = 0.0  # the tests are of the compiled code, unless they say otherwise
 
 
 def pytest_collection_modifyitems(items):

@@ -32,9 +32,18 @@ _PLAIN = {
 class KernelCache(FunctionCache):
     """numba's cache, with files of our own."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], is_noalloc: bool) -> None:
         super().__init__(function)
-        self._cache_file = _Files(Path(self.cache_path), function)
+        self._cache_file, self._is_noalloc = _Files(Path(self.cache_path), function), is_noalloc
+
+    def has_code(self) -> bool:
+        """Whether any signature of this version of the source has been saved."""
+        return self._cache_file.has_any()
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """Code that allocates nothing runs without numba's runtime, which is slow to start."""
+        load = self._load_overload if self._is_noalloc else super().load_overload
+        return load(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with suppress(OSError):  # on a full disk, each process compiles for itself
@@ -53,6 +62,9 @@ class _Files:
     def _path(self, key: Any) -> Path:
         name = _hash(f"{numba.__version__} {key}".encode())
         return self._folder / f"{self._stem}.{self._version}.{name}.nbc"
+
+    def has_any(self) -> bool:
+        return any(self._folder.glob(f"{self._stem}.{self._version}.*.nbc"))
 
     def load(self, key: Any) -> Any:
         with suppress(Exception):  # a damaged pickle can raise anything

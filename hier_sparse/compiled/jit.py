@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
+from time import perf_counter
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.registry import CPUDispatcher
 
 from .cache import KernelCache
+from .subroutines import KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,6 +22,11 @@ _OPTIONS = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
+_NOALLOC = _OPTIONS | {"_nrt": False}
+_STRICT = _NOALLOC | {"fastmath": False}
+
+_MOST_INTERPRETED = 25_000  # entries of an array
+_LEAST_SECONDS = 1e-3  # that a call counts for, so that a loop of short ones is soon compiled
 
 
 def kernel(function: Function) -> Function:
@@ -35,18 +44,59 @@ def noalloc_kernel(function: Function) -> Function:
 
     Threads that share an array would otherwise contend for its count at every call and slice.
     """
-    return _compile(function, _OPTIONS | {"_nrt": False})
+    return _compile(function, _NOALLOC)
 
 
 def strict_kernel(function: Function) -> Function:
-    """A `noalloc_kernel` whose arithmetic stays as it is written, wherever it is inlined."""
-    return _compile(function, _OPTIONS | {"_nrt": False, "fastmath": False})
+    """A `noalloc_kernel` whose arithmetic stays as it is written, so Python gives the same bits.
+
+    Small input therefore need not wait for the compiler: see `StrictKernel`.
+    """
+    return _compile(function, _STRICT, partial(StrictKernel, pipeline_class=KernelCompiler))
 
 
-def _compile(function: Function, options: dict[str, Any]) -> Function:
-    compiled = numba.njit(**options)(function)
-    if compiled is function:  # compiled arithmetic gives no warnings, so neither should this
-        return np.errstate(all="ignore")(function)
+class StrictKernel(CPUDispatcher):
+    """If it has no code yet, here or on disk, it runs small arrays as Python.
+
+    A process spends only so many `seconds_left` on that, and none after it has met a large array.
+    Then all that it has `interpreted` is compiled, so the next process finds it on disk.
+    """
+
+    _cache: Any
+    seconds_left = 0.5
+    interpreted: list[tuple["StrictKernel", tuple[Any, ...]]] = []
+
+    def _compile_for_args(self, *arguments: Any) -> Callable[..., Any]:
+        if _largest(arguments) > _MOST_INTERPRETED:
+            StrictKernel.seconds_left = 0.0
+        if self.seconds_left > 0 and not (self.overloads or _is_on_disk(self._cache)):
+            self.interpreted.append((self, tuple(map(self.typeof_pyval, arguments))))
+            return self._interpret
+        with suppress(IndexError):
+            while self.seconds_left <= 0:
+                other, signature = self.interpreted.pop()
+                other.compile(signature)
+        return super()._compile_for_args(*arguments)  # type: ignore[misc]
+
+    @np.errstate(all="ignore")
+    def _interpret(self, *arguments: Any) -> Any:
+        start, result = perf_counter(), self.py_func(*arguments)
+        StrictKernel.seconds_left -= max(perf_counter() - start, _LEAST_SECONDS)
+        return result
+
+
+def _largest(value: Any) -> int:
+    return max(map(_largest, value)) if isinstance(value, tuple) else getattr(value, "size", 0)
+
+
+def _is_on_disk(cache: Any) -> bool:
+    return isinstance(cache, KernelCache) and cache.has_code()
+
+
+def _compile(function: Function, options: dict[str, Any], kind: Any = CPUDispatcher) -> Function:
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return np.errstate(all="ignore")(function)  # compiled arithmetic gives no warnings
+    compiled = kind(function, targetoptions=options | {"nopython": True})
     with suppress(RuntimeError, OSError, AttributeError):  # no folder, no source, or another numba
-        compiled._cache = KernelCache(function)  # noqa: SLF001
+        compiled._cache = KernelCache(function, "_nrt" in options)  # noqa: SLF001
     return cast(Function, compiled)

@@ -30,6 +30,15 @@ def _compile_pointer_at(context: Any, builder: Any, signature: Any, arguments: A
     return builder.gep(first_address(context, builder, signature.args[0], arguments[0]), [start])
 
 
+def record_at(records: np.ndarray, place: Any) -> Any:
+    """records[place], for a pointer to records, which numba cannot index."""
+    return records[place]
+
+
+type_callable(record_at)(lambda context: lambda records, place: records.dtype)
+lower_builtin(record_at, types.Any, types.Integer)(_compile_pointer_at)
+
+
 def prefetch(array: np.ndarray, place: Any) -> None:
     """Compiled, start to load the flat `place` into the cache. It may lie beyond the array."""
 

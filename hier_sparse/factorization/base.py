@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from typing import TYPE_CHECKING, Protocol, TypeAlias, Union
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
@@ -12,13 +12,15 @@ from ..inputs.borders import as_border, as_update
 from ..inputs.names import Features
 from ..inputs.operators import Named
 from ..inputs.types import Aligned, Sparse, Values
-from ..matrices import MLRCovariance, MLRPlusSparse
 from ..support.immutable import Immutable
 from ..support.types import Floats
 from .accuracy.condition import largest_eigenvalue
 from .modified import BaseMatrix, Modified
 
-Matrix: TypeAlias = MLRCovariance | MLRPlusSparse | Sparse
+if TYPE_CHECKING:
+    from ..matrices import MLRCovariance, MLRPlusSparse
+
+Matrix: TypeAlias = Union["MLRCovariance", "MLRPlusSparse", Sparse]
 
 
 class Operand(Protocol):

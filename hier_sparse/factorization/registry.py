@@ -1,43 +1,35 @@
-"""The methods by name."""
+"""The methods by name. Those for MLR covariances load on first use: a sparse matrix needs none."""
 
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 from scipy import sparse
 
-from ..hierarchy import Hierarchy, Ranks
 from ..inputs.types import Sparse
-from ..matrices import MLRCovariance, MLRPlusSparse
 from .base import Factorization, Matrix, Plan
-from .custom import Custom, CustomPlan, CustomSparsePlan
-from .mlr.auto import AutoPlan
-from .mlr.cholesky import CholeskyPlan
-from .mlr.dense import DensePlan
-from .mlr.expanded import CholmodPlan, MultifrontalPlan
-from .mlr.ldl import LDLPlan
-from .mlr.smw import SMWPlan
 from .sparse.plan import OPTIONS, SPARSE_METHODS, SparsePlan
-from .sums.plan import SumPlan
+
+if TYPE_CHECKING:
+    from ..hierarchy import Hierarchy, Ranks
+    from ..matrices import MLRPlusSparse
+    from .custom import Custom
 
 Kind = Literal["mlr", "sparse", "sum"]
 
 _KINDS = {"mlr": "an MLR covariance", "sparse": "a sparse matrix", "sum": "cov + S"}
 
-_BUILT_IN: dict[str, Callable[..., Plan]] = {
-    "auto": AutoPlan,
-    "smw": SMWPlan,
-    "ldl": LDLPlan,
-    "cholmod": CholmodPlan,
-    "cholesky": CholeskyPlan,
-    "dense": DensePlan,
-    "multifrontal": MultifrontalPlan,
-}
-_registered: dict[str, Custom] = {}
+_registered: dict[str, "Custom"] = {}
+
+
+def _mlr_plans() -> dict[str, Callable[..., Plan]]:
+    from .mlr.methods import PLANS
+
+    return PLANS
 
 
 def method_names(kind: Kind = "mlr") -> list[str]:
     """Every method that does its own work: the built-in ones but "auto", then the users'."""
-    built_in = list(_BUILT_IN)[1:] if kind == "mlr" else SPARSE_METHODS
+    built_in = list(_mlr_plans())[1:] if kind == "mlr" else SPARSE_METHODS
     return list(dict.fromkeys([*built_in, *registered_names(kind)]))
 
 
@@ -58,8 +50,8 @@ def check_method(method: object, kind: Kind = "mlr") -> str:
 
 
 def analyze(
-    hierarchy: Hierarchy | Sparse | MLRPlusSparse,
-    ranks: Ranks | str | None = None,
+    hierarchy: "Hierarchy | Sparse | MLRPlusSparse",
+    ranks: "Ranks | str | None" = None,
     method: str = "auto",
     **options: Any,
 ) -> Plan:
@@ -89,8 +81,13 @@ def analyze(
         `allow_singular=True` it also admits a singular one. With `triangle="upper"` or "lower",
         that triangle alone is read. "dense" refuses more than `max_features` (5,000) rows.
 
+        With `checked=False` nothing is pivoted, refined or judged, and any pivot but zero is taken.
+        A complex matrix is Hermitian or, with `definite=False`, symmetric. `hermitian` says which,
+        where one triangle cannot.
+
     Examples
     --------
+    >>> from hier_sparse import Hierarchy
     >>> analyze(Hierarchy.balanced(100, [4]), (3, 2), method="smw")
     Plan('smw', 100 features, 11 factors)
     >>> analyze(sparse.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=(50, 50)))
@@ -104,39 +101,55 @@ def analyze(
             f"{type(hierarchy).__name__} alone"
         )
     if check_method(method) in registered_names("mlr"):
+        from .custom import CustomPlan
+
         return CustomPlan(_registered[method], hierarchy, ranks, **options)
-    return _BUILT_IN[method](hierarchy, ranks, **options)
+    return _mlr_plans()[method](hierarchy, ranks, **options)
 
 
 def _is_matrix(A: object) -> bool:
-    return isinstance(A, MLRPlusSparse) or sparse.issparse(A)
+    if sparse.issparse(A):
+        return True
+    from ..matrices import MLRPlusSparse
+
+    return isinstance(A, MLRPlusSparse)
 
 
 def plan_for(A: Matrix, method: Any = "auto", **options: Any) -> Plan:
     """The plan of a matrix's own structure."""
-    if isinstance(A, MLRCovariance):
-        return analyze(A.hierarchy, A.ranks, method, **options)
-    if not _is_matrix(A):
-        raise TypeError(
-            f"expected an MLRCovariance or a scipy.sparse matrix, not {type(A).__name__}. "
-            "Wrap a dense array in scipy.sparse.csc_array."
-        )
-    if isinstance(A, MLRPlusSparse):
-        check_method(method, "sum")
-        if unknown := options.keys() - {"ordering", "max_features"}:
-            raise TypeError(f"method {method!r} has no option {min(unknown)!r} for cov + S")
-        return SumPlan(A, method, **options)
+    if not sparse.issparse(A):
+        return _structured_plan(A, method, **options)
     if check_method(method, "sparse") in registered_names("sparse"):
+        from .custom import CustomSparsePlan
+
         return CustomSparsePlan(_registered[method], A, **options)
     if unknown := options.keys() - OPTIONS:
         raise TypeError(f"method {method!r} has no option {min(unknown)!r}")
     return SparsePlan(A, method, **options)
 
 
+def _structured_plan(A: object, method: Any, **options: Any) -> Plan:
+    from ..matrices import MLRCovariance, MLRPlusSparse
+    from .sums.plan import SumPlan
+
+    if isinstance(A, MLRCovariance):
+        return analyze(A.hierarchy, A.ranks, method, **options)
+    if not isinstance(A, MLRPlusSparse):
+        raise TypeError(
+            f"expected an MLRCovariance or a scipy.sparse matrix, not {type(A).__name__}. "
+            "Wrap a dense array in scipy.sparse.csc_array."
+        )
+    check_method(method, "sum")
+    if unknown := options.keys() - {"ordering", "max_features"}:
+        raise TypeError(f"method {method!r} has no option {min(unknown)!r} for cov + S")
+    return SumPlan(A, method, **options)
+
+
 def factorize(covariance: Matrix, method: str = "auto", **options: Any) -> Factorization:
     """Analyze and factor an MLR covariance, a sparse symmetric matrix or their sum at once.
 
-    The methods and their options are those of `analyze`.
+    The methods and their options are those of `analyze`. For a sparse A, `shift` gives the
+    factorization of A + diag(shift).
 
     Raises
     ------
@@ -149,6 +162,7 @@ def factorize(covariance: Matrix, method: str = "auto", **options: Any) -> Facto
 
     Examples
     --------
+    >>> from hier_sparse import Hierarchy, MLRCovariance
     >>> cov = MLRCovariance(Hierarchy.flat(2), 1, [[1], [1]], noise=1)
     >>> factorize(cov, "smw").solve([3, 3])
     array([1., 1.])
@@ -156,6 +170,9 @@ def factorize(covariance: Matrix, method: str = "auto", **options: Any) -> Facto
     array([1., 1.])
     """
     A = covariance  # the released name, for a matrix of any kind
+    if "shift" in options and sparse.issparse(A) and method not in registered_names("sparse"):
+        shift = options.pop("shift")
+        return cast(SparsePlan, plan_for(A, method, **options)).factorize(A, shift=shift)
     return plan_for(A, method, **options).factorize(A)
 
 
@@ -182,6 +199,7 @@ def register_method(
 
     Examples
     --------
+    >>> from hier_sparse import Hierarchy, MLRCovariance
     >>> from scipy.sparse import csc_array
     >>> from scipy.sparse.linalg import splu
     >>> register_method("lu", lambda cov: splu(csc_array(cov.toarray())))
@@ -190,12 +208,14 @@ def register_method(
     >>> unregister_method("lu")
     """
     # A user's own "multifrontal", "up_looking" or "left_looking" takes the built-in one's place.
-    if not isinstance(name, str) or name in _BUILT_IN.keys() - {"multifrontal"}:
+    if not isinstance(name, str) or name in _mlr_plans().keys() - {"multifrontal"}:
         raise ValueError(f"a method's name must be text that no built-in one has, not {name!r}")
     if not callable(factorize) or not (analyze is None or callable(analyze)):
         raise TypeError("factorize and analyze must be functions")
     if takes not in (None, "mlr", "sparse"):
         raise ValueError(f'takes must be "mlr", "sparse" or None, not {takes!r}')
+    from .custom import Custom
+
     _registered[name] = Custom(name, factorize, analyze, takes)
 
 

@@ -32,6 +32,18 @@ def as_floats(values: Any, what: str) -> Floats:
     return array if array.flags.writeable else array.copy()
 
 
+def is_ready(values: Any) -> bool:
+    """Whether `values` is a finite vector or matrix that `as_floats` would leave as it is."""
+    return (
+        type(values) is np.ndarray
+        and values.dtype.char == "d"
+        and values.dtype.isnative
+        and values.flags.carray
+        and 0 < values.ndim <= 2
+        and 0 < values.size == np.count_nonzero(np.isfinite(values))
+    )
+
+
 def check_finite(array: Floats, what: str, describe_row: Callable[[int], str]) -> None:
     """Raise a ValueError that names the first entry that is NaN or infinite."""
     finite = np.isfinite(array)

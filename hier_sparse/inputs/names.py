@@ -10,7 +10,7 @@ import numpy as np
 
 from ..support.text import list_some
 from ..support.types import Floats, Ints
-from .arrays import as_floats, check_finite
+from .arrays import as_floats, check_finite, is_ready
 from .frames import is_labelled, to_pandas
 
 
@@ -162,6 +162,8 @@ class Features:
 
     def apply(self, operation: Callable[[Floats], Floats], values: Any, what: str) -> Any:
         """A linear `operation` on n×k arrays. The result has the order and labels of `values`."""
+        if is_ready(values) and values.shape[0] == self.count:
+            return operation(values.reshape(self.count, -1)).reshape(values.shape)
         values = self.labelled(values)
         if np.iscomplexobj(values):
             parts = (

@@ -25,6 +25,9 @@ class Compressed(NamedTuple):
         columns = np.repeat(np.arange(len(self.indptr) - 1), np.diff(self.indptr))
         return (columns, self.indices) if self.is_transposed else (self.indices, columns)
 
+    def without_data(self) -> "Compressed":
+        return Compressed(self.indptr, self.indices, np.empty(0), self.is_transposed, self.rounding)
+
     def canonical(self) -> "Compressed":
         """With valid and sorted indices of the narrowest width, and duplicates added up."""
         n = len(self.indptr) - 1
@@ -44,17 +47,22 @@ def as_compressed(A: Any, triangle: Triangle = None) -> Compressed:
         raise ValueError(f'triangle must be "upper", "lower" or None, not {triangle!r}')
     if not sparse.issparse(A):
         raise TypeError(f"expected a scipy.sparse matrix, not {type(A).__name__}")
-    if A.ndim != 2 or not 0 < A.shape[0] == A.shape[1]:
+    shape, dtype, form = A.shape, A.dtype, A.format
+    if len(shape) != 2 or not 0 < shape[0] == shape[1]:
         raise ValueError(
             f"the matrix must be square and not empty, but its shape is {A.shape}. "
             "For a least-squares problem, factor A.T @ A."
         )
-    if A.dtype.kind not in "biuf":
-        raise ValueError(f"the matrix must hold real numbers, but its dtype is {A.dtype}")
-    rounding = 1e-5 if A.dtype == np.float32 else COMPUTED
-    if A.format not in ("csc", "csr"):
+    if dtype.kind not in "biuf":
+        raise ValueError(f"the matrix must hold real numbers, but its dtype is {dtype}")
+    if form not in ("csc", "csr"):
         A = without_padding(A.astype(np.float64)).tocsc()
-    return Compressed(A.indptr, A.indices, _floats(A.data), A.format == "csr", rounding)
+    return Compressed(A.indptr, A.indices, _floats(A.data), form == "csr", rounding_of(dtype))
+
+
+def rounding_of(dtype: np.dtype) -> float:
+    """The fraction by which an entry of this type may differ from its mirror image."""
+    return 1e-5 if dtype.char in "fF" else COMPUTED
 
 
 def without_padding(matrix: Any) -> Any:
@@ -73,4 +81,5 @@ def check_finite_entries(A: Any, what: str) -> None:
 
 
 def _floats(data: np.ndarray) -> Floats:
-    return np.require(data, np.float64, ["C", "W"])
+    is_ready = data.dtype == np.float64 and data.flags.carray
+    return data if is_ready else np.array(data, np.float64, order="C")

@@ -1,9 +1,9 @@
 """Square matrices: covariances, and the matrices and graphs whose patterns are analysed."""
 
+import sys
 from collections.abc import Hashable, Iterable, Sequence, Set
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
@@ -19,6 +19,11 @@ from .symmetry import COMPUTED, PRINTED, check_symmetric
 from .types import Names
 
 _BYTES_PER_ROW = 120  # the tree, the counts and their work arrays
+
+
+def is_graph(A: object) -> bool:
+    """Whether A is a networkx graph, without importing networkx."""
+    return isinstance(A, getattr(sys.modules.get("networkx"), "Graph", ()))
 
 
 def _with_index(values: Any) -> Any:
@@ -48,7 +53,9 @@ def as_symmetric(values: Any, what: str, tolerance: float = PRINTED) -> tuple[Fl
 
 def as_square(A: Any) -> Any:
     """A matrix or a graph as a sparse matrix. A frame's columns take the order of its rows."""
-    if isinstance(A, nx.Graph):
+    if is_graph(A):
+        import networkx as nx
+
         return nx.to_scipy_sparse_array(A, weight=None) if len(A) else sparse.csc_array((0, 0))
     if is_labelled(A := _with_index(A)) and A.ndim == 2 and set(A.index) == set(A.columns):
         A = A[list(A.index)] if A.index.is_unique else A
@@ -86,7 +93,7 @@ def symmetric_entries(A: Any) -> sparse.csc_array:
         raise ValueError("The matrix must be real, not complex.")
     matrix = matrix.astype(np.float64)
     matrix.sum_duplicates()
-    if isinstance(A, nx.Graph):
+    if is_graph(A):
         return sparse.csc_array(sparse.diags_array(matrix.sum(axis=0) + 1) - matrix)
     check_finite_entries(matrix, "A")
     check_symmetric(matrix, COMPUTED)

@@ -8,8 +8,9 @@ diagonal block down, and last how many they are and the front that delayed them.
 
 from typing import NamedTuple
 
-from ..compiled.jit import noalloc_kernel
 from ..compiled.pointers import as_int64, pointer_at
+from ..compiled.subroutines import inlined
+from ..compiled.vectors import clear, copy
 from ..support.types import Floats, Ints
 from .analysis import FrontLayout
 from .pivoting import record_parts, record_size
@@ -32,7 +33,7 @@ class Search(NamedTuple):
     marks: Ints
 
 
-@noalloc_kernel
+@inlined
 def enlarge(fronts: FrontLayout, s: int, planned: Floats, search: Search) -> bool:
     """Make a front's record from its `planned` panel and its children's delayed columns.
 
@@ -54,14 +55,16 @@ def enlarge(fronts: FrontLayout, s: int, planned: Floats, search: Search) -> boo
         return False
 
     numbers, _, _, panel = record_parts(pointer_at(search.records, marks[RECORDED]), k)
-    for i in range(m * k):
-        panel[i] = 0.0
     for c in range(own):
-        numbers[c], source = first[s] + c, pointer_at(planned, c * (own + b))
-        for i in range(c, own):
-            panel[c * m + i] = source[i]
-        for i in range(b):
-            panel[c * m + k + i] = source[own + i]
+        numbers[c] = first[s] + c
+    if k == own:
+        copy(panel, planned, m * k)
+        return True
+    clear(panel, m * k)
+    for c in range(own):
+        source = pointer_at(planned, c * (own + b))
+        copy(pointer_at(panel, c * m + c), pointer_at(source, c), own - c)
+        copy(pointer_at(panel, c * m + k), pointer_at(source, own), b)
     j = own
     while top > bottom:
         child, count = as_int64(waiting[top - 1]), as_int64(waiting[top - 2])
@@ -73,8 +76,7 @@ def enlarge(fronts: FrontLayout, s: int, planned: Floats, search: Search) -> boo
         for c in range(count):
             numbers[j] = waiting[top + c]
             source = pointer_at(waiting, top + count + c * (count + below))
-            for i in range(c, count):
-                panel[j * (m + 1) + i - c] = source[i]
+            copy(pointer_at(panel, j * (m + 1)), pointer_at(source, c), count - c)
             for i in range(below):
                 place = rows[i] * m + j if rows[i] < own else j * m + k + rows[i] - own
                 panel[place] = source[count + i]
@@ -83,7 +85,7 @@ def enlarge(fronts: FrontLayout, s: int, planned: Floats, search: Search) -> boo
     return True
 
 
-@noalloc_kernel
+@inlined
 def delay(s: int, b: int, search: Search) -> bool:
     """Put the columns that a front has left on the stack, and trim its record. False if no room."""
     k, taken, marks = search.summed[s], search.taken[s], search.marks
@@ -95,14 +97,13 @@ def delay(s: int, b: int, search: Search) -> bool:
         numbers, _, _, panel = record_parts(pointer_at(search.records, search.record_start[s]), k)
         item = pointer_at(search.waiting, marks[WAITING])
         for c in range(count):
-            item[c], column = numbers[taken + c], pointer_at(panel, (taken + c) * m + taken)
-            for i in range(c, count + b):
-                item[count + c * (count + b) + i] = column[i]
+            item[c], column = numbers[taken + c], pointer_at(panel, (taken + c) * (m + 1))
+            copy(pointer_at(item, count + c * (count + b + 1)), column, count + b - c)
         search.waiting[top - 2], search.waiting[top - 1], marks[WAITING] = count, s, top
     marks[RECORDED] = search.record_start[s] + 3 * k + m * taken
     return True
 
 
-@noalloc_kernel
+@inlined
 def _item_size(count: int, b: int) -> int:
     return count * (1 + count + b) + 2

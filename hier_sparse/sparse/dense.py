@@ -3,8 +3,23 @@
 import numpy as np
 from scipy import linalg, sparse
 
+from ..inputs.arrays import as_count
+from ..support.errors import TooLargeError
+from ..support.memory import format_bytes
 from ..support.types import Floats
 from .pivots import Pivots
+
+#: Above this many features, "dense" is refused unless `max_features` says otherwise.
+MAX_FEATURES = 5_000
+
+
+def check_dense_size(n: int, max_features: int) -> None:
+    """Raise TooLargeError for a matrix of more than `max_features` rows."""
+    if n > as_count(max_features, "max_features"):
+        raise TooLargeError(
+            f'method "dense" stops at {max_features:,} features, and {n:,} would take '
+            f"{format_bytes(8 * n * n)}. Use another method, or raise max_features."
+        )
 
 
 class DenseCholesky:

@@ -1,35 +1,54 @@
 """From the arrays of a caller's matrix to the values of an analysis's lower triangle."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from ..compiled.jit import noalloc_kernel
+from ..compiled.jit import strict_kernel
 from ..compiled.pointers import pointer_at
 from ..inputs.sparse import Compressed, Triangle, check_finite_entries
 from ..inputs.symmetry import check_symmetric
-from ..support.threads import even_parts, map_threads
+from ..support.threads import even_parts, map_threads, thread_count
 from ..support.types import Floats, Ints
 from .analysis import Analysis
 from .matrix import SymmetricMatrix
 
 
-def symmetric_pattern(A: Compressed, triangle: Triangle) -> sparse.csc_array:
-    """A canonical matrix's entries, their mirror images and the diagonal."""
-    n, ones = len(A.indptr) - 1, np.broadcast_to(True, len(A.indices))
-    pattern = sparse.csc_array((ones, A.indices, A.indptr), shape=(n, n))
-    if triangle is None and _mirrors(A) is not None:
-        return pattern
-    pattern = pattern.copy()
-    pattern.data = _in_triangle(A, triangle)
-    return sparse.csc_array(pattern + pattern.T + sparse.eye_array(n, dtype=bool, format="csc"))
+class Stored(NamedTuple):
+    """A canonical `matrix`, and its `pattern`: its entries, their mirror images and the diagonal.
+
+    Each entry of the pattern has its `own` place in the matrix, and its `mirror` image's; or -1.
+    If the matrix has just this pattern, `own` is None.
+    """
+
+    matrix: Compressed
+    pattern: sparse.csc_array
+    own: Ints | None
+    mirror: Ints
 
 
-def _mirrors(A: Compressed) -> Ints | None:
-    """The place of each entry's mirror image, if A stores all those and the diagonal."""
-    mirror = np.empty_like(A.indices)
-    return mirror if _find_mirrors(A.indptr, A.indices, A.indptr.copy(), mirror) else None
+def with_pattern(A: Compressed) -> Stored | None:
+    """None unless A is canonical already, symmetric in its structure, and has all its diagonal."""
+    n, count = len(A.indptr) - 1, len(A.indices)
+    index: Any = np.int32 if 2 * count + n < 2**31 else np.int64
+    mirror, indptr, indices = np.empty(count, index), *map(np.ascontiguousarray, A[:2])
+    if len(A.data) != count or not _find_mirrors(indptr, indices, np.empty(n, index), mirror):
+        return None
+    A = Compressed(A.indptr.astype(index), A.indices.astype(index), *A[2:])
+    ones = np.ndarray(count, bool, b"\1", strides=0)
+    return Stored(A, sparse.csc_array((ones, A.indices, A.indptr), (n, n)), None, mirror)
+
+
+def with_completed_pattern(A: Compressed, triangle: Triangle) -> Stored:
+    """For any canonical A. The places pass through SciPy's sum as the parts of complex numbers."""
+    n, index = len(A.indptr) - 1, A.indices.dtype
+    numbers = np.arange(1.0, len(A.indices) + 1) * _in_triangle(A, triangle)
+    N = sparse.csc_array((numbers, A.indices, A.indptr), (n, n))
+    total = N + 0.5 * sparse.eye_array(n, format="csc") + 1j * N.T.tocsc()
+    own, mirror = (x.astype(index) - 1 for x in (total.data.real, total.data.imag))
+    pattern = sparse.csc_array((np.ones(total.nnz, bool), total.indices, total.indptr), (n, n))
+    return Stored(A, pattern, own, mirror)
 
 
 def _in_triangle(A: Compressed, triangle: Triangle) -> np.ndarray:
@@ -48,8 +67,7 @@ def _in_triangle(A: Compressed, triangle: Triangle) -> np.ndarray:
     return sides[triangle] | (rows == columns) if triangle else np.ones(len(rows), bool)
 
 
-@dataclass(frozen=True)
-class Entries:
+class Entries(NamedTuple):
     """Where one structure stores each entry of the lower triangle, and its mirror image.
 
     A place of -1 means that it does not.
@@ -61,12 +79,18 @@ class Entries:
     mirror: Ints
 
     @classmethod
-    def of(cls, A: Compressed, triangle: Triangle, analysis: Analysis) -> "Entries":
-        """For a canonical matrix. If it has just the analysed pattern, nothing is searched."""
-        structure, pattern = A._replace(data=A.data[:0].copy()), analysis.pattern
-        is_whole = all(map(np.array_equal, A[:2], (pattern.indptr, pattern.indices)))
-        if is_whole and triangle is None and (mirror := _mirrors(A)) is not None:
-            return cls(structure, triangle, analysis.source, mirror[analysis.source])
+    def analysed(cls, stored: Stored, triangle: Triangle, analysis: Analysis) -> "Entries":
+        """For the matrix whose pattern was analysed."""
+        A, source, mirror = stored.matrix, analysis.source, stored.mirror.take(analysis.source)
+        source = source if stored.own is None else stored.own.take(source)
+        if triangle:  # of two mirror images, the one below the diagonal is stored first
+            is_first = stored.own is None and (triangle == "lower") != A.is_transposed
+            source = mirror = (np.minimum if is_first else np.maximum)(source, mirror)
+        return cls(A.without_data(), triangle, source, mirror)
+
+    @classmethod
+    def searched(cls, A: Compressed, triangle: Triangle, analysis: Analysis) -> "Entries":
+        """For any other canonical matrix."""
         counted = np.flatnonzero(_in_triangle(A, triangle))
         rows, columns = (x[counted] for x in A.coordinates())
         places = analysis.locate(rows, columns)
@@ -79,31 +103,42 @@ class Entries:
         for where, side in zip(found, (rows >= columns, rows <= columns), strict=True):
             chosen = slice(None) if triangle else side
             where[places[chosen]] = counted[chosen]
-        return cls(structure, triangle, found[0, :-1], found[1, :-1])
+        return cls(A.without_data(), triangle, found[0, :-1], found[1, :-1])
 
     def fits(self, A: Compressed, triangle: Triangle) -> bool:
         """Whether A has this structure."""
         own = self.structure
         return (
-            (triangle, A.is_transposed, len(A.data))
-            == (self.triangle, own.is_transposed, len(own.indices))
-            and np.array_equal(A.indptr, own.indptr)
-            and np.array_equal(A.indices, own.indices)
+            triangle == self.triangle
+            and A.is_transposed == own.is_transposed
+            and len(A.data) == len(own.indices)
+            and _are_equal(A.indptr, own.indptr)
+            and _are_equal(A.indices, own.indices)
         )
 
-    def read(self, A: Compressed, analysis: Analysis) -> SymmetricMatrix:
-        """The matrix, once it is known to be finite, and symmetric to rounding."""
-        values = np.empty(len(self.source))
+    def read(self, data: Floats, rounding: float, matrix: SymmetricMatrix) -> SymmetricMatrix:
+        """Fill in the matrix's values, which must be finite, and symmetric to `rounding`."""
+        source, mirror, values = self.source, self.mirror, matrix.values
 
         def gather(part: slice) -> bool:
-            return _gather(A.data, self.source[part], self.mirror[part], A.rounding, values[part])
+            return _gather(data, source[part], mirror[part], rounding, values[part])
 
-        parts = even_parts(len(values), 8 * len(values))
-        is_symmetric = all(map_threads(gather, parts, uses_blas=False))
-        matrix = SymmetricMatrix(analysis, values)
+        if thread_count(work := 8 * len(values)) == 1:
+            is_symmetric = _gather(data, source, mirror, rounding, values)
+        else:
+            is_symmetric = all(map_threads(gather, even_parts(len(values), work), uses_blas=False))
         if not is_symmetric:
-            self._check(A, matrix)
+            A = self.structure._replace(data=data, rounding=rounding)
+            self._check(A, SymmetricMatrix(matrix.analysis, values))
         return matrix
+
+    def with_diagonal(self, analysis: Analysis) -> "Entries":
+        """For `like` alone: these entries, and those of the diagonal that a shift adds."""
+        if self.source[analysis.diagonal].min() >= 0:
+            return self
+        source = self.source.copy()
+        source[analysis.diagonal] = 0
+        return self._replace(source=source, triangle="lower")
 
     def like(self, values: Floats, matrix: SymmetricMatrix) -> sparse.csc_array:
         """Other values of the lower triangle, as a symmetric matrix with these entries."""
@@ -129,22 +164,37 @@ class Entries:
         check_symmetric(given, A.rounding, scale=matrix.row_scale, remedy=lambda i, j: remedy)
 
 
-@noalloc_kernel
-def _find_mirrors(indptr: Ints, indices: Ints, cursor: Ints, mirror: Ints) -> bool:
-    """Whether sorted columns are symmetric, with a diagonal. A row meets its columns in turn."""
-    on_diagonal = 0
-    for j in range(len(indptr) - 1):
-        for entry in range(indptr[j], indptr[j + 1]):
-            i = indices[entry]
-            if cursor[i] == indptr[i + 1] or indices[cursor[i]] != j:
+@strict_kernel
+def _find_mirrors(indptr: Ints, indices: Ints, cursors: Ints, mirrors: Ints) -> bool:
+    """It trusts no index. Going down from the diagonal, each row meets its columns in turn."""
+    n, start, rows = len(cursors), pointer_at(indptr, 0), pointer_at(indices, 0)
+    cursor, mirror = pointer_at(cursors, 0), pointer_at(mirrors, 0)
+    is_valid = start[0] == 0 and start[n] == len(indices)
+    for j in range(n):
+        is_valid, cursor[j] = is_valid and start[j] < start[j + 1], start[j]
+    for j in range(n if is_valid else 0):
+        previous, diagonal = j, cursor[j]
+        if diagonal == start[j + 1] or rows[diagonal] != j:
+            return False
+        mirror[diagonal] = diagonal
+        for entry in range(diagonal + 1, start[j + 1]):
+            i = rows[entry]
+            if not previous < i < n or cursor[i] == start[i + 1] or rows[cursor[i]] != j:
                 return False
-            mirror[entry] = cursor[i]
+            mirror[entry], mirror[cursor[i]], previous = cursor[i], entry, i
             cursor[i] += 1
-            on_diagonal += i == j
-    return on_diagonal == len(indptr) - 1
+    return is_valid
 
 
-@noalloc_kernel
+@strict_kernel
+def _are_equal(one: Ints, other: Ints) -> bool:
+    differences = len(one) ^ len(other)
+    for i in range(0 if differences else len(one)):
+        differences |= one[i] != other[i]
+    return not differences
+
+
+@strict_kernel
 def _gather(data: Floats, source: Ints, mirror: Ints, rounding: float, values: Floats) -> bool:
     """The mean of each entry and its mirror image; and whether all pairs are finite and agree."""
     stored, is_symmetric = pointer_at(data, 0), True

@@ -1,31 +1,41 @@
 """A symmetric matrix, held as the values of an analysis's lower triangle."""
 
 from functools import cached_property
+from math import isfinite
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..compiled.jit import noalloc_kernel
+from ..compiled.jit import strict_kernel
 from ..compiled.pointers import pointer_at
-from ..inputs.names import Features
 from ..support.types import Floats, Ints
 from .analysis import Analysis
-from .scaling import equilibration, matching_scale, row_maxima
+from .scaling import Lower, equilibration, matching_scale, ruiz_step
 
 
 class SymmetricMatrix:
     """`row_scale`, `times` and `whole` are in the caller's order; the rest, in the analysis's."""
 
     def __init__(self, analysis: Analysis, values: Floats) -> None:
-        self.analysis, self.values, self.features = analysis, values, Features(analysis.n)
+        self.analysis, self.values, self.features = analysis, values, analysis.features
 
     @cached_property
     def diagonal(self) -> Floats:
-        return self.values[self.analysis.indptr[:-1]]
+        return self.values.take(self.analysis.diagonal)
 
-    @cached_property
-    def lower(self) -> sparse.csc_array:
-        return self.analysis.lower(self.values)
+    @property
+    def lower(self) -> Lower:
+        return self.analysis.indptr, self.analysis.indices, self.values
+
+    def add_to_diagonal(self, shift: Any) -> None:
+        """A number, or one for each of the caller's rows. Nothing may have been derived yet."""
+        if isinstance(shift, float | int) and isfinite(shift):
+            if not shift:
+                return
+        else:
+            shift = self.features.vector(shift, "shift").take(self.analysis.order)
+        self.values[self.analysis.diagonal] += shift
 
     def product(self, X: Floats) -> Floats:
         """AX."""
@@ -33,32 +43,36 @@ class SymmetricMatrix:
 
     def residual(self, B: Floats, X: Floats) -> tuple[Floats, Floats]:
         """B - AX, and the size of its terms: |B| + |A||X|."""
-        R, analysis = np.array(B, order="C"), self.analysis
-        X, size = np.require(X, np.float64, ["C", "W"]), np.abs(R)
-        _subtract_product(analysis.indptr, analysis.indices, self.values, X, R, size)
+        R = B.copy()
+        X, size = X if X.flags.carray else X.copy(), np.abs(R)
+        _subtract_product(*self.lower, X, R, size)
         return R, size
 
     @cached_property
-    def _is_led_by_diagonal(self) -> bool:
-        """Whether no entry exceeds 1 once the diagonal is scaled to 1, as in a definite matrix."""
-        size = np.abs(self.diagonal)
-        return bool(size.all() and row_maxima(self.lower, size**-0.5).max() < 1.01)
+    def _diagonal_scale(self) -> Floats | None:
+        """The one to a unit diagonal, if no entry then exceeds 1, as in a definite matrix."""
+        if np.count_nonzero(self.diagonal) < self.analysis.n:
+            return None
+        scale = 1 / np.sqrt(np.abs(self.diagonal))
+        return (
+            scale if ruiz_step(*self.lower, scale.copy(), np.zeros(len(scale)))[1] < 1.01 else None
+        )
 
     @cached_property
     def equilibration(self) -> Floats:
         """Powers of 2 that scale the rows and columns to a largest entry near 1."""
-        start = np.abs(self.diagonal) ** -0.5 if self._is_led_by_diagonal else 1.0
-        return equilibration(self.lower, np.full(self.analysis.n, start))
+        start = self._diagonal_scale
+        return equilibration(self.lower, np.ones(self.analysis.n) if start is None else start)
 
     def matching_scale(self) -> Floats:
         """An equilibration that also gives each row a partner of its own in a large entry."""
-        A = self.analysis.whole(self.values, np.arange(self.analysis.n), self.values != 0)
-        return equilibration(self.lower, matching_scale(A))
+        A = self.analysis.both_triangles
+        return equilibration(self.lower, matching_scale(A.indptr, A.indices, self.values[A.data]))
 
     @cached_property
     def ordered_scale(self) -> Floats:
         """The u for which every row of A_ij / √(u_i u_j) has a largest entry near 1."""
-        return np.abs(self.diagonal) if self._is_led_by_diagonal else self.equilibration**-2.0
+        return self.equilibration**-2.0 if self._diagonal_scale is None else np.abs(self.diagonal)
 
     @cached_property
     def row_scale(self) -> Floats:
@@ -78,7 +92,7 @@ class SymmetricMatrix:
         return f"sparse matrix of {n:,} rows and {2 * len(self.values) - n:,} entries"
 
 
-@noalloc_kernel
+@strict_kernel
 def _subtract_product(
     indptr: Ints, indices: Ints, A: Floats, X: Floats, R: Floats, size: Floats
 ) -> None:

@@ -16,8 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled.jit import noalloc_kernel
+from ..compiled.jit import strict_kernel
 from ..compiled.pointers import as_int64, pointer_at
+from ..compiled.subroutines import inlined
+from ..compiled.vectors import add, clear
 from ..support.progress import report
 from ..support.tasks import Job, Task, run_tasks
 from ..support.types import Floats, Ints
@@ -25,7 +27,7 @@ from .analysis import Analysis, FrontLayout
 from .delays import Search, delay, enlarge
 from .front import (
     FLOPS_PER_CALL,
-    MOST_UNTHREADED,
+    MOST_PLAIN_ROWS,
     MOST_UNTILED,
     SLAB,
     eliminate,
@@ -52,40 +54,59 @@ class _State(NamedTuple):
     owner: Ints
     size: Ints  #: its entries in a stack
     place: Ints  #: where they start; if negative, from the end
-    stage: Ints
+    stage: np.ndarray
 
 
 def multifrontal(analysis: Analysis, values: Floats, pivots: Pivots) -> Panels:
     """Factor the matrix whose lower triangle has these values, in the order of the analysis."""
-    sweep = Sweep(analysis, values, pivots)
-    sweep.run()
-    return Panels(analysis, sweep.C, pivots)
+    return Sweep(analysis, pivots).factor(values)
 
 
 class Sweep:
-    """One numeric phase. With `pivots` the order is fixed, and the panels are made in place in C.
+    """The numeric phase, which can be run again. With `pivots` the order is fixed.
 
-    A subclass that searches for pivots passes None. Then each panel lies behind its update in the
-    stack, and the methods that are empty here keep what the search needs.
+    The panels are then made in place in C. A subclass that searches for pivots passes None. Then
+    each panel lies behind its update in the stack, and the methods that are empty here keep what
+    the search needs.
     """
 
-    def __init__(self, analysis: Analysis, values: Floats, pivots: Pivots | None) -> None:
-        self._fronts, self._tree, self._budget = analysis.fronts, analysis.tree, analysis.budget()
-        self._values, self._pivots, self._cut = values, pivots, analysis.tree.tasks
-        nodes, count = self._tree.nodes, len(self._cut.owner)
-        size = self._tree.update_sizes
-        size = size if pivots else size + np.diff(nodes.panel_start)
-        self._state = _State(self._cut.owner, size, np.empty_like(size), np.zeros(count, np.int8))
-        self.C = self._budget.empty(nodes.panel_start[-1] if pivots else 0)
-        self._stacks: dict[int, Floats] = {}  # of the tasks that have ended
-        self._reported = monotonic()
+    def __init__(self, analysis: Analysis, pivots: Pivots | None) -> None:
+        self._fronts, self._tree = fronts, tree = analysis.fronts, analysis.tree
+        self._pivots, self._cut, self._budget = pivots, tree.tasks, analysis.budget()
+        size, count, starts = tree.update_sizes, len(tree.update_sizes), fronts.panel_start
+        size = size if pivots else size + (starts[1:] - starts[:-1])
+        place, stage = np.empty(count, np.int64), np.empty(count, np.int8)
+        self._state = _State(self._cut.owner, size, place, stage)
+        self.C = self._budget.empty(starts[-1] if pivots else 0)
+        self._analysis, self._is_plain = analysis, tree.largest_front <= MOST_PLAIN_ROWS
+        self._room = None
+        if pivots and self._is_plain and len(self._cut.steps) == 1:  # nothing will interrupt it
+            stack = self._budget.empty(tree.stack_size)
+            self._room = self.C, stack, np.zeros(3, np.int64), stack, stack, pivots, None
 
-    def tasks(self) -> list[Task]:
+    def tasks(self, values: Floats) -> list[Task]:
+        self._values, self._reported = values, monotonic()
+        self._stacks: dict[int, Floats] = {}  # of the tasks that have ended
+        self._state.stage.fill(_UNOPENED)
         return [*map(self._task, range(len(self._cut.steps)))]
 
-    def run(self) -> None:
-        uses_blas = not self._pivots or self._tree.largest_front > MOST_UNTHREADED
-        run_tasks(self.tasks(), self._cut.preorder, self._tree.threads(), uses_blas)
+    def factor(self, values: Floats) -> Panels:
+        """The panels in a fixed order, which the next run overwrites."""
+        assert self._pivots
+        self.run(values)
+        return Panels(self._analysis, self.C, self._pivots)
+
+    def run(self, values: Floats) -> None:
+        if self._room:
+            self._state.stage.fill(_UNOPENED)
+            steps = self._cut.steps[0]
+            _sweep(steps, 0, 0, 0, np.inf, self._fronts, self._state, values, *self._room)
+            return
+        may_grow = not self._pivots and len(self._fronts.indptr) > MOST_PLAIN_ROWS
+        uses_blas = may_grow or not self._is_plain
+        run_tasks(self.tasks(values), self._cut.preorder, self._tree.threads(), uses_blas)
+        self._budget.release(*self._stacks.values())
+        self._stacks.clear()
 
     def _task(self, task: int) -> Task:
         cut, state, steps = self._cut, self._state, self._cut.steps[task]
@@ -96,9 +117,8 @@ class Sweep:
                 yield lender
                 lent = self._stacks[lender]
                 self._take_over(task, lender)
-            if not len(stack):  # mostly enough: the largest front, its parent and its child
-                sizes = state.size[cut.fronts[task]]
-                stack = self._budget.empty(min(sizes.sum(), 3 * sizes.max()) + 1)
+            if not len(stack):
+                stack = self._budget.empty(self._likely_height(task))
             if lender != task and self._is_added_in_tiles(steps[t]):
                 stack = yield from self._add_in_tiles(steps[t], lent, stack, heights)
                 t, reason = t + 1, _PAUSE
@@ -119,6 +139,13 @@ class Sweep:
             self._report()
             yield None
         self._stacks[task] = stack
+
+    def _likely_height(self, task: int) -> int:
+        """Mostly enough for a task's stack: the largest front, its parent and its child."""
+        if len(self._cut.fronts) == 1:
+            return self._tree.stack_size + (0 if self._pivots else 3 * self._tree.largest_front**2)
+        sizes = self._state.size[self._cut.fronts[task]]
+        return min(sizes.sum(), 3 * sizes.max()) + 1
 
     def _search(self, task: int) -> Search | None:
         """What the kernel needs for pivoting."""
@@ -166,7 +193,7 @@ class Sweep:
             stack = self._grown(stack, heights[_NEEDED], heights[_LOW], heights[_HIGH])
         panel, update, m, k = front = self._front(p, stack)
         entries = fronts.indptr[fronts.first[p] :], fronts.local, self._values
-        fill, add = partial(_fill, *front, *entries), partial(_extend_add, *front, relative, b)
+        fill, add = partial(_fill_tile, *front, *entries), partial(_add_tile, *front, relative, b)
         if not is_open:
             yield [partial(fill, c, min(c + SLAB, m)) for c in range(0, m, SLAB)]
         yield [partial(add, lent[state.place[s] :], c, min(c + SLAB, b)) for c in range(0, b, SLAB)]
@@ -179,7 +206,7 @@ class Sweep:
             report(work[self._state.stage == _ELIMINATED].sum(), work.sum())
 
 
-@noalloc_kernel
+@strict_kernel
 def _sweep(
     steps: Ints, begin: int, task: int, lender: int, flops: float, fronts: FrontLayout,
     state: _State, values: Floats, C: Floats, stack: Floats, heights: Ints, lent: Floats,
@@ -251,7 +278,7 @@ def _sweep(
     return len(steps), _PAUSE
 
 
-@noalloc_kernel
+@inlined
 def _push(state: _State, s: int, is_high: bool, capacity: int, heights: Ints) -> bool:
     """Give a front its place at one end of a stack, if there is room."""
     heights[_NEEDED] = heights[_LOW] + heights[_HIGH] + state.size[s] + 1
@@ -263,28 +290,24 @@ def _push(state: _State, s: int, is_high: bool, capacity: int, heights: Ints) ->
     return True
 
 
-@noalloc_kernel
+@inlined
 def _fill(
     panel: Floats, update: Floats, m: int, k: int, indptr: Ints, local: Ints, values: Floats,
     left: int, right: int,
 ) -> None:  # fmt: skip
     """Clear a front's columns left:right, and put A's entries into them."""
     if m <= min(32, SLAB):  # at once is quicker than column by column
-        for i in range(m * k):
-            panel[i] = 0.0
-        for i in range((m - k) ** 2):
-            update[i] = 0.0
+        clear(pointer_at(panel, 0), m * k)
+        clear(pointer_at(update, 0), (m - k) * (m - k))
     else:
         for c in range(left, right):
-            column = from_diagonal(panel, update, m, k, c)
-            for i in range(m - c):
-                column[i] = 0.0
+            clear(from_diagonal(panel, update, m, k, c), m - c)
     for c in range(left, min(right, k)):
         for entry in range(indptr[c], indptr[c + 1]):
             panel[c * m + local[entry]] = values[entry]
 
 
-@noalloc_kernel
+@inlined
 def _extend_add(
     panel: Floats, update: Floats, m: int, k: int, relative: Ints, b: int, child: Floats,
     left: int, right: int,
@@ -293,9 +316,11 @@ def _extend_add(
     for j in range(left, right):
         source, rows = update_column(child, b, j), pointer_at(relative, j)
         column, top = from_diagonal(panel, update, m, k, as_int64(rows[0])), rows[0]
-        if b - j > 16 and relative[b - 1] - top == b - 1 - j:  # the rest has no gaps
-            for i in range(b - j):
-                column[i] += source[i]
+        if b - j > 4 and relative[b - 1] - top == b - 1 - j:  # the rest has no gaps
+            add(column, source, b - j)
         else:
             for i in range(b - j):
                 column[rows[i] - top] += source[i]
+
+
+_fill_tile, _add_tile = strict_kernel(_fill), strict_kernel(_extend_add)

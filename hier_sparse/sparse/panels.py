@@ -1,20 +1,19 @@
 """A factor by supernodes, and the sweeps that solve with it."""
 
-from functools import cached_property
+from types import ModuleType
 
 import numpy as np
 from scipy import sparse
 
-from ..compiled.jit import noalloc_kernel
+from ..compiled.jit import strict_kernel
 from ..compiled.pointers import pointer_at
 from ..support.tasks import Task, run_tasks
 from ..support.threads import thread_count
 from ..support.types import Floats, Ints
 from ..symbolic.pattern import inverse_permutation
 from ..symbolic.structure import factor_rows
-from . import solves
+from . import block_solves, solves
 from .analysis import Analysis, FrontLayout
-from .front import MOST_UNTHREADED
 from .pivots import BlockDiagonal, Pivots
 from .takahashi import selected_inverse
 from .tree import FrontTree
@@ -24,11 +23,15 @@ class Triangular:
     """A lower triangular matrix C, as the panels of a `tree`."""
 
     def __init__(self, tree: FrontTree, C: Floats) -> None:
-        self.tree, self.C = tree, C
+        self.tree, self.C, self._cut = tree, C, tree.solve_tasks
 
     def forward(self, X: Floats) -> Floats:
         """C⁻¹X, in the place of X. Each task hands what is due to later rows to the one above."""
-        layout, cut, (depth, reach) = self.tree.layout, self.tree.solve_tasks, self.tree.depths
+        layout, cut, kernel = self.tree.layout, self._cut, self._kernels(X).forward
+        if self._is_one_call(X):  # which spills nothing
+            kernel(layout, cut.fronts[0], self.C, X, layout.rows, X, self._room(X))
+            return X
+        depth, reach = self.tree.depths
         spills: dict[int, tuple[int, Floats]] = {}
 
         def task(number: int) -> Task:
@@ -37,34 +40,45 @@ class Triangular:
             above, end = layout.parent[nodes[-1]], layout.first[nodes[-1] + 1]
             spill = np.zeros((reach[above], X.shape[1]))
             for child in cut.below[number]:
-                solves.add_spill(layout, *spills.pop(child), end, X, depth, spill)
-            solves.forward(layout, nodes, self.C, X, depth, spill, self._room(X))
+                block_solves.add_spill(layout, *spills.pop(child), end, X, depth, spill)
+            kernel(layout, nodes, self.C, X, depth, spill, self._room(X))
             spills[number] = above, spill
 
-        self._run([*map(task, range(len(cut.fronts)))], cut.preorder, X)
+        self._run([*map(task, range(len(cut.fronts)))], X)
         return X
 
     def backward(self, X: Floats) -> Floats:
         """C⁻ᵀX, in the place of X."""
-        cut = self.tree.solve_tasks
+        layout, cut, kernel = self.tree.layout, self._cut, self._kernels(X).backward
+        if self._is_one_call(X):
+            kernel(layout, cut.fronts[0], self.C, X, self._room(X))
+            return X
 
         def task(nodes: Ints, above: int) -> Task:
             yield above if above >= 0 else None
-            solves.backward(self.tree.layout, nodes, self.C, X, self._room(X))
+            kernel(layout, nodes, self.C, X, self._room(X))
 
-        self._run([*map(task, cut.fronts, cut.above)], cut.preorder, X)
+        self._run([*map(task, cut.fronts, cut.above)], X)
         return X
 
     def multiply(self, X: Floats) -> Floats:
         """CX."""
         product = np.zeros(X.shape)
-        solves.multiply(self.tree.layout, self.C, X, product)
+        block_solves.multiply(self.tree.layout, self.C, X, product)
         return product
 
-    def _run(self, tasks: list[Task], order: list[int], X: Floats) -> None:
-        r = X.shape[1]
-        threads = min(thread_count(len(self.C) * (r + 1) / 2), len(tasks))
-        run_tasks(tasks, order, threads, r > 1 and self.tree.largest_front * r > MOST_UNTHREADED**2)
+    def _kernels(self, X: Floats) -> ModuleType:
+        return solves if X.shape[1] == 1 else block_solves
+
+    def _uses_blas(self, X: Floats) -> bool:
+        return X.shape[1] > 1 and self.tree.largest_front > block_solves.MOST_COLUMNS
+
+    def _is_one_call(self, X: Floats) -> bool:
+        return len(self._cut.fronts) == 1 and not self._uses_blas(X)
+
+    def _run(self, tasks: list[Task], X: Floats) -> None:
+        threads = min(thread_count(len(self.C) * (X.shape[1] + 1) / 2), len(tasks))
+        run_tasks(tasks, self._cut.preorder, threads, self._uses_blas(X))
 
     def _room(self, X: Floats) -> Floats:
         return np.empty(self.tree.largest_front * X.shape[1])
@@ -108,9 +122,7 @@ class Panels(Triangular):
 
     def solve(self, X: Floats) -> Floats:
         """A⁻¹X, in the place of X."""
-        self.forward(X)
-        if self._signs is not None:
-            X *= self._signs
+        _multiply_by_signs(self.pivots.values, self.forward(X))
         return self.backward(X)
 
     def inverse(self) -> Floats:
@@ -119,13 +131,18 @@ class Panels(Triangular):
         budget, places = self._analysis.budget(), self._analysis.places
         return selected_inverse(self.tree, self.C, signs, places, budget)
 
-    @cached_property
-    def _signs(self) -> Floats | None:
-        d = self.pivots.values
-        return np.sign(d)[:, None] if d.min(initial=1.0) < 0 else None
+
+@strict_kernel
+def _multiply_by_signs(d: Floats, X: Floats) -> None:
+    r, x = X.shape[1], pointer_at(X, 0)
+    for j in range(len(d) if r == 1 else 0):
+        x[j] = -x[j] if d[j] < 0 else x[j]
+    for j in range(len(d) if r > 1 else 0):
+        for c in range(r if d[j] < 0 else 0):
+            x[j * r + c] = -x[j * r + c]
 
 
-@noalloc_kernel
+@strict_kernel
 def _from_columns(
     fronts: FrontLayout, starts: Ints, rows: Ints, L: Floats, roots: Floats, place: Ints, C: Floats
 ) -> None:
@@ -143,7 +160,7 @@ def _from_columns(
                     column[place[rows[entry]]] = L[entry] * roots[j]
 
 
-@noalloc_kernel
+@strict_kernel
 def _to_columns(
     fronts: FrontLayout, C: Floats, number: Ints, place: Ints, starts: Ints, rows: Ints, L: Floats
 ) -> None:

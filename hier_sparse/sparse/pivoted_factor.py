@@ -6,9 +6,11 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from ..compiled.jit import noalloc_kernel
+from ..compiled.jit import strict_kernel
+from ..compiled.pointers import pointer_at
 from ..support.types import Floats, Ints
 from ..symbolic.pattern import inverse_permutation
+from ..symbolic.supernodes import Supernodes
 from .analysis import Analysis
 from .panels import Triangular
 from .pivots import BlockDiagonal
@@ -20,8 +22,8 @@ from .tree import FrontTree, PanelLayout
 class UnitLower(Protocol):
     """L, however it is held. The solves with it may overwrite X."""
 
-    n_delayed: int
-
+    @property
+    def n_delayed(self) -> int: ...
     @property
     def nnz(self) -> int: ...
     def forward(self, X: Floats) -> Floats: ...
@@ -38,18 +40,17 @@ class PivotedFactor:
         self, analysis: Analysis, scale: Floats, order: Ints, L: UnitLower, D: BlockDiagonal
     ) -> None:
         self.analysis, self.scale, self.order, self.L, self.D = analysis, scale, order, L, D
-        self.number, self._inverse_of_D = inverse_permutation(order), D.inverse()
+        self.number, self._scale_in_order = inverse_permutation(order), scale.take(order)
+        self._inverse_of_D, self.eigenvalues = D.inverse_and_eigenvalues()
 
     def solve(self, B: Floats) -> Floats:
-        """A⁻¹B. Pivots of 0 are passed over, which gives a generalized inverse."""
-        X = self.L.forward(take_rows(self.scale[:, None] * B, self.order))
-        return self.backward(self._inverse_of_D.times(X))
+        """A⁻¹B, as a new array. Pivots of 0 are passed over, which gives a generalized inverse."""
+        X = self.L.forward(take_rows(B, self.order, self._scale_in_order))
+        return self.backward(self._inverse_of_D.multiply(X))
 
     def backward(self, X: Floats) -> Floats:
         """SL⁻ᵀX, for X in the pivots' order. It overwrites X."""
-        X = take_rows(self.L.backward(X), self.number)
-        X *= self.scale[:, None]
-        return X
+        return take_rows(self.L.backward(X), self.number, self.scale)
 
     def inverse(self) -> Floats:
         """The same inverse at the entries of A's lower triangle."""
@@ -59,21 +60,27 @@ class PivotedFactor:
 
 
 class UnitPanels(Triangular):
-    """L as the multifrontal method leaves it, with zeros above the diagonal."""
+    """L as the multifrontal method leaves it."""
 
     def __init__(self, analysis: Analysis, tree: FrontTree, C: Floats, order: Ints) -> None:
         super().__init__(tree, C)
-        self._analysis, self._is_as_planned = analysis, bool(np.all(order[1:] > order[:-1]))
-        self.n_delayed = int(np.count_nonzero(tree.home != analysis.tree.home[order]))
+        self._analysis, self._order = analysis, order
+
+    @property
+    def n_delayed(self) -> int:
+        return int(np.count_nonzero(self.tree.home != self._analysis.tree.home[self._order]))
 
     @cached_property
     def nnz(self) -> int:
         """The entries that are not zero, or those of the analysis if its order held."""
-        planned = self._analysis.nnz if self._is_as_planned else 0
-        return max(planned, int(np.count_nonzero(self.C)))
+        is_as_planned = np.all(self._order[1:] > self._order[:-1])
+        return max(self._analysis.nnz if is_as_planned else 0, self._count())
+
+    def _count(self) -> int:
+        return _count_nonzeros(self.tree.nodes, self.C)
 
     def as_sparse(self) -> sparse.csc_array:
-        n, count = self._analysis.n, np.count_nonzero(self.C)
+        n, count = self._analysis.n, self._count()
         index = sparse.get_index_dtype(maxval=count)
         self._analysis.check_fits((16.0 + np.dtype(index).itemsize) * count)
         L = np.empty(count), np.empty(count, index), np.zeros(n + 1, index)
@@ -85,7 +92,20 @@ class UnitPanels(Triangular):
         return selected_inverse(self.tree, self.C, M, places, self._analysis.budget())
 
 
-@noalloc_kernel
+@strict_kernel
+def _count_nonzeros(nodes: Supernodes, C: Floats) -> int:
+    _, first, row_start, panel_start = nodes
+    count = 0
+    for s in range(len(first) - 1):
+        m = first[s + 1] - first[s] + row_start[s + 1] - row_start[s]
+        for c in range(first[s + 1] - first[s]):
+            column = pointer_at(C, panel_start[s] + c * m)
+            for i in range(c, m):
+                count += column[i] != 0
+    return int(count)
+
+
+@strict_kernel
 def _nonzeros(layout: PanelLayout, C: Floats, values: Floats, rows: Ints, starts: Ints) -> None:
     _, first, row_start, panel_start, below = layout
     count = 0

@@ -15,11 +15,13 @@ the m×k panel, and room for the block's columns of LD.
 import numpy as np
 
 from ..compiled.blas import AS_IS, dgemv
-from ..compiled.jit import noalloc_kernel
+from ..compiled.jit import strict_kernel
 from ..compiled.pointers import as_int64, pointer_at
+from ..compiled.subroutines import inlined, subroutine
+from ..compiled.vectors import WIDTH, copy, greatest, larger, load, store, zeros
 from ..support.tasks import Task
 from ..support.types import Floats
-from .front import MOST_PLAIN, subtract, subtraction_tiles
+from .front import MOST_PLAIN_ROWS, subtract, subtraction_tiles
 
 #: The pivots in a block; one more if the last is of order 2.
 SEARCH_BLOCK = 48
@@ -28,20 +30,20 @@ SEARCH_BLOCK = 48
 _PREFERRED = 25.0
 
 
-@noalloc_kernel
+@inlined
 def record_size(m: int, k: int) -> int:
     """With the room that only the search needs."""
     return (3 + m) * k + m * (min(k, SEARCH_BLOCK) + 1)
 
 
-@noalloc_kernel
+@inlined
 def record_parts(record: Floats, k: int) -> tuple[Floats, Floats, Floats, Floats]:
     """The columns' numbers, D's diagonal and subdiagonal, and the panel."""
     numbers = pointer_at(record, 0)
     return numbers, pointer_at(numbers, k), pointer_at(numbers, 2 * k), pointer_at(numbers, 3 * k)
 
 
-@noalloc_kernel
+@inlined
 def eliminate_pivoting(
     record: Floats, update: Floats, m: int, k: int, u: float, tiny: float, spare: Floats
 ) -> int:
@@ -51,7 +53,8 @@ def eliminate_pivoting(
     while candidate >= 0:
         start = stop
         stop, candidate = _take_block(record, m, k, start, candidate, u, tiny)
-        subtract(panel, update, m, k, start, stop, stop, k, stop, m, d, beside, spare)
+        if stop < k:
+            subtract(panel, update, m, k, start, stop, stop, k, stop, m, d, beside, spare)
     subtract(panel, update, m, k, zero, stop, k, m, k, m, d, beside, spare)
     return stop
 
@@ -64,13 +67,13 @@ def eliminate_pivoting_in_tiles(
     stop = candidate = 0
     while candidate >= 0:
         start = stop
-        stop, candidate = _take_block(record, m, k, start, candidate, u, tiny)
+        stop, candidate = _take_block_alone(record, m, k, start, candidate, u, tiny)
         yield subtraction_tiles(panel, update, m, k, start, stop, stop, k, d, beside)
     yield subtraction_tiles(panel, update, m, k, 0, stop, k, m, d, beside)
     count[0] = stop
 
 
-@noalloc_kernel
+@subroutine
 def _take_block(
     record: Floats, m: int, k: int, start: int, c: int, u: float, tiny: float
 ) -> tuple[int, int]:
@@ -97,29 +100,35 @@ def _take_block(
         if first < 0:
             failures += 1
             continue
-        _exchange(numbers, panel, LD, m, j - start + 2, j, first)
+        if first != j:
+            _exchange(numbers, panel, LD, m, j - start + 2, j, first)
         column, failures = pointer_at(panel, j * m), 0
         if second < 0:
             d[j], beside[j] = w[j], 0.0
             scale = 1.0 / w[j] if w[j] else 0.0
-            for i in range(j + 1, m):
-                column[i] = w[i] * scale
+            for i in range(j, m, WIDTH):
+                store(column, i, m, load(w, i, m) * scale)
             column[j] = 1.0
             j += 1
             continue
         _exchange(numbers, panel, LD, m, j - start + 2, j + 1, first if second == j else second)
         v, following = pointer_at(w, m), pointer_at(column, m)
         d[j], d[j + 1], beside[j], beside[j + 1] = w[j], v[j + 1], w[j + 1], 0.0
-        scale = 1.0 / (d[j] * d[j + 1] - beside[j] ** 2)
+        scale = 1.0 / (d[j] * d[j + 1] - beside[j] * beside[j])
         p, q, r = d[j + 1] * scale, -beside[j] * scale, d[j] * scale  # the block's inverse
-        for i in range(j + 2, m):
-            column[i], following[i] = p * w[i] + q * v[i], q * w[i] + r * v[i]
+        for i in range(j + 2, m, WIDTH):
+            x, y = load(w, i, m), load(v, i, m)
+            store(column, i, m, x * p + y * q)
+            store(following, i, m, x * q + y * r)
         column[j], column[j + 1], following[j + 1] = 1.0, 0.0, 1.0
         j += 2
     return j, -1
 
 
-@noalloc_kernel
+_take_block_alone = strict_kernel(_take_block)
+
+
+@inlined
 def _choose(
     panel: Floats, LD: Floats, m: int, k: int, start: int, j: int, c: int, u: float, tiny: float
 ) -> tuple[int, int]:
@@ -150,42 +159,41 @@ def _choose(
     if determinant > max(abs(a * e), b * b) / 2:  # else it has lost digits
         paired = max(abs(e) * in_c + abs(b) * in_r, abs(b) * in_c + abs(a) * in_r) / determinant
     if u * alone <= 1 and alone <= max(paired, 2.0):
-        for i in range(j, m):
-            w[i] = v[i]
+        copy(pointer_at(w, j), pointer_at(v, j), m - j)
         return r, -1
     return (c, r) if u * paired <= 1 else (-1, -1)
 
 
-@noalloc_kernel
+@subroutine
 def _update_column(
     panel: Floats, LD: Floats, m: int, start: int, j: int, c: int, w: Floats
 ) -> None:
     """w[j:] = the whole of column c, less what the pivots start:j take from it."""
-    for i in range(j, c):
-        w[i] = panel[i * m + c]
-    for i in range(c, m):
-        w[i] = panel[c * m + i]
-    L, rest = pointer_at(panel, start * m + j), pointer_at(w, j)
-    if (m - j) * (j - start) > MOST_PLAIN // 3:
+    column, L = pointer_at(panel, c * m), pointer_at(panel, start * m)
+    for i in range(j, c):  # its part above the diagonal is in its row
+        column[i] = panel[i * m + c]
+    is_plain = m <= MOST_PLAIN_ROWS or j - start <= 4
+    for i in range(j, m, WIDTH):
+        x = load(column, i, m)
+        for t in range(j - start if is_plain else 0):
+            x = x - load(pointer_at(L, t * m), i, m) * LD[t * m + c]
+        store(w, i, m, x)
+    if not is_plain:
+        L, rest = pointer_at(L, j), pointer_at(w, j)
         dgemv(AS_IS, m - j, j - start, -1.0, L, m, pointer_at(LD, c), m, 1.0, rest, 1)
-        return
-    for t in range(j - start):
-        multiple = LD[t * m + c]
-        for i in range(m - j):
-            rest[i] -= L[t * m + i] * multiple
 
 
-@noalloc_kernel
+@inlined
 def _largest(w: Floats, j: int, m: int, c: int, r: int) -> float:
     """The largest magnitude in w[j:m], apart from w[c] and w[r]."""
-    largest = 0.0
-    for i in range(j, m):
-        if abs(w[i]) > largest and i != c and i != r:
-            largest = abs(w[i])
-    return largest
+    sizes, low, high = zeros(), min(c, r), max(c, r)
+    for start, end in ((j, low), (low + 1, high), (high + 1, m)):
+        for i in range(start, end, WIDTH):
+            sizes = larger(sizes, load(w, i, end))
+    return greatest(sizes)
 
 
-@noalloc_kernel
+@subroutine
 def _exchange(
     numbers: Floats, panel: Floats, LD: Floats, m: int, columns: int, p: int, q: int
 ) -> None:
@@ -204,6 +212,6 @@ def _exchange(
         _swap(LD, t * m + p, t * m + q)
 
 
-@noalloc_kernel
+@inlined
 def _swap(x: Floats, i: int, j: int) -> None:
     x[i], x[j] = x[j], x[i]

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..compiled.jit import noalloc_kernel, strict_kernel
+from ..compiled.jit import strict_kernel
+from ..compiled.pointers import pointer_at
+from ..compiled.subroutines import inlined
 from ..support.types import Floats, Ints
 
 
@@ -39,31 +41,17 @@ class BlockDiagonal(NamedTuple):
         """The first row of each block of order 2."""
         return np.flatnonzero(self.beside)
 
-    def _blocks(self) -> tuple[Ints, Floats, Floats, Floats]:
-        j = self.pairs
-        return j, self.diagonal[j], self.beside[j], self.diagonal[j + 1]
+    def inverse_and_eigenvalues(self) -> tuple["BlockDiagonal", Floats]:
+        """A pivot of 0 stays 0. The eigenvalues are in their blocks' places."""
+        n = len(self.diagonal)
+        inverse, eigenvalues = BlockDiagonal(np.empty(n), np.zeros(n)), np.empty(n)
+        _invert_blocks(*self, *inverse, eigenvalues)
+        return inverse, eigenvalues
 
-    @np.errstate(all="ignore")
-    def eigenvalues(self) -> Floats:
-        """In their blocks' places. A block's smaller one follows from its determinant."""
-        values, (j, a, b, c) = self.diagonal.copy(), self._blocks()
-        values[j] = (a + c) / 2 + np.copysign(np.hypot((a - c) / 2, b), a + c)
-        values[j + 1] = (a * c - b * b) / values[j]
-        return values
-
-    @np.errstate(all="ignore")
-    def inverse(self) -> "BlockDiagonal":
-        """A pivot of 0 stays 0."""
-        diagonal = np.where(self.diagonal == 0, 0.0, 1 / self.diagonal)
-        beside, (j, a, b, c) = self.beside.copy(), self._blocks()
-        diagonal[j], beside[j], diagonal[j + 1] = np.array([c, -b, a]) / (a * c - b * b)
-        return BlockDiagonal(diagonal, beside)
-
-    def times(self, X: Floats) -> Floats:
-        product, j = self.diagonal[:, None] * X, self.pairs
-        product[j] += self.beside[j, None] * X[j + 1]
-        product[j + 1] += self.beside[j, None] * X[j]
-        return product
+    def multiply(self, X: Floats) -> Floats:
+        """The product with X, in the place of X."""
+        _multiply_blocks(*self, X)
+        return X
 
     def as_sparse(self) -> sparse.csc_array:
         """With no stored zeros."""
@@ -73,12 +61,48 @@ class BlockDiagonal(NamedTuple):
 
 
 @strict_kernel
-def reciprocal(x: float) -> float:
-    """1/x, which can be ready before its factor is. Else the compiler divides that by x."""
-    return 1.0 / x
+def _invert_blocks(d: Floats, beside: Floats, own: Floats, other: Floats, values: Floats) -> None:
+    """A block's smaller eigenvalue follows from its determinant."""
+    j = 0
+    while j < len(d):
+        if not beside[j]:
+            own[j], values[j], j = 1 / d[j] if d[j] else 0.0, d[j], j + 1
+            continue
+        a, b, c = d[j], beside[j], d[j + 1]
+        determinant, radius = a * c - b * b, np.hypot((a - c) / 2, b)
+        own[j], other[j], own[j + 1] = c / determinant, -b / determinant, a / determinant
+        values[j] = (a + c) / 2 + (radius if a + c >= 0 else -radius)
+        values[j + 1], j = determinant / values[j], j + 2
 
 
-@noalloc_kernel
+@strict_kernel
+def _multiply_blocks(d: Floats, beside: Floats, X: Floats) -> None:
+    r, j = X.shape[1], 0
+    while j < len(d):
+        x, y = pointer_at(X, j * r), pointer_at(X, j * r + r)
+        if beside[j]:
+            for c in range(r):
+                x[c], y[c] = d[j] * x[c] + beside[j] * y[c], beside[j] * x[c] + d[j + 1] * y[c]
+            j += 1
+        elif r == 1:
+            x[0] *= d[j]
+        else:
+            for c in range(r):
+                x[c] *= d[j]
+        j += 1
+
+
+@strict_kernel
+def count_signs(d: Floats) -> tuple[int, int]:
+    """How many are positive, and how many negative. Neither counts NaN or infinity."""
+    positives = negatives = 0
+    for j in range(len(d)):
+        positives += (d[j] > 0) & (d[j] < np.inf)
+        negatives += (d[j] < 0) & (d[j] > -np.inf)
+    return int(positives), int(negatives)
+
+
+@inlined
 def take_pivot(pivots: Pivots, j: int, value: float) -> float:
     """Record pivot j, and return what to divide by."""
     if len(pivots.floor) and abs(value) <= abs(pivots.floor[j]):

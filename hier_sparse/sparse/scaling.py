@@ -3,63 +3,73 @@
 from heapq import heappop, heappush
 
 import numpy as np
-from scipy import sparse
 
-from ..compiled.jit import kernel, noalloc_kernel
-from ..compiled.pointers import as_int64
+from ..compiled.jit import kernel, strict_kernel
+from ..compiled.pointers import as_int64, pointer_at
 from ..inputs.table import ranges
 from ..support.types import Bools, Floats, Ints
+
+Lower = tuple[Ints, Ints, Floats]  #: `indptr`, `indices` and `data` of a lower triangle
 
 _MOST_STEPS = 40  # each halves the logarithm of what is left
 _WIDEST = 150.0  # the logarithm of a scale from a matching, which can grow along a chain
 _COLUMNS = 1_000  # matched between two looks for Ctrl-C
 
 
-def row_maxima(lower: sparse.csc_array, scale: Floats) -> Floats:
-    """The largest magnitude in each row of the scaled matrix, from its lower triangle."""
-    largest = np.zeros(len(scale))
-    _row_maxima(lower.indptr, lower.indices, lower.data, scale, largest)
-    return largest
-
-
-@noalloc_kernel
-def _row_maxima(indptr: Ints, indices: Ints, A: Floats, scale: Floats, largest: Floats) -> None:
-    for j in range(len(scale)):
-        in_column = largest[j]
-        for entry in range(indptr[j], indptr[j + 1]):
-            i = indices[entry]
-            size = abs(A[entry]) * scale[i] * scale[j]
-            largest[i], in_column = max(largest[i], size), max(in_column, size)
-        largest[j] = in_column
-
-
-def equilibration(lower: sparse.csc_array, start: Floats) -> Floats:
+def equilibration(lower: Lower, start: Floats) -> Floats:
     """Ruiz's iteration (2001), rounded to powers of 2, which scale without rounding."""
-    scale = start
+    scale, maxima = start.copy(), np.zeros(len(start))
     for _ in range(_MOST_STEPS):
-        largest = row_maxima(lower, scale)
-        largest[largest == 0] = 1.0
-        scale = scale / np.sqrt(largest)
-        if largest.min() > 0.7 and largest.max() < 1.4:
+        least, largest = ruiz_step(*lower, scale, maxima)
+        if least > 0.7 and largest < 1.4:
             break
-    return np.exp2(np.round(np.log2(scale)))
+    return np.exp2(np.rint(np.log2(scale)))
 
 
-def matching_scale(A: sparse.csc_array) -> Floats:
+@strict_kernel
+def ruiz_step(
+    indptr: Ints, indices: Ints, A: Floats, scales: Floats, zeros: Floats
+) -> tuple[float, float]:
+    """Divide each scale by the root of its row's largest entry. It returns the range of those."""
+    scale, maximum, least, largest = pointer_at(scales, 0), pointer_at(zeros, 0), np.inf, 0.0
+    for j in range(len(scales)):
+        rows, column, in_row = pointer_at(indices, indptr[j]), pointer_at(A, indptr[j]), maximum[j]
+        for t in range(indptr[j + 1] - indptr[j]):
+            size = abs(column[t]) * scale[rows[t]] * scale[j]
+            maximum[rows[t]], in_row = max(maximum[rows[t]], size), max(in_row, size)
+        maximum[j] = in_row = in_row if in_row else 1.0
+        least, largest = min(least, in_row), max(largest, in_row)
+    for j in range(len(scales)):
+        scale[j], maximum[j] = scale[j] / np.sqrt(maximum[j]), 0.0
+    return least, largest
+
+
+@strict_kernel
+def scale_entries(indptr: Ints, indices: Ints, A: Floats, scales: Floats, scaled: Floats) -> None:
+    """The entries of diag(scales) A diag(scales)."""
+    scale = pointer_at(scales, 0)
+    for j in range(len(scales)):
+        rows, column = pointer_at(indices, indptr[j]), pointer_at(A, indptr[j])
+        for t in range(indptr[j + 1] - indptr[j]):
+            pointer_at(scaled, indptr[j])[t] = column[t] * scale[rows[t]] * scale[j]
+
+
+@np.errstate(divide="ignore")
+def matching_scale(indptr: Ints, indices: Ints, values: Floats) -> Floats:
     """A scale that makes 1 of the n entries, one in each row and column, whose product is largest.
 
     No other entry then exceeds 1, so each row has a partner that makes a large pivot with it. The
     scale comes from the dual variables of that assignment problem (Duff and Koster, 2001; Duff and
-    Pralet, 2005). A has both triangles and no stored zeros. Where it is structurally singular, the
-    result is only a start for `equilibration`.
+    Pralet, 2005). The matrix has both triangles and its diagonal. Where it is structurally
+    singular, the result is only a start for `equilibration`.
     """
-    n, cost = A.shape[0], -np.log(np.abs(A.data))
-    u, v, distance = np.zeros(n), np.zeros(n), np.full(n, np.inf)
-    used = np.flatnonzero(np.diff(A.indptr))
-    u[used] = v[used] = np.minimum.reduceat(cost, A.indptr[used]) / 2
+    n, cost = len(indptr) - 1, -np.log(np.abs(values))
+    u = np.minimum.reduceat(cost, indptr[:-1]) / 2
+    u[u == np.inf] = 0.0
+    v, distance = u.copy(), np.full(n, np.inf)
     state = u, v, *np.full((3, n), -1), distance, np.zeros(n, bool)
     for part in ranges(0, n, _COLUMNS):
-        _match_columns(part.start, part.stop, A.indptr, A.indices, cost, *state)
+        _match_columns(part.start, part.stop, indptr, indices, cost, *state)
     return np.exp(np.clip((u + v) / 2, -_WIDEST, _WIDEST))
 
 
@@ -72,8 +82,10 @@ def _match_columns(
 
     The rows that a search has tried in vain can serve no later one, so they stay final.
     """
+    heap, reached = [(0.0, start)], [start]
     for root in range(start, stop):
-        heap, reached = [(0.0, root) for _ in range(0)], [root for _ in range(0)]
+        heap.clear()
+        reached.clear()
         j, length, shortest, end = root, 0.0, np.inf, -1
         while length < shortest:
             for entry in range(indptr[j], indptr[j + 1]):

@@ -19,11 +19,15 @@ from ..compiled.pointers import as_int64, pointer_at
 from ..support.memory import MemoryBudget
 from ..support.tasks import Task, run_tasks
 from ..support.types import Floats, Ints
-from .front import BLOCK, FLOPS_PER_CALL, MOST_PLAIN, MOST_UNTHREADED, MOST_UNTILED, front_work
+from .front import BLOCK, FLOPS_PER_CALL, MOST_UNTILED, front_work
 from .pivots import BlockDiagonal
 from .tree import FrontTree, PanelLayout, find_row
 
 _TILE_ROWS = 256
+#: A front with up to so many multiply-adds is quicker without BLAS.
+MOST_PLAIN = 1500
+# BLAS keeps to one thread by itself on fronts of up to so many rows.
+_MOST_UNTHREADED = 32
 
 
 def selected_inverse(
@@ -62,7 +66,7 @@ def selected_inverse(
         Z[part] = front[: part.stop - part.start]
 
     tasks = [*map(task, cut.fronts, cut.above)]
-    run_tasks(tasks, cut.preorder, tree.threads(), tree.largest_front > MOST_UNTHREADED)
+    run_tasks(tasks, cut.preorder, tree.threads(), tree.largest_front > _MOST_UNTHREADED)
     return Z.take(places, out=entries, mode="clip")
 
 

@@ -10,17 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled.jit import noalloc_kernel
+from ..compiled.jit import strict_kernel
 from ..compiled.pointers import as_int64, pointer_at
+from ..compiled.subroutines import inlined
 from ..support.threads import thread_count
 from ..support.types import Bools, Floats, Ints
-from ..symbolic.supernodes import Supernodes
-from .front import update_sizes
+from ..symbolic.supernodes import Supernodes, nanoseconds
+from ..symbolic.tree import subtree_sums
+from .front import update_size
+from .pivoting import SEARCH_BLOCK
 
 # A tree is cut into about so many subtrees, unless they would be too small to repay a task: in
 # nanoseconds for a factorization, and in entries of the factor for a solve.
 _SUBTREES, _LEAST_WORK = 256, 2e6
 _SOLVE_SUBTREES, _LEAST_ENTRIES = 8, 4e5
+_ENTRIES_PER_FRONT = 20.0  # that take a solve as long as a front as such
 
 
 class Cut(NamedTuple):
@@ -34,18 +38,20 @@ class Cut(NamedTuple):
     preorder: list[int]
 
 
+def _uncut(count: int) -> Cut:
+    every = np.arange(count)
+    return Cut(np.zeros(count, np.int16), [every], [every], [-1], [[]], [0])
+
+
 def cut(nodes: Supernodes, work: Floats, limit: float, may_wait: Bools | None = None) -> Cut:
     """Tasks of about the work `limit`. A subtree stays with its parent unless it `may_wait`."""
     parent, count = nodes.parent, len(nodes.parent)
-    if work.sum() <= 2 * limit:
-        every = np.arange(count)
-        return Cut(np.zeros(count, np.int16), [every], [every], [-1], [[]], [0])
     last, may_wait = (
         np.empty(count, np.int64),
         np.ones(count, bool) if may_wait is None else may_wait,
     )
     room = np.zeros(count), np.full(count + 1, -1), np.zeros(count + 1, np.int64)
-    _find_last_fronts(parent, work, _subtree_sums(parent, work), may_wait, limit, last, *room)
+    _find_last_fronts(parent, work, subtree_sums(parent, work), may_wait, limit, last, *room)
     ends = np.flatnonzero(last == np.arange(count))
     owner: np.ndarray = np.searchsorted(ends, last).astype(np.int16)  # which sorts fastest
     taker = np.append(owner, np.int16(-1))[parent]
@@ -68,19 +74,7 @@ def _groups(fronts: Ints, task: Ints, count: int) -> list[Ints]:
     return np.split(fronts[np.argsort(task[fronts], kind="stable")], ends[:-1])
 
 
-def _subtree_sums(parent: Ints, values: np.ndarray) -> Floats:
-    sums = np.append(values, 0.0)
-    _add_upwards(parent, sums)
-    return sums[:-1]
-
-
-@noalloc_kernel
-def _add_upwards(parent: Ints, sums: Floats) -> None:
-    for s in range(len(parent)):
-        sums[parent[s]] += sums[s]
-
-
-@noalloc_kernel
+@strict_kernel
 def _find_last_fronts(
     parent: Ints, work: Floats, subtree: Floats, may_wait: Bools, limit: float, last: Ints,
     load: Floats, run: Ints, heavy: Ints,
@@ -124,22 +118,30 @@ class PanelLayout(NamedTuple):
 
 
 class FrontTree:
-    """A factor's `layout`, and what the sweeps derive from it. A front may have no pivots."""
+    """A factor's `layout`, and what the sweeps derive from it. A front may have no pivots.
 
-    def __init__(self, nodes: Supernodes, rows: Ints) -> None:
-        self.nodes, self.layout = nodes, PanelLayout(*nodes, rows)
-        self.largest_front = int((nodes.widths + nodes.below).max(initial=0))
-        self.work = nodes.work()
-        self._total_work = float(self.work.sum())
+    One whose columns were delayed keeps the cut for the solves of the tree that was `planned`.
+
+    Attributes
+    ----------
+    update_sizes
+        The entries of each front's update.
+    largest_front, total_work, stack_size
+        Its rows; predicted nanoseconds; the entries of the updates that one sweep holds at once.
+    """
+
+    def __init__(self, nodes: Supernodes, rows: Ints, planned: "FrontTree | None" = None) -> None:
+        self.nodes, self.layout, self._planned = nodes, PanelLayout(*nodes, rows), planned
+        self.update_sizes = np.empty(len(nodes.parent), np.int64)
+        self.largest_front, self.total_work, self.stack_size = _measure(nodes, self.update_sizes)
 
     def threads(self) -> int:
         """How many threads a factorization or a selected inverse can keep busy."""
-        return thread_count(self._total_work / 2)
+        return thread_count(self.total_work / 2) if self.total_work > 2 * _LEAST_WORK else 1
 
     @cached_property
-    def update_sizes(self) -> Ints:
-        """The entries of each front's update."""
-        return update_sizes(self.nodes.below)
+    def work(self) -> Floats:
+        return self.nodes.work()
 
     @cached_property
     def tasks(self) -> Cut:
@@ -148,15 +150,29 @@ class FrontTree:
         Many siblings' updates may wait at once, so those of small subtrees may do so only if they
         are not much larger than their part of the factor.
         """
-        nodes, limit = self.nodes, max(self._total_work / _SUBTREES, _LEAST_WORK)
-        entries = _subtree_sums(nodes.parent, np.diff(nodes.panel_start))
+        nodes, limit = self.nodes, max(self.total_work / _SUBTREES, _LEAST_WORK)
+        if self.total_work <= 2 * limit:
+            return _uncut(len(nodes.parent))
+        entries = subtree_sums(nodes.parent, np.diff(nodes.panel_start))
         return cut(nodes, self.work, limit, self.update_sizes <= 2 * entries)
+
+    @cached_property
+    def record_sizes(self) -> list[int]:
+        """For each of the `tasks`, the room for its fronts' records if no column is delayed."""
+        k, m = self.nodes.widths, self.nodes.widths + self.nodes.below
+        kept, passing = (3 + m) * k, m * (np.minimum(k, SEARCH_BLOCK) + 1)
+        return [int(kept[own].sum() + passing[own].max()) for own in self.tasks.fronts]
 
     @cached_property
     def solve_tasks(self) -> Cut:
         """A coarser cut, since a solve does so little with each entry."""
-        entries = np.diff(self.nodes.panel_start) + 20.0
-        return cut(self.nodes, entries, max(entries.sum() / _SOLVE_SUBTREES, _LEAST_ENTRIES))
+        if self._planned:
+            return self._planned.solve_tasks
+        starts, count = self.nodes.panel_start, len(self.nodes.parent)
+        total = int(starts[-1]) + _ENTRIES_PER_FRONT * count
+        if total <= 2 * (limit := max(total / _SOLVE_SUBTREES, _LEAST_ENTRIES)):
+            return _uncut(count)
+        return cut(self.nodes, np.diff(starts) + _ENTRIES_PER_FRONT, limit)
 
     @cached_property
     def home(self) -> Ints:
@@ -182,7 +198,25 @@ class FrontTree:
         return places
 
 
-@noalloc_kernel
+@strict_kernel
+def _measure(nodes: Supernodes, sizes: Ints) -> tuple[int, float, int]:
+    """A front is in the stack from the end of its first child until its own."""
+    parent, first, row_start, _ = nodes
+    largest, work, height, highest = 0, 0.0, 0, 0
+    for s in range(len(parent)):
+        sizes[s] = -1
+    for s in range(len(parent)):
+        k, b = first[s + 1] - first[s], row_start[s + 1] - row_start[s]
+        largest, work = max(largest, k + b), work + nanoseconds(k, b)
+        for opened in (s, max(parent[s], s)):
+            if sizes[opened] < 0:
+                sizes[opened] = update_size(row_start[opened + 1] - row_start[opened])
+                height += sizes[opened]
+        highest, height = max(highest, height), height - sizes[s]
+    return largest, work, highest + 1
+
+
+@strict_kernel
 def _find_depths(layout: PanelLayout, reach: Ints, depth: Ints) -> None:
     parent, first = layout.parent, layout.first
     for s in range(len(parent) - 1, -1, -1):
@@ -191,7 +225,7 @@ def _find_depths(layout: PanelLayout, reach: Ints, depth: Ints) -> None:
             depth[j] = reach[s] - 1 - (j - first[s])
 
 
-@noalloc_kernel
+@inlined
 def find_row(rows: Ints, low: int, high: int, row: int) -> int:
     """The place of `row`, which is among the ascending rows[low:high], and most often the first."""
     while rows[low] != row:
@@ -200,7 +234,7 @@ def find_row(rows: Ints, low: int, high: int, row: int) -> int:
     return low
 
 
-@noalloc_kernel
+@strict_kernel
 def _find_places(layout: PanelLayout, home: Ints, rows: Ints, columns: Ints, places: Ints) -> None:
     _, first, row_start, panel_start, below = layout
     for t in range(len(rows)):

@@ -22,8 +22,9 @@ class Immutable:
             )
 
     def __setattr__(self, name: str, value: Any) -> None:
-        self._check_open(name)
-        super().__setattr__(name, value)
+        if self._sealed:
+            self._check_open(name)
+        object.__setattr__(self, name, value)
 
     def __delattr__(self, name: str) -> None:
         self._check_open(name)

@@ -121,10 +121,16 @@ def _setting(name: str) -> int:
 @cache
 def _core_limit() -> float:
     """The cores of a process that may not use the whole machine. BLAS knows nothing of quotas."""
+    cores = min(_usable_cores(), cgroups.core_limit())
+    return cores if cores < (os.cpu_count() or 1) else math.inf
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):  # which spares the import
+        return len(os.sched_getaffinity(0))
     from joblib import cpu_count
 
-    cores = min(cpu_count(), cgroups.core_limit())
-    return cores if cores < (os.cpu_count() or 1) else math.inf
+    return cpu_count()
 
 
 @cache

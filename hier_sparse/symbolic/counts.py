@@ -13,36 +13,44 @@ one sum over the tree counts all rows at once (Gilbert, Ng and Peyton, 1994).
 
 import numpy as np
 
-from ..compiled.jit import kernel
+from ..compiled.jit import strict_kernel
+from ..compiled.pointers import pointer_at
 from ..support.types import Ints
 from .tree import subtree_sums
 
 
-@kernel
 def column_counts(indptr: Ints, indices: Ints, parent: Ints, postorder: Ints) -> Ints:
-    """The counts, with the diagonal, in O(entries of A · log n)."""
-    n = len(parent)
-    weight = np.zeros(n, np.int64)
-    previous = np.full(n, -1, np.int64)  # each row's latest entry
-    link = np.arange(n)  # a finished node points towards the root, any other at itself
-    for j in postorder:
-        for entry in range(indptr[j], indptr[j + 1]):
-            i = indices[entry]
-            if i >= j:
-                weight[j] += 1
-                if previous[i] != -1:
-                    weight[_first_unfinished(link, previous[i])] -= 1
-                previous[i] = j
-        if parent[j] != -1:
-            weight[parent[j]] -= 1
-            link[j] = parent[j]
+    """The counts, with the diagonal, from a pattern or its lower triangle. O(entries · log n)."""
+    weight, work = np.zeros(len(parent), np.int64), np.empty((3, len(parent)), np.int64)
+    _weigh(indptr, indices, parent, postorder, weight, work)
     return subtree_sums(parent, weight)
 
 
-@kernel
-def _first_unfinished(link: Ints, j: int) -> int:
-    """The lowest ancestor that j shares with the node being visited. Halves the path to it."""
-    while link[j] != j:
-        link[j] = link[link[j]]
-        j = link[j]
-    return j
+@strict_kernel
+def _weigh(
+    indptr: Ints, indices: Ints, parent: Ints, postorder: Ints, weight: Ints, work: Ints
+) -> None:
+    """An entry whose row has an earlier one below it would add +1 and -1, and is passed over."""
+    n, rows = len(parent), pointer_at(indices, 0)
+    previous = pointer_at(work, 0)  # the place in postorder of each row's latest entry
+    first = pointer_at(work, n)  # that of each node's first descendant
+    link = pointer_at(work, 2 * n)  # a finished node points towards the root, any other at itself
+    for j in range(n):
+        previous[j], first[j], link[j] = -1, n, j
+    for place in range(n):
+        j = postorder[place]
+        first[j] = subtree = min(first[j], place)
+        for entry in range(indptr[j], indptr[j + 1]):
+            i = rows[entry]
+            if previous[i] < subtree and i >= j:
+                weight[j] += 1
+                if previous[i] != -1:
+                    shared = postorder[previous[i]]
+                    while link[shared] != shared:  # to the common ancestor, halving the path
+                        link[shared] = link[link[shared]]
+                        shared = link[shared]
+                    weight[shared] -= 1
+            previous[i] = place
+        if parent[j] != -1:
+            weight[parent[j]] -= 1
+            link[j], first[parent[j]] = parent[j], min(first[parent[j]], subtree)

@@ -4,8 +4,8 @@ import operator
 from collections.abc import Hashable
 from functools import cached_property
 from itertools import chain, pairwise
+from typing import TYPE_CHECKING
 
-import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -14,9 +14,12 @@ from ..inputs.square import nonzero_rows
 from ..support.memory import check_fits
 from ..support.types import Ints
 from .counts import column_counts
-from .pattern import Labels, OrderedLabels, RowNumbers, from_columns, permuted
+from .pattern import Labels, OrderedLabels, RowNumbers, from_columns, permuted, triangles
 from .structure import factor_rows, inverse_rows, walks_up
 from .tree import elimination_tree, path_lengths, postorder
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 _BYTES_PER_ENTRY = 9  # an int64 row index and a bool
 
@@ -48,7 +51,7 @@ class SymbolicFactor:
 
     Examples
     --------
-    >>> import hier_sparse as hs
+    >>> import networkx as nx, hier_sparse as hs
     >>> s = hs.symbolic_factor(nx.cycle_graph("abcd"))
     >>> s.column_counts, s.fill
     (array([3, 3, 2, 1]), 1)
@@ -70,16 +73,16 @@ class SymbolicFactor:
     ) -> None:
         self._pattern, self._names = pattern, range(len(perm)) if names is None else names
         self.n, self.ordering = len(perm), ordering
-        self.perm: Ints = np.asarray(perm, np.int64).view(RowNumbers)
-        A = permuted(pattern, perm)
-        self.parent = elimination_tree(A.indptr, A.indices)
+        perm = np.array(perm, np.int64)
+        upper, lower = triangles(pattern, perm)
+        self.perm: Ints = perm.view(RowNumbers)
+        self.parent = elimination_tree(*upper)
         self.postorder = postorder(self.parent)
-        self.column_counts = column_counts(A.indptr, A.indices, self.parent, self.postorder)
-        self.nnz = int(self.column_counts.sum())
-        self.matrix_nnz = (int(A.nnz) + self.n) // 2
+        self.column_counts = column_counts(*lower, self.parent, self.postorder)
+        self.nnz, self.matrix_nnz = int(self.column_counts.sum()), int(lower[0][-1])
         self.fill = self.nnz - self.matrix_nnz
         for array in (self.perm, self.parent, self.postorder, self.column_counts):
-            array.flags.writeable = False
+            array.setflags(write=False)
 
     @cached_property
     def _matrix(self) -> sparse.csc_array:
@@ -98,6 +101,8 @@ class SymbolicFactor:
     @cached_property
     def flops(self) -> int:
         """The operations of a Cholesky factorization: the sum of the squared column counts."""
+        if self.n < 2**21:  # then no sum overflows
+            return int(self.column_counts.dot(self.column_counts))
         columns = np.bincount(self.column_counts)
         counts = np.flatnonzero(columns)
         return sum(
@@ -125,12 +130,14 @@ class SymbolicFactor:
         return len(self._supernode_bounds()) - 1
 
     @cached_property
-    def tree(self) -> nx.DiGraph:
+    def tree(self) -> "nx.DiGraph":
         """The elimination tree as a frozen graph, with edges from parent to child.
 
         Its nodes are the labels, if the rows have any (a graph's do), and otherwise the columns
         of L, as in `parent`. Each has the attributes `column`, `row` (in A) and `count`.
         """
+        import networkx as nx
+
         nodes = range(self.n) if isinstance(self._names, range) else self.labels
         tree = nx.DiGraph()
         tree.add_nodes_from(
@@ -163,7 +170,7 @@ class SymbolicFactor:
 
         Examples
         --------
-        >>> import hier_sparse as hs
+        >>> import networkx as nx, hier_sparse as hs
         >>> hs.symbolic_factor(nx.cycle_graph(5)).row_subtree(4)
         array([0, 1, 2, 3, 4])
         """
@@ -183,7 +190,7 @@ class SymbolicFactor:
 
         Examples
         --------
-        >>> import hier_sparse as hs
+        >>> import networkx as nx, hier_sparse as hs
         >>> hs.symbolic_factor(nx.star_graph(5), "reverse").reach([1, 3])
         array([1, 3, 5])
         """

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import sparse
 
-from ..compiled.jit import kernel
+from ..compiled.jit import kernel, strict_kernel
 from ..support.types import Ints
 
 
@@ -15,23 +15,25 @@ def factor_rows(pattern: sparse.csc_array, perm: Ints, starts: Ints) -> Ints:
     `starts` is the running sum of the column counts, from 0.
     """
     rows = np.empty(starts[-1], starts.dtype)
-    _fill_rows(pattern.indptr, pattern.indices, np.array(perm, np.int64), starts, rows)
+    work = starts[:-1].astype(np.int64), *np.full((3, len(perm)), len(perm))
+    _fill_rows(pattern.indptr, pattern.indices, np.array(perm, np.int64), rows, *work)
     return rows
 
 
-@kernel
-def _fill_rows(indptr: Ints, indices: Ints, perm: Ints, starts: Ints, rows: Ints) -> None:
+@strict_kernel
+def _fill_rows(
+    indptr: Ints, indices: Ints, perm: Ints, rows: Ints, end: Ints, position: Ints, parent: Ints,
+    latest: Ints,
+) -> None:  # fmt: skip
     """Row i of L holds the paths from the entries of row i of A up to i.
 
     A column's parent is the first row that joins it, so the tree grows on the way.
     """
-    n, end = len(perm), starts[:-1].copy()
-    position, parent, latest = np.full(n, n), np.full(n, n), np.full(n, -1)
-    for i in range(n):
+    for i in range(len(perm)):
         position[perm[i]] = latest[i] = rows[end[i]] = i
         end[i] += 1
-        for row in indices[indptr[perm[i]] : indptr[perm[i] + 1]]:
-            j = position[row]
+        for entry in range(indptr[perm[i]], indptr[perm[i] + 1]):
+            j = position[indices[entry]]
             while j < i and latest[j] != i:
                 latest[j] = rows[end[j]] = i
                 end[j] += 1

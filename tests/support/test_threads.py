@@ -6,7 +6,6 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
-import joblib
 import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -31,7 +30,7 @@ def two_blas_threads(monkeypatch):
     if not limits():
         pytest.skip("threadpoolctl does not see this BLAS")
     monkeypatch.setattr(cgroups, "core_limit", lambda: np.inf)
-    monkeypatch.setattr(joblib, "cpu_count", os.cpu_count)
+    monkeypatch.setattr(threads, "_usable_cores", os.cpu_count)
     threads._core_limit.cache_clear()
     original = threadpool_limits(2)
     with threadpool_limits():
@@ -159,7 +158,7 @@ def test_the_override_sets_the_number_of_threads(monkeypatch):
 def test_accelerate_gets_the_cores_that_are_ours(monkeypatch, usable, quota, veclib, expected):
     monkeypatch.setattr(blas_threads, "_libraries", list)
     monkeypatch.setattr(os, "cpu_count", lambda: 64)
-    monkeypatch.setattr(joblib, "cpu_count", lambda: usable)
+    monkeypatch.setattr(threads, "_usable_cores", lambda: usable)
     monkeypatch.setattr(cgroups, "core_limit", lambda: quota)
     monkeypatch.setenv("VECLIB_MAXIMUM_THREADS", veclib)
     assert threads.thread_count(MUCH) == expected

@@ -4,10 +4,12 @@ A *loss* is an error in units of machine epsilon: the ratio of some terms to the
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
 from ...support.errors import AccuracyWarning, warn
+from ...support.immutable import read_only
 from ...support.types import Floats
 
 Operation = Callable[[Floats], Floats]
@@ -23,13 +25,24 @@ MOST_REPAIRED = 16
 _POWER_STEPS = 20
 
 
+@lru_cache(maxsize=2)
+def random_column(n: int) -> Floats:
+    """An n×1 array of length 1 in a random direction, which is always the same."""
+    x = np.random.default_rng(0).standard_normal((n, 1))
+    return read_only(x / length(x))
+
+
+def length(x: Floats) -> float:
+    """Without BLAS, whose threads would change the last bit."""
+    return np.sqrt(np.add.reduce(np.square(x), None))
+
+
 def largest_eigenvalue(apply: Callable[[Floats], Floats], scale: Floats) -> float:
     """A lower bound on ‖SAS‖ by the power method, for S = diag(scale) and a symmetric A.
 
-    `apply` multiplies an n×1 array by A. The start is random but always the same.
+    `apply` multiplies an n×1 array by A.
     """
-    scale = scale[:, None]
-    x = np.random.default_rng(0).standard_normal(scale.shape)
+    scale, x = scale[:, None], random_column(len(scale))
     for _ in range(_POWER_STEPS):
         unit = x / np.abs(x).max()
         x = scale * apply(scale * unit)

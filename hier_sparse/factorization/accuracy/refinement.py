@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...compiled.jit import strict_kernel
 from ...support.errors import AccuracyWarning, warn
 from ...support.types import Floats
 from .condition import EPSILON, Operation, largest_eigenvalue
@@ -119,11 +120,23 @@ class ComponentwiseRefinement(Refinement):
         with_terms: Callable[[Floats, Floats], tuple[Floats, Floats]],
     ) -> None:
         super().__init__(row_scale, times, aim=2 * GOOD)
-        self._with_terms, self._roots = with_terms, np.sqrt(row_scale)[:, None]
+        self._with_terms, self._roots = with_terms, np.sqrt(row_scale)
 
     def _residual(self, B: Floats, X: Floats) -> tuple[Floats, float]:
         residual, terms = self._with_terms(B, X)
-        largest = (terms / self._roots).max(axis=0)
-        largest[largest == 0] = 1.0
-        terms += self._roots * (_SMALLEST_ROW * largest)
-        return residual, float((np.abs(residual) / terms).max())
+        return residual, _componentwise_error(residual, terms, self._roots)
+
+
+@strict_kernel
+def _componentwise_error(residual: Floats, terms: Floats, roots: Floats) -> float:
+    """The largest ratio of a residual to its terms; infinite if one is not finite."""
+    error = 0.0
+    for c in range(terms.shape[1]):
+        largest = 0.0
+        for i in range(len(roots)):
+            largest = max(largest, terms[i, c] / roots[i])
+        floor = _SMALLEST_ROW * (largest if largest else 1.0)
+        for i in range(len(roots)):
+            ratio = abs(residual[i, c]) / (terms[i, c] + roots[i] * floor)
+            error = max(error, ratio) if ratio >= 0 else np.inf
+    return error

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...support.errors import AccuracyWarning, warn
 from ...support.types import Floats
-from .condition import EPSILON, Operation, largest_eigenvalue
+from .condition import EPSILON, Operation, largest_eigenvalue, length, random_column
 
 #: Least eigenvalues of the scaled matrix: mere rounding, and two digits above.
 SINGULAR, NEARLY_SINGULAR = 4 * EPSILON, 200 * EPSILON
@@ -23,23 +23,18 @@ def least_eigenvalue(
     An indefinite factor is that of a matrix which may be hundreds of ε away, and so hides a zero
     eigenvalue. `times` finds it: a step of refinement turns the vector into the matrix's own.
     """
-    scale, least = np.sqrt(row_scale)[:, None], np.inf
-    x = np.random.default_rng(0).standard_normal(scale.shape)
+    scale, x, least = np.sqrt(row_scale)[:, None], random_column(len(row_scale)), 1.0
     for _ in range(2):
-        x = scale * solve(scale * x / _length(x))
-        if not 0 < (least := 1 / _length(x)) < _SUSPECT:
+        x = scale * solve(scale * (least * x))
+        if not 0 < (least := 1 / length(x)) < _SUSPECT:
             break
     if times and SINGULAR < least < _SUSPECT:
         y = x / scale - solve(times(x / scale))
-        residual = _length(times(y) / scale) / _length(scale * y)
-        if residual <= SINGULAR / 4 * largest_eigenvalue(times, row_scale**-0.5):
+        residual = length(times(y) / scale) / length(scale * y)
+        is_small = residual <= SINGULAR * len(x)  # beside the most that the norm can be
+        if is_small and residual <= SINGULAR / 4 * largest_eigenvalue(times, row_scale**-0.5):
             least = 0.0
-    return 0.0 if np.isnan(least) else float(least), int(np.abs(x).argmax())
-
-
-def _length(x: Floats) -> float:
-    """Without BLAS, whose threads would change the last bit."""
-    return np.sqrt(np.square(x).sum())
+    return float(least) if least >= 0 else 0.0, int(np.abs(x).argmax())
 
 
 def is_singular(least: float, culprit: str) -> bool:

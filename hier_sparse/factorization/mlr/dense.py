@@ -4,18 +4,12 @@ from math import comb
 
 import numpy as np
 
-from ...inputs.arrays import as_count
 from ...matrices import MLRCovariance
-from ...sparse.dense import DenseCholesky
-from ...support.errors import TooLargeError
-from ...support.memory import format_bytes
+from ...sparse.dense import MAX_FEATURES, DenseCholesky, check_dense_size
 from ...support.types import Floats
 from ..base import Factorization
 from .base import MLRFactorization, MLRPlan
 from .definiteness import check_definite
-
-#: Above this many features, "dense" is refused unless `max_features` says otherwise.
-MAX_FEATURES = 5_000
 
 
 class Dense(Factorization):
@@ -56,12 +50,3 @@ class DensePlan(MLRPlan):
 
     def _factorize(self, covariance: MLRCovariance) -> DenseFactorization:
         return DenseFactorization(covariance)
-
-
-def check_dense_size(n: int, max_features: int) -> None:
-    """Raise TooLargeError for a matrix of more than `max_features` rows."""
-    if n > as_count(max_features, "max_features"):
-        raise TooLargeError(
-            f'method "dense" stops at {max_features:,} features, and {n:,} would take '
-            f"{format_bytes(8 * n * n)}. Use another method, or raise max_features."
-        )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...compiled.jit import noalloc_kernel
+from ...compiled.jit import strict_kernel
 from ...sparse.matrix import SymmetricMatrix
 from ...sparse.methods import Factor
 from ...support.errors import NotPositiveDefiniteError
@@ -21,7 +21,7 @@ class Definite(Solver):
     """Making one raises unless the factor is sound. Its solves then need no refinement."""
 
     def __init__(self, matrix: SymmetricMatrix, factor: Factor) -> None:
-        super().__init__(matrix, FixedOrder(matrix, factor, is_definite=True))
+        super().__init__(matrix, FixedOrder(matrix, factor, is_trusted=True))
         self._factor = factor
         d, analysis = factor.pivots.values, matrix.analysis
         if _are_large(d, matrix.values, analysis.indptr):
@@ -30,13 +30,13 @@ class Definite(Solver):
             fraction = np.where(d > 0, d / matrix.diagonal, -np.inf)
         if fraction.min() > EPSILON:
             least, _ = least_eigenvalue(matrix.diagonal, factor.solve)
-            if not is_singular(least, f"row {analysis.order[fraction.argmin()]}"):
+            if not is_singular(least, f"row {analysis.row(fraction.argmin())}"):
                 return
         lost = ~(fraction > 1e3 * EPSILON)  # pivots after the first of these mean nothing
         j = lost.argmax() if lost.any() else fraction.argmin()
         is_negative = d[j] < -1e-8 * abs(matrix.diagonal[j])
         raise NotPositiveDefiniteError(
-            f"the matrix is not positive definite at row {analysis.order[j]}: its pivot is "
+            f"the matrix is not positive definite at row {analysis.row(j)}: its pivot is "
             f"{d[j]:.3g}, beside a diagonal entry of {matrix.diagonal[j]:.3g}. "
             + (
                 "If it is indefinite, as a saddle-point matrix is, pass definite=False."
@@ -44,7 +44,7 @@ class Definite(Solver):
                 else "If it is singular, as a graph Laplacian is, pass allow_singular=True; if it "
                 "is indefinite, definite=False."
             ),
-            analysis.order[j],
+            analysis.row(j),
         )
 
     def solve_once(self, B: Floats) -> Floats:
@@ -62,7 +62,7 @@ class Definite(Solver):
         return self.fixed.panels.inverse()
 
 
-@noalloc_kernel
+@strict_kernel
 def _are_large(d: Floats, values: Floats, indptr: Ints) -> bool:
     trace, least, are_large = 0.0, np.inf, True
     for j in range(len(d)):

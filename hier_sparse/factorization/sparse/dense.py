@@ -15,7 +15,7 @@ class DenseDefinite(Definite):
     """Cholesky's factorization."""
 
     def __init__(self, matrix: SymmetricMatrix) -> None:
-        self._cholesky = DenseCholesky(matrix.lower.toarray("F"))
+        self._cholesky = DenseCholesky(matrix.analysis.lower(matrix.values).toarray("F"))
         super().__init__(matrix, self._cholesky)
 
     def inverse(self) -> Floats:
@@ -25,7 +25,8 @@ class DenseDefinite(Definite):
 
 def bunch_kaufman(matrix: SymmetricMatrix, scale: Floats, most_growth: float) -> PivotedFactor:
     """LAPACK's pivoted factor of the scaled matrix. It has no fronts that could grow."""
-    L, D, order = linalg.ldl(matrix.lower.toarray() * scale * scale[:, None], check_finite=False)
+    A = matrix.analysis.lower(matrix.values).toarray()
+    L, D, order = linalg.ldl(A * scale * scale[:, None], check_finite=False)
     blocks = BlockDiagonal(D.diagonal().copy(), np.append(D.diagonal(-1), 0.0))
     return PivotedFactor(matrix.analysis, scale, order, _DenseLower(L[order]), blocks)
 
@@ -35,7 +36,8 @@ class _DenseLower:
         self._L, self.n_delayed, self.nnz = L, 0, len(L) * (len(L) + 1) // 2
 
     def forward(self, X: Floats) -> Floats:
-        return linalg.solve_triangular(self._L, X, lower=True, check_finite=False)
+        X = linalg.solve_triangular(self._L, X, lower=True, check_finite=False)
+        return np.ascontiguousarray(X)
 
     def backward(self, X: Floats) -> Floats:
         return linalg.solve_triangular(self._L, X, "T", lower=True, check_finite=False)
@@ -44,4 +46,4 @@ class _DenseLower:
         return sparse.csc_array(self._L)
 
     def inverse(self, M: BlockDiagonal, rows: Ints, columns: Ints) -> Floats:
-        return self.backward(M.times(self.forward(np.eye(len(self._L)))))[rows, columns]
+        return self.backward(M.multiply(self.forward(np.eye(len(self._L)))))[rows, columns]

@@ -34,9 +34,9 @@ class SparseFactorization(Factorization):
            [ 0.25 , -0.5  ]])
     """
 
-    def __init__(self, method: str, entries: Entries, solver: Solver) -> None:
+    def __init__(self, method: str, entries: Entries, solver: Solver, is_shifted: bool) -> None:
         self.method, self._matrix, self._analysis = method, solver.matrix, solver.matrix.analysis
-        self._entries, self._solver = entries, solver
+        self._entries, self._solver, self._is_shifted = entries, solver, is_shifted
         super().__init__(solver.matrix)
 
     def _in_order(self, operation: Callable[[Floats], Floats], B: Floats) -> Floats:
@@ -63,7 +63,8 @@ class SparseFactorization(Factorization):
 
     def selected_inverse(self) -> sparse.csc_array:
         """A⁻¹ on the pattern of A, with both triangles: the gradient of log det A."""
-        return self._entries.like(self._solver.inverse(), self._matrix)
+        entries = self._entries.with_diagonal(self._analysis) if self._is_shifted else self._entries
+        return entries.like(self._solver.inverse(), self._matrix)
 
     def whiten(self, x: Values, *, transpose: bool = False) -> Aligned:
         """C⁻¹x, where A = CCᵀ and `C[perm][:, perm]` is lower triangular.

@@ -27,11 +27,11 @@ class FixedOrder:
     """
 
     def __init__(
-        self, matrix: SymmetricMatrix, factor: Factor | None = None, *, is_definite: bool = False,
+        self, matrix: SymmetricMatrix, factor: Factor | None = None, *, is_trusted: bool = False,
         may_reorder: bool = False,
     ) -> None:  # fmt: skip
         self._given, self._factor = matrix, factor
-        self._is_definite, self._may_reorder = is_definite, may_reorder
+        self._is_trusted, self._may_reorder = is_trusted, may_reorder
 
     @cached_property
     def _matrix(self) -> SymmetricMatrix:
@@ -52,7 +52,7 @@ class FixedOrder:
     def _tried(self) -> tuple[Factor, float]:
         """The factor, and the loss in a solve with it."""
         matrix, factor = self._matrix, self._factor
-        if factor and self._is_definite:
+        if factor and self._is_trusted:
             return factor, 1.0
         factor = factor or multifrontal(self.analysis, matrix.values, Pivots.new(self.analysis.n))
         row, is_lost = weakest_pivot(matrix, factor, pivot_terms(factor))
@@ -98,4 +98,4 @@ def weakest_pivot(matrix: SymmetricMatrix, factor: Factor, terms: Floats) -> tup
     size = np.abs(factor.pivots.values)
     is_lost = ~(size > _ROUNDING * terms)
     j = is_lost.argmax() if is_lost.any() else (size / matrix.ordered_scale).argmin()
-    return int(matrix.analysis.order[j]), bool(is_lost[j])
+    return matrix.analysis.row(j), bool(is_lost[j])

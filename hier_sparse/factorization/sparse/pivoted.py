@@ -33,22 +33,32 @@ def nonsingular_factor(matrix: SymmetricMatrix, factorize: Factorize) -> Pivoted
 
 
 def _weakest_direction(matrix: SymmetricMatrix, factor: PivotedFactor) -> Trial:
-    values = np.nan_to_num(factor.D.eigenvalues(), posinf=0, neginf=0)
-    least, row = 0.0, factor.order[np.abs(values).argmin()]
-    if values.all():
+    if (sizes := np.abs(factor.eigenvalues)).min() > 0 and sizes.max() < np.inf:
         least, row = least_eigenvalue(factor.scale**-2.0, factor.solve, matrix.product)
-    return Trial(factor, least, int(matrix.analysis.order[row]))
+    else:
+        least, row = 0.0, factor.order[np.nan_to_num(sizes, posinf=0).argmin()]
+    return Trial(factor, least, matrix.analysis.row(row))
 
 
 class Pivoted(Solver):
     def __init__(self, matrix: SymmetricMatrix, factor: PivotedFactor, fixed: FixedOrder) -> None:
         super().__init__(matrix, fixed)
-        self._factor, self._eigenvalues = factor, factor.D.eigenvalues()
-        self.n_delayed, self.n_two_by_two = factor.L.n_delayed, len(factor.D.pairs)
+        self._factor, self._eigenvalues = factor, factor.eigenvalues
         self._refinement = self._refinement_in(factor.scale**-2.0)
 
     def solve_once(self, B: Floats) -> Floats:
         return self._factor.solve(B)
+
+    def _solve_copy(self, B: Floats) -> Floats:
+        return self.solve_once(B)  # which leaves B alone
+
+    @property
+    def n_delayed(self) -> int:
+        return self._factor.L.n_delayed
+
+    @property
+    def n_two_by_two(self) -> int:
+        return len(self._factor.D.pairs)
 
     def logdet(self) -> float:
         values = self._eigenvalues[self._eigenvalues != 0]

@@ -1,12 +1,18 @@
 """One pattern, ordered and analysed, and the matrices that have it."""
 
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
 from scipy import sparse
 
+from ...inputs.arrays import as_floats
 from ...inputs.sparse import Compressed, Triangle, as_compressed
 from ...inputs.types import Sparse
 from ...sparse.analysis import Analysis
-from ...sparse.entries import Entries, symmetric_pattern
+from ...sparse.entries import Entries, with_completed_pattern, with_pattern
 from ...sparse.matrix import SymmetricMatrix
+from ...support.types import Floats, Ints
 from ...symbolic import SymbolicFactor
 from ...symbolic.orderings.choice import Ordering, choose_permutation, ordering_name
 from ...symbolic.orderings.dissection import least_work
@@ -17,24 +23,88 @@ class Reader:
     """The `analysis` of a caller's matrix, and where that matrix stores its entries."""
 
     def __init__(
-        self, A: Sparse, ordering: Ordering, triangle: Triangle = None, postpones: bool = False
-    ) -> None:
-        stored, self._triangle = as_compressed(A, triangle).canonical(), triangle
-        pattern = symmetric_pattern(stored, triangle)
-        self.analysis = Analysis(pattern, _ordered(stored, pattern, ordering, postpones))
-        self._entries = Entries.of(stored, triangle, self.analysis)
+        self, A: Sparse, ordering: Ordering, triangle: Triangle = None, postpones: bool = False,
+        block: int = 1,
+    ) -> None:  # fmt: skip
+        first = given = as_compressed(A, triangle)
+        if not (stored := with_pattern(given)):
+            given = given.canonical()
+            stored = with_pattern(given) or with_completed_pattern(given, triangle)
+        pattern = stored.pattern
+        self.analysis = Analysis(
+            pattern, _ordered(stored.matrix, pattern, ordering, postpones), block
+        )
+        self._entries, self.triangle = Entries.analysed(stored, triangle, self.analysis), triangle
+        self._format, self._scattered = A.format, None  # where `.data` is, if it is not canonical
+        if A.format == "coo":
+            self._scattered = np.array(A.coords)
+        elif given is not first and not np.array_equal(first.indices, given.indices):
+            self._scattered = np.array(first.coordinates())
 
     def read(self, A: Sparse, triangle: Triangle = None) -> tuple[SymmetricMatrix, Entries]:
         """A matrix with this pattern or part of it. The structure that was analysed is quickest."""
-        triangle, entries, n = triangle or self._triangle, self._entries, self.analysis.n
+        stored, entries = self.located(A, triangle)
+        matrix = SymmetricMatrix(self.analysis, np.empty(len(entries.source)))
+        return entries.read(stored.data, stored.rounding, matrix), entries
+
+    def located(self, A: Sparse, triangle: Triangle) -> tuple[Compressed, Entries]:
+        """Its arrays, and where they have each entry."""
+        triangle, entries, n = triangle or self.triangle, self._entries, self.analysis.n
         stored = as_compressed(A, triangle)
         if A.shape[0] != n:
             raise ValueError(f"this plan is for {n:,} rows, not {A.shape[0]:,}: call analyze again")
         if not entries.fits(stored, triangle):
             stored = stored.canonical()
             if not entries.fits(stored, triangle):
-                entries = Entries.of(stored, triangle, self.analysis)
-        return entries.read(stored, self.analysis), entries
+                entries = Entries.searched(stored, triangle, self.analysis)
+        return stored, entries
+
+    def read_data(self, data: Any, values: Floats) -> SymmetricMatrix:
+        """The analysed matrix with another `.data`, as these `values`. A matrix will do too."""
+        if type(data) is not np.ndarray and sparse.issparse(data):
+            return self.read(data)[0]
+        structure, data = self._entries.structure, as_floats(data, "data")
+        if data.shape != self._shape_of_data:
+            raise ValueError(
+                f"data has the shape {data.shape}, but the analysed matrix's has "
+                f"{self._shape_of_data}"
+            )
+        if self._scattered is not None:
+            data = np.bincount(self._slots, data, len(structure.indices))
+        return self._entries.read(data, structure.rounding, SymmetricMatrix(self.analysis, values))
+
+    def _coordinates(self) -> Any:
+        """The row and the column of each number in the analysed matrix's `.data`."""
+        if self._format not in ("csc", "csr", "coo"):
+            raise ValueError(
+                f"the analysed matrix had the format {self._format.upper()}, whose .data is no "
+                "list of its entries: analyze A.tocsc()"
+            )
+        return self._entries.structure.coordinates() if self._scattered is None else self._scattered
+
+    @cached_property
+    def _shape_of_data(self) -> tuple[int]:
+        return self._coordinates()[0].shape
+
+    @cached_property
+    def _slots(self) -> Any:
+        """Where the canonical matrix holds each of those numbers."""
+        structure, shape = self._entries.structure, self.analysis.pattern.shape
+        key = partial(
+            np.ravel_multi_index, dims=shape, order="C" if structure.is_transposed else "F"
+        )
+        return np.searchsorted(key(structure.coordinates()), key(tuple(self._coordinates())))
+
+    @cached_property
+    def places(self) -> Ints:
+        """Where the lower triangle of the analysis has each of them."""
+        places = self.analysis.locate(*self._coordinates())
+        if places.min(initial=0) < 0:
+            raise ValueError(
+                f"the analysed matrix has entries outside its {self.triangle} triangle whose "
+                "mirror images it lacks, so the inverse is not known there"
+            )
+        return places
 
 
 def _ordered(

@@ -41,9 +41,12 @@ class Trial(NamedTuple):
 
 def multifrontal_pivoting(matrix: SymmetricMatrix, threshold: float, tiny: float = 0) -> Factorize:
     """The multifrontal method. A scaled column under `tiny` counts as zero."""
-    return lambda scale, most_growth: PivotingSweep(
-        matrix.analysis, matrix.values, scale, threshold, tiny, most_growth
-    ).factor()
+
+    def factorize(scale: Floats, most_growth: float) -> PivotedFactor:
+        sweep = PivotingSweep(matrix.analysis, threshold, tiny, most_growth)
+        return sweep.scaled_factor(matrix.values, scale)
+
+    return factorize
 
 
 def with_small_multipliers(matrix: SymmetricMatrix, factor: PivotedFactor) -> PivotedFactor:

@@ -38,9 +38,9 @@ def possibly_singular(
     """Raise NotPositiveDefiniteError if a matrix that `is_semidefinite` has a negative pivot."""
     factorize = multifrontal_pivoting(matrix, max(threshold, _LEAST_THRESHOLD), _ZERO)
     factor, least, weakest = in_a_good_scale(matrix, factorize, _weakest_in_range)
-    values = factor.D.eigenvalues()
+    values = factor.eigenvalues
     if is_semidefinite and not values.min() >= 0:
-        row = matrix.analysis.order[factor.order[values.argmin()]]
+        row = matrix.analysis.row(factor.order[values.argmin()])
         raise NotPositiveDefiniteError(
             f"the matrix is not positive semidefinite at row {row}: it has a negative eigenvalue. "
             "If it is indefinite, as a saddle-point matrix is, pass definite=False.",
@@ -58,7 +58,7 @@ def possibly_singular(
 def _weakest_in_range(matrix: SymmetricMatrix, factor: PivotedFactor) -> Trial:
     factor = _without_rounding(factor)
     least, j = least_eigenvalue(factor.scale**-2.0, factor.solve)
-    return Trial(factor, least, int(matrix.analysis.order[j]))
+    return Trial(factor, least, matrix.analysis.row(j))
 
 
 def _without_rounding(factor: PivotedFactor) -> PivotedFactor:
@@ -67,7 +67,7 @@ def _without_rounding(factor: PivotedFactor) -> PivotedFactor:
     Pivot j is xᵀAx for x = L⁻ᵀeⱼ, so its rounding grows with ‖x‖², as with the size of a graph.
     Products of L⁻¹ with a few random columns estimate all those norms.
     """
-    D, size = factor.D, np.abs(factor.D.eigenvalues())
+    D, size = factor.D, np.abs(factor.eigenvalues)
     size[D.pairs + 1] = size[D.pairs]
     if not np.any((size > 0) & (size <= _NEVER_ZERO)):
         return factor

@@ -14,7 +14,7 @@ from .fixed_order import FixedOrder
 class Solver(ABC):
     """Answers in the order of the analysis. One that cannot be trusted raises LinAlgError."""
 
-    n_delayed = n_two_by_two = nullity = 0
+    nullity = 0
     _refinement: Refinement
 
     def __init__(self, matrix: SymmetricMatrix, fixed: FixedOrder) -> None:
@@ -60,3 +60,11 @@ class Solver(ABC):
     def nnz(self) -> int:
         """The entries of L."""
         return self.matrix.analysis.nnz
+
+    @property
+    def n_delayed(self) -> int:
+        return 0
+
+    @property
+    def n_two_by_two(self) -> int:
+        return 0

@@ -30,7 +30,7 @@ class Unpivoted(Solver):
         self._refinement = self._refinement_in(matrix.ordered_scale)
         self._least, row = least_eigenvalue(terms, lambda B: self._attempt(B)[0], matrix.product)
         self._check("a factor", self._least > NEARLY_SINGULAR or self._growth <= _HARMLESS_GROWTH)
-        self._check("a factor", not is_singular(self._least, f"row {matrix.analysis.order[row]}"))
+        self._check("a factor", not is_singular(self._least, f"row {matrix.analysis.row(row)}"))
 
     def _check(self, what: str, is_safe: bool) -> None:
         if not is_safe:

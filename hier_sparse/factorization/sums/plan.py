@@ -8,13 +8,13 @@ from scipy import sparse
 from ...matrices import MLRCovariance, MLRPlusSparse, parts_of
 from ...matrices.sums import sparse_term
 from ...sparse.analysis import Analysis
+from ...sparse.dense import MAX_FEATURES, check_dense_size
 from ...support.immutable import read_only
 from ...support.types import Ints
 from ...symbolic import SymbolicFactor
 from ...symbolic.orderings.choice import Ordering
 from ..base import Factorization, Matrix
 from ..mlr.base import MLRPlan
-from ..mlr.dense import MAX_FEATURES, check_dense_size
 from ..sparse.reader import Reader
 from .factorization import DenseSumFactorization, Sum, SumFactorization
 from .ordering import analyse, callers_pattern, callers_rows, numbered

@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...compiled.jit import noalloc_kernel
-from ...compiled.pointers import as_int64, pointer_at
+from ...compiled.jit import strict_kernel
+from ...compiled.pointers import as_int64, pointer_at, record_at
+from ...compiled.subroutines import inlined
 from ...support.types import Ints
 
 _NODE = np.dtype(
@@ -34,66 +35,84 @@ _NODE = np.dtype(
     ],
     align=True,
 )
+_RECORD = np.dtype((np.record, _NODE))  # whose fields are attributes in Python too
 
 
 def approximate_minimum_degree(pattern: sparse.csc_array) -> Ints:
     """The order. Dense rows would make it quadratic, so they are left out and come last."""
-    n, counts = pattern.shape[0], np.diff(pattern.indptr)
-    dense = np.flatnonzero(counts > max(16, 10 * np.sqrt(n)))
-    nodes = np.zeros(n, _NODE).view(np.recarray)
-    nodes["weight"] = 1
-    nodes["weight"][dense] = 0
-    pools = np.empty((2, 3 * pattern.nnz // 2 + 2 * n), np.int32)
-    pools[0, : pattern.nnz] = pattern.indices
-    by_degree, by_hash = np.full((2, n + 1), -1, np.int32)
-    order = np.empty(n, np.int64)
-    _initialize(nodes, pattern.indptr.astype(np.int64), pools[0], by_degree)
-    _order(nodes, pools[0], pools[1], pattern.nnz, by_degree, by_hash, order[: n - len(dense)])
-    order[n - len(dense) :] = dense[np.argsort(counts[dense], kind="stable")]
+    n, entries, starts = len(pattern.indptr) - 1, len(pattern.indices), pattern.indptr
+    nodes, pools = np.recarray(n, _RECORD), np.empty((2, 3 * entries // 2 + 2 * n), np.int32)
+    lists, order = np.empty((2, n + 1), np.int32), np.empty(n, np.int64)
+    by_degree, by_hash = lists[0], lists[1]
+    kept = _initialize(nodes, starts, pattern.indices, pools[0], by_degree, by_hash, order)
+    _order(nodes, pools[0], pools[1], entries, by_degree, by_hash, order[:kept])
+    if kept < n:
+        dense = order[kept:][::-1]
+        order[kept:] = dense[np.argsort(np.diff(starts)[dense], kind="stable")]
     return order
 
 
-@noalloc_kernel
-def _initialize(nodes: Any, indptr: Ints, pool: Ints, by_degree: Ints) -> None:
-    for i in range(len(nodes)):
-        node, end = nodes[i], indptr[i]
-        node.start, node.mark, node.twin = end, -1, i
+@strict_kernel
+def _initialize(
+    records: Any, indptr: Ints, indices: Ints, pool: Ints, by_degree: Ints, by_hash: Ints,
+    order: Ints,
+) -> int:  # fmt: skip
+    """It lists the dense rows from the end of `order`, and returns the number of the others."""
+    nodes, n, kept = pointer_at(records, 0), len(order), len(order)
+    by_degree[n] = -1
+    for i in range(n):
+        count, node = as_int64(indptr[i + 1] - indptr[i]), record_at(nodes, i)
+        node.weight = count <= 16 or count * count <= 100 * n
+        node.length = node.n_elements = 0
+        by_degree[i] = by_hash[i] = -1
+        if not node.weight:
+            kept -= 1
+            order[kept] = i
+    for i in range(n):
+        node, rows, own = (
+            record_at(nodes, i),
+            pointer_at(indices, indptr[i]),
+            pointer_at(pool, indptr[i]),
+        )
+        node.start, node.mark, node.twin, length = indptr[i], -1, i, 0
         if node.weight:
-            for entry in range(indptr[i], indptr[i + 1]):
-                if pool[entry] != i and nodes[pool[entry]].weight:
-                    pool[end] = pool[entry]
-                    end += 1
-            node.length = node.degree = end - node.start
-            _insert_by_degree(nodes, by_degree, i)
+            for t in range(indptr[i + 1] - indptr[i]):
+                own[length] = rows[t]
+                length += (rows[t] != i) & (kept == n or record_at(nodes, rows[t]).weight > 0)
+            node.length = node.degree = length
+            _insert_by_degree(nodes, pointer_at(by_degree, 0), i)
+    return kept
 
 
-@noalloc_kernel
+@strict_kernel
 def _order(
-    nodes: Any, pool: Ints, spare: Ints, used: int, by_degree: Ints, by_hash: Ints, order: Ints
+    records: Any, lists: Ints, spare: Ints, used: int, degrees: Ints, hashes: Ints, order: Ints
 ) -> None:
+    nodes, n, pool = pointer_at(records, 0), len(records), pointer_at(lists, 0)
+    by_degree, by_hash, other = pointer_at(degrees, 0), pointer_at(hashes, 0), pointer_at(spare, 0)
     done, least, stamp = as_int64(0), as_int64(0), as_int64(-1)
     while done < len(order):
         while by_degree[least] < 0:
             least += 1
         p = as_int64(by_degree[least])
-        if used + len(nodes) > len(pool):
-            used = _compact(nodes, pool, spare)
-            pool, spare = spare, pool
-        pivot = nodes[p]
+        if used + n > len(lists):
+            used = _compact(nodes, n, pool, other)
+            pool, other = other, pool
+        pivot = record_at(nodes, p)
         _form_element(nodes, pool, by_degree, p, used)
-        _update_variables(nodes, pool, by_hash, p)
+        _update_variables(nodes, n, pool, by_hash, p)
         stamp = _merge_indistinguishable(nodes, pool, by_hash, p, stamp)
 
         order[done], twin = p, pivot.twin
         done += 1
         while twin != p:
-            order[done], twin = twin, nodes[twin].twin
+            order[done], twin = twin, record_at(nodes, twin).twin
             done += 1
 
         members, kept = pointer_at(pool, pivot.start), 0
         for t in range(pivot.length):
             i = as_int64(members[t])
-            node = nodes[i]
+            node = record_at(nodes, i)
             if node.weight:
                 node.degree = min(node.degree + pivot.degree, len(order) - done) - node.weight
                 least = min(least, node.degree)
@@ -104,22 +123,22 @@ def _order(
         used += kept
 
 
-@noalloc_kernel
+@inlined
 def _form_element(nodes: Any, pool: Ints, by_degree: Ints, p: int, start: int) -> None:
     """Write L_p at `start`: the variables of p, and those of its elements, which it absorbs."""
-    pivot = nodes[p]
+    pivot = record_at(nodes, p)
     _remove_by_degree(nodes, by_degree, p)
     own, members = pointer_at(pool, pivot.start), pointer_at(pool, start)
     pivot.weight = pivot.degree = count = 0
     for t in range(pivot.n_elements + 1):
         candidates, length = pointer_at(own, t), pivot.length - t
         if t < pivot.n_elements:
-            element = nodes[own[t]]
+            element = record_at(nodes, own[t])
             candidates, length = pointer_at(pool, element.start), element.length
             element.length = 0
         for c in range(length):
             i = as_int64(candidates[c])
-            node = nodes[i]
+            node = record_at(nodes, i)
             if node.weight and node.mark != p:
                 node.mark, members[count] = p, i
                 count += 1
@@ -128,26 +147,26 @@ def _form_element(nodes: Any, pool: Ints, by_degree: Ints, p: int, start: int) -
     pivot.start, pivot.length = start, count
 
 
-@noalloc_kernel
-def _update_variables(nodes: Any, pool: Ints, by_hash: Ints, p: int) -> None:
+@inlined
+def _update_variables(nodes: Any, n: int, pool: Ints, by_hash: Ints, p: int) -> None:
     """Prune the lists of L_p's variables, and bound each one's degree outside L_p."""
-    pivot = nodes[p]
+    pivot = record_at(nodes, p)
     members = pointer_at(pool, pivot.start)
     for t in range(pivot.length):
-        node = nodes[members[t]]
+        node = record_at(nodes, members[t])
         own = pointer_at(pool, node.start)
         for c in range(node.n_elements):
-            element = nodes[own[c]]
+            element = record_at(nodes, own[c])
             if element.mark != p:
                 element.mark, element.outside = p, element.degree
             element.outside -= node.weight
 
     for t in range(pivot.length):
         i = members[t]
-        node = nodes[i]
+        node = record_at(nodes, i)
         own, kept, degree, total = pointer_at(pool, node.start), 0, 0, 0
         for c in range(node.n_elements):
-            element = nodes[own[c]]
+            element = record_at(nodes, own[c])
             if element.length and element.outside:
                 own[kept], degree, total = own[c], degree + element.outside, total + own[c]
                 kept += 1
@@ -155,7 +174,7 @@ def _update_variables(nodes: Any, pool: Ints, by_hash: Ints, p: int) -> None:
                 element.length = 0
         n_elements = kept
         for c in range(node.n_elements, node.length):
-            other = nodes[own[c]]
+            other = record_at(nodes, own[c])
             if other.weight and other.mark != p:
                 own[kept], degree, total = own[c], degree + other.weight, total + own[c]
                 kept += 1
@@ -167,28 +186,30 @@ def _update_variables(nodes: Any, pool: Ints, by_hash: Ints, p: int) -> None:
         own[kept] = own[n_elements]  # p takes the place that it, or an absorbed element, had
         own[n_elements] = own[0]
         own[0], node.n_elements, node.length = p, n_elements + 1, kept + 1
-        node.degree, node.outside = min(node.degree, degree), total % len(nodes)
+        node.degree, node.outside = min(node.degree, degree), total % n
         node.next, by_hash[node.outside] = by_hash[node.outside], i
 
 
-@noalloc_kernel
+@inlined
 def _merge_indistinguishable(nodes: Any, pool: Ints, by_hash: Ints, p: int, stamp: int) -> int:
     """Merge the variables of L_p that have equal lists. Only those of one hash are compared."""
-    members = pointer_at(pool, nodes[p].start)
-    for t in range(nodes[p].length):
-        if not nodes[members[t]].weight:
+    members = pointer_at(pool, record_at(nodes, p).start)
+    for t in range(record_at(nodes, p).length):
+        if not record_at(nodes, members[t]).weight:
             continue
-        key = nodes[members[t]].outside
+        key = record_at(nodes, members[t]).outside
         i, by_hash[key] = by_hash[key], -1
-        while i >= 0 and nodes[i].next >= 0:
-            node, stamp = nodes[i], stamp - 1
+        while i >= 0 and record_at(nodes, i).next >= 0:
+            node, stamp = record_at(nodes, i), stamp - 1
             for c in range(node.length):
-                nodes[pool[node.start + c]].mark = stamp
+                record_at(nodes, pool[node.start + c]).mark = stamp
             before = node
             while before.next >= 0:
-                other, c = nodes[before.next], 0
+                other, c = record_at(nodes, before.next), 0
                 if other.length == node.length:
-                    while c < other.length and nodes[pool[other.start + c]].mark == stamp:
+                    while (
+                        c < other.length and record_at(nodes, pool[other.start + c]).mark == stamp
+                    ):
                         c += 1
                 if c == node.length:
                     node.weight += other.weight
@@ -201,31 +222,31 @@ def _merge_indistinguishable(nodes: Any, pool: Ints, by_hash: Ints, p: int, stam
     return stamp
 
 
-@noalloc_kernel
+@inlined
 def _insert_by_degree(nodes: Any, by_degree: Ints, i: int) -> None:
-    node = nodes[i]
+    node = record_at(nodes, i)
     node.previous, node.next, by_degree[node.degree] = -1, by_degree[node.degree], i
     if node.next >= 0:
-        nodes[node.next].previous = i
+        record_at(nodes, node.next).previous = i
 
 
-@noalloc_kernel
+@inlined
 def _remove_by_degree(nodes: Any, by_degree: Ints, i: int) -> None:
-    node = nodes[i]
+    node = record_at(nodes, i)
     if node.next >= 0:
-        nodes[node.next].previous = node.previous
+        record_at(nodes, node.next).previous = node.previous
     if node.previous >= 0:
-        nodes[node.previous].next = node.next
+        record_at(nodes, node.previous).next = node.next
     else:
         by_degree[node.degree] = node.next
 
 
-@noalloc_kernel
-def _compact(nodes: Any, pool: Ints, spare: Ints) -> int:
+@inlined
+def _compact(nodes: Any, n: int, pool: Ints, spare: Ints) -> int:
     """Copy the lists that are still in use to `spare`, end to end."""
     used = 0
-    for i in range(len(nodes)):
-        node = nodes[i]
+    for i in range(n):
+        node = record_at(nodes, i)
         for c in range(node.length):
             spare[used + c] = pool[node.start + c]
         node.start = used

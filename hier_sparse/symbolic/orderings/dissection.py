@@ -44,11 +44,14 @@ def least_work(pattern: sparse.csc_array) -> SymbolicFactor:
     if (rotated := from_both_ends(pattern, best)) is not None:
         del best
         return SymbolicFactor(pattern, rotated, ordering="amd")
-    # If one full triangle at the end has most of the work, no separator will shrink it much.
-    is_clique = best.flops < 0.4 * float(best.column_counts.max(initial=0)) ** 3
-    size = pattern.nnz + _ENTRIES_PER_ROW * best.n
-    if best.flops > _FLOPS_PER_ENTRY * size * (10 if is_clique else 1):
+    limit = _FLOPS_PER_ENTRY * (len(pattern.indices) + _ENTRIES_PER_ROW * best.n)
+    if best.flops > limit and (best.flops > 10 * limit or not _is_clique(best)):
         with suppress(ImportError):
             other = SymbolicFactor(pattern, nested_dissection(pattern), None, "nested_dissection")
             return other if other.flops < best.flops else best
     return best
+
+
+def _is_clique(s: SymbolicFactor) -> bool:
+    """Whether one full triangle at the end has most of the work: no separator shrinks that."""
+    return s.flops < 0.4 * float(s.column_counts.max(initial=0)) ** 3

@@ -8,7 +8,7 @@ elimination tree rotations", 1988).
 import numpy as np
 from scipy import sparse
 
-from ...compiled.jit import noalloc_kernel
+from ...compiled.jit import strict_kernel
 from ...support.types import Ints
 from ..factor import SymbolicFactor
 from ..pattern import inverse_permutation
@@ -35,7 +35,7 @@ def from_both_ends(pattern: sparse.csc_array, s: SymbolicFactor) -> Ints | None:
     return np.concatenate([perm[others], perm[path[np.argsort(-meets[path], kind="stable")]]])
 
 
-@noalloc_kernel
+@strict_kernel
 def _first_meetings(
     indptr: Ints, indices: Ints, perm: Ints, position: Ints, parent: Ints, path: Ints, meets: Ints
 ) -> None:

@@ -181,7 +181,7 @@ def test_a_definite_matrix_has_its_root_however_it_was_factored():
 @pytest.mark.parametrize("seed", range(10))
 def test_the_matchings_scale_makes_ones_of_the_best_assignment(seed):
     K = saddle_point(seed, 40)
-    s = scaling.matching_scale(K)
+    s = scaling.matching_scale(K.indptr, K.indices, K.data)
     B = abs(K.toarray()) * s * s[:, None]
     with np.errstate(divide="ignore"):
         best = optimize.linear_sum_assignment(-np.log(B))

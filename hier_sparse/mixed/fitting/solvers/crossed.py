@@ -26,7 +26,8 @@ class CrossedSolver:
         check_fits(
             8.0 * _FACTORS_HELD[method] * analysis.supernodes.panel_start[-1],
             f"The Cholesky factor of this model has {symbolic.nnz:,} entries, as its crossed "
-            f"factors fill in a dense block of {analysis.largest_front:,} random effects. The fit",
+            f"factors fill in a dense block of {symbolic.column_counts.max():,} random effects. "
+            "The fit",
             "Use fewer levels or random slopes in the second largest grouping factor.",
         )
         self.places = analysis.locate(*gram.indices)
