@@ -2,13 +2,15 @@
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from scipy import sparse
 
 from ..support.types import Floats
 from .frames import is_labelled, to_pandas
+
+_FLOAT = np.dtype(np.float64)
 
 
 def as_floats(values: Any, what: str) -> Floats:
@@ -32,12 +34,21 @@ def as_floats(values: Any, what: str) -> Floats:
     return array if array.flags.writeable else array.copy()
 
 
+def is_vector(values: Any, n: int) -> TypeGuard[Floats]:
+    """Whether `values` is n numbers that `as_floats` would leave as they are."""
+    return (
+        type(values) is np.ndarray
+        and values.dtype is _FLOAT
+        and values.shape == (n,)
+        and values.flags.carray
+    )
+
+
 def is_ready(values: Any) -> bool:
     """Whether `values` is a finite vector or matrix that `as_floats` would leave as it is."""
     return (
         type(values) is np.ndarray
-        and values.dtype.char == "d"
-        and values.dtype.isnative
+        and values.dtype is _FLOAT
         and values.flags.carray
         and 0 < values.ndim <= 2
         and 0 < values.size == np.count_nonzero(np.isfinite(values))

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from ..compiled.jit import noalloc_kernel
+from ..compiled.jit import strict_kernel
 from ..support.progress import report
 from ..support.types import Floats, Ints
 from .front import FLOPS_PER_CALL
@@ -40,7 +40,7 @@ def in_ranges(counts: Ints, run: Callable[[int, int], None]) -> None:
         run(start, stop)
 
 
-@noalloc_kernel
+@strict_kernel
 def _solve(starts: Ints, rows: Ints, L: Floats, d: Floats, X: Floats) -> None:
     for c in range(X.shape[1]):
         for j in range(len(d)):

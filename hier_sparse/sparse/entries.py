@@ -1,6 +1,6 @@
 """From the arrays of a caller's matrix to the values of an analysis's lower triangle."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -116,21 +116,17 @@ class Entries(NamedTuple):
             and _are_equal(A.indices, own.indices)
         )
 
-    def read(self, data: Floats, rounding: float, matrix: SymmetricMatrix) -> SymmetricMatrix:
-        """Fill in the matrix's values, which must be finite, and symmetric to `rounding`."""
-        source, mirror, values = self.source, self.mirror, matrix.values
-
-        def gather(part: slice) -> bool:
-            return _gather(data, source[part], mirror[part], rounding, values[part])
-
-        if thread_count(work := 8 * len(values)) == 1:
-            is_symmetric = _gather(data, source, mirror, rounding, values)
+    def read(self, data: Floats, rounding: float, analysis: Analysis, values: Floats) -> None:
+        """Fill in the `values`, which must be finite, and symmetric to `rounding`."""
+        if thread_count(8 * len(values)) == 1:
+            is_symmetric = _gather(data, self.source, self.mirror, rounding, values)
         else:
-            is_symmetric = all(map_threads(gather, even_parts(len(values), work), uses_blas=False))
+            parts = even_parts(len(values), 8 * len(values))
+            arrays = [(self.source[x], self.mirror[x], rounding, values[x]) for x in parts]
+            is_symmetric = all(map_threads(lambda x: _gather(data, *x), arrays, uses_blas=False))
         if not is_symmetric:
             A = self.structure._replace(data=data, rounding=rounding)
-            self._check(A, SymmetricMatrix(matrix.analysis, values))
-        return matrix
+            self._check(A, SymmetricMatrix(analysis, values))
 
     def with_diagonal(self, analysis: Analysis) -> "Entries":
         """For `like` alone: these entries, and those of the diagonal that a shift adds."""

@@ -28,15 +28,6 @@ class SymmetricMatrix:
     def lower(self) -> Lower:
         return self.analysis.indptr, self.analysis.indices, self.values
 
-    def add_to_diagonal(self, shift: Any) -> None:
-        """A number, or one for each of the caller's rows. Nothing may have been derived yet."""
-        if isinstance(shift, float | int) and isfinite(shift):
-            if not shift:
-                return
-        else:
-            shift = self.features.vector(shift, "shift").take(self.analysis.order)
-        self.values[self.analysis.diagonal] += shift
-
     def product(self, X: Floats) -> Floats:
         """AX."""
         return -self.residual(np.zeros(X.shape), X)[0]
@@ -90,6 +81,15 @@ class SymmetricMatrix:
     def __repr__(self) -> str:
         n = self.analysis.n
         return f"sparse matrix of {n:,} rows and {2 * len(self.values) - n:,} entries"
+
+
+def add_to_diagonal(analysis: Analysis, values: Floats, shift: Any) -> None:
+    """Add a number, or one for each of the caller's rows, to the values of a lower triangle."""
+    if not (type(shift) in (float, int, np.float64) and isfinite(shift)):
+        shift = analysis.features.vector(shift, "shift").take(analysis.order)
+    elif not shift:
+        return
+    values[analysis.diagonal] += shift
 
 
 @strict_kernel

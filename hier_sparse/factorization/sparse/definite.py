@@ -24,7 +24,7 @@ class Definite(Solver):
         super().__init__(matrix, FixedOrder(matrix, factor, is_trusted=True))
         self._factor = factor
         d, analysis = factor.pivots.values, matrix.analysis
-        if _are_large(d, matrix.values, analysis.indptr):
+        if are_large(d, matrix.values, analysis.indptr):
             return
         with np.errstate(all="ignore"):
             fraction = np.where(d > 0, d / matrix.diagonal, -np.inf)
@@ -63,7 +63,7 @@ class Definite(Solver):
 
 
 @strict_kernel
-def _are_large(d: Floats, values: Floats, indptr: Ints) -> bool:
+def are_large(d: Floats, values: Floats, indptr: Ints) -> bool:
     trace, least, are_large = 0.0, np.inf, True
     for j in range(len(d)):
         trace, least = trace + values[indptr[j]], min(least, d[j])

@@ -11,9 +11,8 @@ from scipy import sparse
 from ...inputs.sparse import Triangle
 from ...inputs.types import Sparse
 from ...sparse.dense import MAX_FEATURES, check_dense_size
-from ...sparse.matrix import SymmetricMatrix
+from ...sparse.matrix import SymmetricMatrix, add_to_diagonal
 from ...sparse.methods import METHODS, Method
-from ...sparse.multifrontal import Sweep
 from ...sparse.pivots import Pivots
 from ...support.immutable import read_only
 from ...support.types import Ints
@@ -155,7 +154,7 @@ class SparsePlan(Plan):
             return self._complex(A, definite, triangle or self._reader.triangle, shift, options)
         matrix, entries = self._reader.read(A, triangle)
         if is_shifted:
-            matrix.add_to_diagonal(shift)
+            add_to_diagonal(self._analysis, matrix.values, shift)
         solver = self._solver(matrix, definite, allow_singular, threshold)
         return SparseFactorization(self.method, entries, solver, is_shifted)
 
@@ -208,17 +207,8 @@ class SparsePlan(Plan):
             raise ValueError(f'a workspace needs the method "multifrontal", not {self.method!r}')
         if pivoting is None:
             pivoting = self.allow_singular or (self.checked and not self.definite)
-        if pivoting:
-            options = self.definite, self.allow_singular, self.threshold
-            return Workspace(self._reader, partial(self._pivoted, *options))
-        sweep = Sweep(self._analysis, Pivots.new(self._analysis.n))
-        return Workspace(self._reader, partial(self._in_place, sweep))
-
-    def _in_place(self, sweep: Sweep, matrix: SymmetricMatrix) -> Solver:
-        panels = sweep.factor(matrix.values)
-        if self.definite and self.checked:
-            return Definite(matrix, panels)
-        return Unchecked(matrix, panels, self.definite)
+        pivoted = partial(self._pivoted, self.definite, self.allow_singular, self.threshold)
+        return Workspace(self._reader, pivoted if pivoting else None, self.definite, self.checked)
 
     def __repr__(self) -> str:
         return (

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...inputs.arrays import as_floats
+from ...inputs.arrays import as_floats, is_vector
 from ...inputs.sparse import Compressed, Triangle, as_compressed
 from ...inputs.types import Sparse
 from ...sparse.analysis import Analysis
@@ -44,8 +44,9 @@ class Reader:
     def read(self, A: Sparse, triangle: Triangle = None) -> tuple[SymmetricMatrix, Entries]:
         """A matrix with this pattern or part of it. The structure that was analysed is quickest."""
         stored, entries = self.located(A, triangle)
-        matrix = SymmetricMatrix(self.analysis, np.empty(len(entries.source)))
-        return entries.read(stored.data, stored.rounding, matrix), entries
+        values = np.empty(len(entries.source))
+        entries.read(stored.data, stored.rounding, self.analysis, values)
+        return SymmetricMatrix(self.analysis, values), entries
 
     def located(self, A: Sparse, triangle: Triangle) -> tuple[Compressed, Entries]:
         """Its arrays, and where they have each entry."""
@@ -59,19 +60,21 @@ class Reader:
                 entries = Entries.searched(stored, triangle, self.analysis)
         return stored, entries
 
-    def read_data(self, data: Any, values: Floats) -> SymmetricMatrix:
-        """The analysed matrix with another `.data`, as these `values`. A matrix will do too."""
+    def read_data(self, data: Any, values: Floats) -> None:
+        """Fill in the `values` from another `.data` of the analysed matrix, or from a matrix."""
+        entries = self._entries
         if type(data) is not np.ndarray and sparse.issparse(data):
-            return self.read(data)[0]
-        structure, data = self._entries.structure, as_floats(data, "data")
-        if data.shape != self._shape_of_data:
-            raise ValueError(
-                f"data has the shape {data.shape}, but the analysed matrix's has "
-                f"{self._shape_of_data}"
-            )
+            stored, entries = self.located(data, None)
+            return entries.read(stored.data, stored.rounding, self.analysis, values)
+        if not is_vector(data, count := self._length_of_data):
+            data = as_floats(data, "data")
+            if data.shape != (count,):
+                raise ValueError(
+                    f"data has the shape {data.shape}, but the analysed matrix's has {(count,)}"
+                )
         if self._scattered is not None:
-            data = np.bincount(self._slots, data, len(structure.indices))
-        return self._entries.read(data, structure.rounding, SymmetricMatrix(self.analysis, values))
+            data = np.bincount(self._slots, data, len(entries.structure.indices))
+        entries.read(data, entries.structure.rounding, self.analysis, values)
 
     def _coordinates(self) -> Any:
         """The row and the column of each number in the analysed matrix's `.data`."""
@@ -83,8 +86,8 @@ class Reader:
         return self._entries.structure.coordinates() if self._scattered is None else self._scattered
 
     @cached_property
-    def _shape_of_data(self) -> tuple[int]:
-        return self._coordinates()[0].shape
+    def _length_of_data(self) -> int:
+        return len(self._coordinates()[0])
 
     @cached_property
     def _slots(self) -> Any:
