@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..inputs.square import nonzero_rows
+from ..support.errors import warn
 from ..support.memory import check_fits
 from ..support.types import Ints
 from .counts import column_counts
@@ -179,7 +180,8 @@ class SymbolicFactor:
         ----------
         b : sequence of int, or vector
             The rows in which b has entries; or b itself, sparse or of floats or booleans. Rows are
-            those of L, so a right-hand side of A is `b[perm]`.
+            those of L, so a right-hand side of A is `b[perm]`. Integers are always rows, with a
+            warning if they look like b itself.
 
         Examples
         --------
@@ -187,6 +189,14 @@ class SymbolicFactor:
         >>> hs.symbolic_factor(nx.star_graph(5), "reverse").reach([1, 3])
         array([1, 3, 5])
         """
+        if not sparse.issparse(b) and (given := np.asarray(b)).dtype.kind in "iu":
+            rows = np.unique(given)
+            is_every_row = self.n > 2 and np.array_equal(rows, np.arange(self.n))
+            if given.size == self.n > 1 and not is_every_row:
+                warn(
+                    f"These {self.n:,} integers could be the rows in which b has entries, or b "
+                    "itself. They are taken as rows. Pass a set for rows, or floats for b."
+                )
         paths = walks_up(self.parent, nonzero_rows(b, self.n).tolist())
         return np.array(sorted(chain(*paths)), np.int64)
 

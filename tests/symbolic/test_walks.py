@@ -28,6 +28,19 @@ def test_row_subtrees_and_reaches(seed):
         assert np.array_equal(s.reach(given), np.flatnonzero(x))
 
 
+@pytest.mark.filterwarnings("error")
+def test_integers_that_could_be_b_itself_are_rows_with_a_warning():
+    s, b = hs.symbolic_factor(arrow(9), "reverse"), [0, 0, 0, 1, 0, 0, 0, 0, 0]
+    for given in b, np.array(b, np.uint8), np.c_[b]:
+        with pytest.warns(UserWarning, match="rows in which b has entries, or b itself"):
+            assert s.reach(given).tolist() == [0, 1, 8]
+    with pytest.warns(UserWarning, match="floats for b"), pytest.raises(ValueError, match="row -1"):
+        s.reach(-np.array(b))
+    assert s.reach(np.array(b, float)).tolist() == [3, 8]
+    assert s.reach(set(b)).tolist() == s.reach([0, 1, 1]).tolist() == [0, 1, 8]
+    assert s.reach(range(9)).tolist() == [*range(9)]
+
+
 def test_rows_that_do_not_exist():
     s = hs.symbolic_factor(arrow(4))
     for call, argument in (s.row_subtree, 4), (s.row_subtree, -1), (s.reach, [0, 9]):
