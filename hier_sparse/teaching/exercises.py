@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-_TOLERANCE = 5e-3  # An answer worked out by hand has about three digits.
+_DIGITS = 3  # of an answer that is worked out by hand
 
 
 @dataclass(frozen=True)
@@ -46,8 +46,8 @@ def check_answer(
     answer
         The student's, or `...` if there is none yet.
     truth : number, set, sequence or anything else
-        Integers must be equal, and floats agree to three digits. A set is met by its members in
-        any order, and a sequence only in its own.
+        Integers must be equal, and floats within half a unit of the third significant digit. A set
+        is met by its members in any order, and a sequence only in its own.
     score : callable, optional
         Where many answers are right: `score(answer)` is compared instead.
 
@@ -76,10 +76,9 @@ def _hint(answer: Any, truth: Any) -> str:
     if isinstance(truth, Real) and not isinstance(truth, bool):
         if not isinstance(answer, Real):
             return "The answer is a number."
-        exact, error = isinstance(truth, int), float(answer) - float(truth)
-        if answer == truth or (not exact and abs(error) <= _TOLERANCE * abs(float(truth))):
+        if answer == truth or (not isinstance(truth, int) and _agree(float(answer), float(truth))):
             return ""
-        return f"Yours is too {'large' if error > 0 else 'small'}."
+        return f"Yours is too {'large' if truth < answer else 'small'}."
     if not _is_collection(truth):
         return "" if answer == truth else "Try again."
     if not _is_collection(answer):
@@ -94,6 +93,15 @@ def _hint(answer: Any, truth: Any) -> str:
         return f"The answer has {len(wanted)} items, and yours {len(given)}."
     wrong = [place for place, pair in enumerate(zip(given, wanted, strict=True), 1) if _hint(*pair)]
     return f"The first mistake is in item {wrong[0]}." if wrong else ""
+
+
+def _agree(answer: float, truth: float) -> bool:
+    """Whether they differ by no more than rounding to three digits does. A tie goes either way."""
+    smaller = min(abs(answer), abs(truth))
+    if not 0 < smaller < np.inf:
+        return False
+    last_digit = 10.0 ** (np.floor(np.log10(smaller)) + 1 - _DIGITS)
+    return bool(abs(answer - truth) <= 0.500001 * last_digit)
 
 
 def _is_collection(value: object) -> bool:
