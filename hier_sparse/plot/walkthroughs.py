@@ -1,4 +1,4 @@
-"""Web pages that step through the elimination game or a numeric factorization."""
+"""Web pages on which to play the elimination game, or to step through an algorithm."""
 
 from ..inputs.types import MatrixOrGraph
 from ..support.atomic import FilePath, atomic_write
@@ -8,7 +8,7 @@ from .subjects import Analysed, Covariance, as_factor
 
 
 def game(subject: Analysed, path: FilePath | None = None) -> EliminationGame:
-    """The elimination game as a self-contained page with a slider. Jupyter shows the result inline.
+    """The elimination game as a self-contained page to play on. Jupyter shows the result inline.
 
     Parameters
     ----------
@@ -32,7 +32,7 @@ def game(subject: Analysed, path: FilePath | None = None) -> EliminationGame:
 def steps(
     subject: EliminationSteps | Covariance | MatrixOrGraph, path: FilePath | None = None
 ) -> EliminationSteps:
-    """A numeric factorization as a self-contained page with a slider. Jupyter shows it inline.
+    """An algorithm's steps as a self-contained page with a slider. Jupyter shows it inline.
 
     Parameters
     ----------

@@ -5,18 +5,22 @@ and D on it. The compiled methods of the same names compute the same numbers.
 """
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
+from ..support.types import Floats, Ints
 from ..symbolic import SymbolicFactor
 from ..symbolic.structure import walks_up
 
 Columns = list[dict[int, float]]  #: columns[j][i] is the entry (i, j), for i ≥ j
 Vector = dict[Hashable, float]  #: a sparse vector, by the labels of the rows
 Block = tuple[tuple[float, ...], ...]  #: a dense matrix, by rows
+Stack = list[tuple[list[int], "Update"]]  #: the updates that wait, with the numbers of their rows
 
-_PIVOT_TOLERANCE = 1e-13  # A pivot below this fraction of its diagonal entry is rounding error.
+MAX_FLOPS = 5_000_000  # This many take a few seconds and a few hundred megabytes.
+PIVOT_TOLERANCE = 1e-13  # A pivot below this fraction of its terms is rounding error.
 
 
 class RowStep(NamedTuple):
@@ -110,7 +114,7 @@ class FrontStep(NamedTuple):
 
 def up_looking(columns: Columns, s: SymbolicFactor) -> Iterator[RowStep]:
     """Row k solves a triangular system with the rows above it, on its subtree alone."""
-    rows, L = _rows(columns), [dict[int, float]() for _ in columns]  # L: the rows found so far
+    rows, L = rows_of(columns), [dict[int, float]() for _ in columns]  # L: the rows found so far
     for k, starts in enumerate(rows):
         paths = walks_up(s.parent, starts, stop=k)
         x = {j: columns[j].get(k, 0.0) for j in sorted(j for path in paths for j in path)}
@@ -122,7 +126,7 @@ def up_looking(columns: Columns, s: SymbolicFactor) -> Iterator[RowStep]:
         for j, value in row.items():
             columns[j][k] = L[j][k] = value
         columns[k][k] = pivot
-        named = tuple(_names(path, s) for path in paths)
+        named = tuple(names_of(path, s) for path in paths)
         yield RowStep(s.labels[k], named, _vector(x, s), _vector(row, s), pivot)
 
 
@@ -149,35 +153,48 @@ def multifrontal(
 
     The supernodes must be in postorder. A front's children are then on top of the stack.
     """
-    stack: list[tuple[list[int], Update]] = []
+    stack: Stack = []
     pattern = s.pattern()
     for pivots in supernodes:
-        own = [pattern.indices[pattern.indptr[j] : pattern.indptr[j + 1]].tolist() for j in pivots]
-        rows = sorted({i for column in own for i in column})
-        place, front = {i: t for t, i in enumerate(rows)}, np.zeros((len(rows), len(rows)))
-        for j in pivots:
-            for i, value in columns[j].items():
-                front[place[i], place[j]] = front[place[j], place[i]] = value
-        children: list[Update] = []
-        while stack and stack[-1][0][0] in pivots:
-            child_rows, child = stack.pop()
-            at = [place[i] for i in child_rows]
-            front[np.ix_(at, at)] += child.values
-            children.insert(0, child)
-        assembled = _block(front)
+        rows, front, children = assemble(columns, pivots, stack)
+        place, assembled = {i: t for t, i in enumerate(rows)}, as_block(front)
         for t, j in enumerate(pivots):
             pivot = _checked(float(front[t, t]), columns[j][j], j, s)
-            columns[j] = {i: float(front[place[i], t]) / pivot for i in own[t]} | {j: pivot}
+            below = pattern.indices[pattern.indptr[j] + 1 : pattern.indptr[j + 1]].tolist()
+            columns[j] = {j: pivot} | {i: float(front[place[i], t]) / pivot for i in below}
             front[t + 1 :, t + 1 :] -= np.outer(front[t + 1 :, t], front[t + 1 :, t] / pivot)
-        k, names = len(pivots), _names(rows, s)
-        update = Update(names[:k], names[k:], _block(front[k:, k:]))
+        k, names = len(pivots), names_of(rows, s)
+        update = Update(names[:k], names[k:], as_block(front[k:, k:]))
         if rows[k:]:
             stack.append((rows[k:], update))
         waiting = tuple(entry[1] for entry in stack)
-        yield FrontStep(names[:k], names, tuple(children), assembled, update, waiting)
+        yield FrontStep(names[:k], names, children, assembled, update, waiting)
 
 
-def _rows(columns: Columns) -> list[list[int]]:
+def assemble(
+    columns: Columns, own: range, stack: Stack
+) -> tuple[list[int], Floats, tuple[Update, ...]]:
+    """A front's rows, its sum of A's columns and its children's updates, and those updates.
+
+    They are taken off the stack. Its own rows come first, and any that were delayed come next.
+    """
+    children: Stack = []
+    while stack and any(i in own for i in stack[-1][0]):
+        children.insert(0, stack.pop())
+    passed = [i for child_rows, _ in children for i in child_rows]
+    later = {i for i in chain(passed, *(columns[j] for j in own)) if i >= own.stop}
+    rows = [*own, *(i for i in passed if i < own.start), *sorted(later)]
+    place, front = {i: t for t, i in enumerate(rows)}, np.zeros((len(rows), len(rows)))
+    for j in own:
+        for i, value in columns[j].items():
+            front[place[i], place[j]] = front[place[j], place[i]] = value
+    for child_rows, child in children:
+        at = [place[i] for i in child_rows]
+        front[np.ix_(at, at)] += child.values
+    return rows, front, tuple(child for _, child in children)
+
+
+def rows_of(columns: Columns) -> list[list[int]]:
     """The columns of each row's entries, left of the diagonal."""
     rows: list[list[int]] = [[] for _ in columns]
     for j, column in enumerate(columns):
@@ -186,16 +203,29 @@ def _rows(columns: Columns) -> list[list[int]]:
     return rows
 
 
+def entries_of(columns: Columns) -> tuple[Ints, Ints, Floats]:
+    """The row, the column and the value of every entry."""
+    rows = np.fromiter(chain(*columns), np.int64)
+    values = np.fromiter(chain(*(column.values() for column in columns)), np.float64)
+    return rows, np.repeat(np.arange(len(columns)), [*map(len, columns)]), values
+
+
+def is_entry(lower: Columns, i: int, j: int) -> bool:
+    """Whether a symmetric matrix has (i, j), on either side of its diagonal."""
+    return max(i, j) in lower[min(i, j)]
+
+
 def _checked(pivot: float, diagonal: float, j: int, s: SymbolicFactor) -> float:
-    if not _PIVOT_TOLERANCE * abs(diagonal) < abs(pivot) < np.inf:
+    if not PIVOT_TOLERANCE * abs(diagonal) < abs(pivot) < np.inf:
         raise np.linalg.LinAlgError(
             f"The pivot of row {s.labels[j]!r} is {pivot:.3g}: the matrix is singular, or needs "
-            "another order. These steps exchange no rows."
+            "another order. Only the multifrontal method with definite=False exchanges rows."
         )
     return pivot
 
 
-def _names(rows: Sequence[int], s: SymbolicFactor) -> tuple[Hashable, ...]:
+def names_of(rows: Sequence[int], s: SymbolicFactor) -> tuple[Hashable, ...]:
+    """Columns of L, as the steps name them."""
     return tuple(s.labels[i] for i in rows)
 
 
@@ -203,5 +233,6 @@ def _vector(values: Mapping[int, float], s: SymbolicFactor) -> Vector:
     return {s.labels[i]: values[i] for i in sorted(values)}
 
 
-def _block(array: np.ndarray) -> Block:
+def as_block(array: Floats) -> Block:
+    """A matrix, as the steps hold it."""
     return tuple(map(tuple, array.tolist()))

@@ -1,15 +1,21 @@
 """The elimination game: Gaussian elimination, played on the matrix's graph."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property
+
+from scipy import sparse
 
 from ..inputs.types import MatrixOrGraph
 from ..support.memory import check_fits
 from ..support.text import list_some
 from ..support.types import Seed
 from ..symbolic import SymbolicFactor, symbolic_factor
-from ..symbolic.graph import BYTES_PER_EDGE, EliminationGraph, Step
+from ..symbolic.graph import BYTES_PER_EDGE, EliminationGraph, Step, minimum_degree
 from ..symbolic.orderings.choice import Ordering
-from .pages.moves import game_page
+from ..symbolic.pattern import inverse_permutation, with_diagonal
+from .best_order import best_order
+from .pages.moves import game_page, game_summary
+from .pages.page import MAX_NODES
 from .walkthrough import Walkthrough
 
 
@@ -24,6 +30,7 @@ def elimination_game(
     """Remove the nodes of A's graph one by one, joining each one's neighbours to each other.
 
     The arguments are those of `symbolic_factor`. A game too large to hold is refused beforehand.
+    On its page a student chooses the pivots, and `ordering` is the one that Next follows.
 
     Examples
     --------
@@ -38,7 +45,7 @@ def elimination_game(
 
 
 class EliminationGame(Walkthrough[Step]):
-    """The steps of `elimination_game`. Jupyter shows it as a page with a slider.
+    """The steps of `elimination_game`. Jupyter shows it as a page to play on.
 
     Attributes
     ----------
@@ -73,12 +80,38 @@ class EliminationGame(Walkthrough[Step]):
             steps.append(Step(names[pivot], neighbours, edges))
         self.factor, self.steps = factor, tuple(steps)
 
-    def to_html(self, title: str = "The elimination game") -> str:
-        """One self-contained page: the graph, the matrix and the tree, with a slider over steps.
+    @cached_property
+    def best(self) -> SymbolicFactor | None:
+        """The analysis in an order with the least possible fill, or None if that is out of reach.
 
-        Above 60 nodes it summarizes: a chart of the steps and a map of L take their place.
+        Nodes that make no fill go first, and every order of up to 20 others is searched.
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> game = elimination_game(nx.star_graph(4))
+        >>> game.factor.fill, game.best.fill, game.best.labels
+        (6, 0, (1, 2, 3, 4, 0))
         """
-        return game_page(self.factor, self.steps, title)
+        order = best_order(self._pattern)
+        names = [self.factor.labels[j] for j in inverse_permutation(self.factor.perm)]
+        return None if order is None else SymbolicFactor(self._pattern, order, names, "best")
+
+    @cached_property
+    def _pattern(self) -> sparse.csc_array:
+        """In the caller's order, so that ties and the layout are the same under every ordering."""
+        lower, place = self.factor.matrix_pattern(), inverse_permutation(self.factor.perm)
+        return with_diagonal((lower + lower.T)[place][:, place])
+
+    def to_html(self, title: str = "The elimination game") -> str:
+        """One self-contained page, on which to play against minimum degree and the best order.
+
+        Above 60 nodes it only replays the steps, as charts and a map of L.
+        """
+        if self.factor.n > MAX_NODES:
+            return game_summary(title, self.factor, self.steps)
+        rule = SymbolicFactor(self._pattern, minimum_degree(self._pattern))
+        return game_page(title, self._pattern, self.factor, rule, self.best)
 
     def __repr__(self) -> str:
         return self._table(

@@ -18,7 +18,6 @@ class Walkthrough(Sequence[AnyStep]):
 
     factor: SymbolicFactor
     steps: tuple[AnyStep, ...]
-    _frame_height = 660  # pixels
 
     @abstractmethod
     def to_html(self) -> str:
@@ -29,7 +28,7 @@ class Walkthrough(Sequence[AnyStep]):
         return (
             f'<iframe srcdoc="{html.escape(self.to_html())}" sandbox="allow-scripts" '
             'title="Elimination, step by step" '
-            f'style="width:100%;height:{self._frame_height}px;border:0"></iframe>'
+            'style="width:100%;height:640px;border:0"></iframe>'
         )
 
     def __getitem__(self, index: Any) -> Any:

@@ -8,9 +8,11 @@ from scipy import sparse
 import hier_sparse as hs
 from hier_sparse.cli import main
 from hier_sparse.teaching.groups import group_fronts
-from hier_sparse.teaching.steps import METHODS, elimination_steps
+from hier_sparse.teaching.steps import elimination_steps
 from tests.symbolic.patterns import arrow, brute_force, grid, positive_definite, random_pattern
 from tests.teaching.test_game import data_of
+
+METHODS = "up_looking", "left_looking", "multifrontal"
 
 
 def random_matrix(seed):

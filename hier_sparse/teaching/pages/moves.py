@@ -1,63 +1,58 @@
-"""The data of the elimination game's page. game.html draws it."""
+"""The data of the elimination game's page. game.html plays it."""
 
 from collections.abc import Sequence
-from typing import Any
+from itertools import accumulate
 
-import networkx as nx
 import numpy as np
+from scipy import sparse
 
-from ...symbolic.drawing import graph_layout, short_name
+from ...support.text import counted
 from ...symbolic.factor import SymbolicFactor
 from ...symbolic.graph import Step
-from .page import MAX_NODES, cell_width, document, spaced, tree_nodes
+from ...symbolic.pattern import inverse_permutation
+from .board import board_layout
+from .page import Names, document
+from .summary import summary_page
 
-_MAX_NAMED = 8  # A sentence names at most this many neighbours.
-_MAX_LETTERS = 3  # If a label is longer, the nodes show numbers instead.
 
-
-def game_page(factor: SymbolicFactor, steps: Sequence[Step], title: str) -> str:
-    """The whole document."""
-    data = {"n": factor.n, "fill": factor.fill, "stops": _stops(steps), **_map(factor, steps)}
-    if factor.n <= MAX_NODES:
-        is_numbered = any(len(str(label)) > _MAX_LETTERS for label in factor.labels)
-        data |= {"nodes": tree_nodes(factor), "points": _points(factor), "numbered": is_numbered}
+def game_page(
+    title: str,
+    pattern: sparse.csc_array,
+    given: SymbolicFactor,
+    minimum_degree: SymbolicFactor,
+    best: SymbolicFactor | None,
+) -> str:
+    """The whole document. Its nodes are the columns of the `given` analysis of the pattern."""
+    node = inverse_permutation(given.perm)
+    data = {
+        "nodes": Names(given.labels).nodes(),
+        "edges": node[np.argwhere(np.triu(pattern.toarray(), 1))].tolist(),
+        "points": board_layout(pattern)[given.perm].round(3).tolist(),
+        "rivals": [
+            s and {"order": node[s.perm].tolist(), "fill": s.fill} for s in (minimum_degree, best)
+        ],
+    }
     return document("game.html", title, data)
 
 
-def _stops(steps: Sequence[Step]) -> list[dict[str, Any]]:
-    """What is said at each place of the slider: every step, or evenly spaced ones."""
-    total = np.cumsum([len(step.fill) for step in steps])
-    return [
-        {
-            "step": k + 1,
-            "pivot": short_name(steps[k].pivot, 40),
-            "named": [short_name(v) for v in steps[k].neighbours[:_MAX_NAMED]],
-            "degree": len(steps[k].neighbours),
-            "added": len(steps[k].fill),
-            "total": int(total[k]),
-        }
-        for k in spaced(len(steps))
-    ]
+def game_summary(title: str, s: SymbolicFactor, steps: Sequence[Step]) -> str:
+    """The whole document, for a graph that is too large to play on."""
+    names, totals = Names(s.labels), [*accumulate(len(step.fill) for step in steps)]
 
+    def story(k: int) -> str:
+        pivot, neighbours, fill = steps[k]
+        return (
+            f"Eliminate {names.listed([pivot])}, which has {counted(len(neighbours), 'neighbour')} "
+            f"and adds {counted(len(fill), 'fill edge')}. Fill so far: {totals[k]:,} of {s.fill:,}."
+        )
 
-def _map(factor: SymbolicFactor, steps: Sequence[Step]) -> dict[str, Any]:
-    """The cells of L as [row, column, the step that first fills it], with step 0 for A's own."""
-    width = cell_width(factor.n)
-    cell_of = {label: j // width for j, label in enumerate(factor.labels)}
-    filled: dict[tuple[int, int], int] = {}
-    for k, step in enumerate(steps, 1):
-        for u, v in step.fill:
-            filled.setdefault((cell_of[v], cell_of[u]), k)
-    own = np.unique(np.column_stack(factor.matrix_pattern().nonzero()) // width, axis=0)
-    cells = [[*cell, 0] for cell in own.tolist()] + [[*cell, k] for cell, k in filled.items()]
-    return {"cellWidth": width, "cells": cells}
-
-
-def _points(factor: SymbolicFactor) -> list[list[float]]:
-    # The graph is laid out in the caller's order, so that it looks the same under every ordering.
-    rows, columns = (factor.perm[index].tolist() for index in factor.matrix_pattern().nonzero())
-    graph = nx.empty_graph(factor.n)
-    graph.add_edges_from(
-        sorted((min(e), max(e)) for e in zip(rows, columns, strict=True) if e[0] != e[1])
+    own = [(i, j, 0) for i, j in zip(*s.matrix_pattern().nonzero(), strict=True)]
+    fill = [(*names.columns(e[::-1]), k) for k, step in enumerate(steps, 1) for e in step.fill]
+    rows, columns, found = np.array(own + fill).T
+    start = (
+        f"The graph has {s.n:,} nodes. Each step removes one and joins its neighbours to each "
+        f"other. This order will add {counted(s.fill, 'fill edge')}."
     )
-    return graph_layout(graph)[factor.perm].round(3).tolist()
+    degrees = [len(step.neighbours) for step in steps]
+    charts = {"Neighbours of the pivot": degrees, "Fill so far": totals}
+    return summary_page(title, start, story, charts, (rows, columns, found > 0, found))

@@ -20,7 +20,7 @@ def number(value: float, digits: int = 3) -> str:
         text = f"{value:.0f}"
     else:
         text = f"{value:.{digits - 1}e}" if 0 < abs(value) < 1e-3 else f"{value + 0.0:.{digits}g}"
-    return re.sub(r"\.?0*e\+?(-?)0*", r"e\1", text).replace("-", "−")
+    return re.sub(r"\.?0*e\+?(-?)0*", r"e\1", text).replace("-", "−").replace("inf", "∞")
 
 
 def table(
