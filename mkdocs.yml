@@ -11,10 +11,21 @@ nav:
       - Factoring a sparse matrix: sparse.md
       - Hierarchies and matrices: matrices.md
       - Factoring a covariance: factorizations.md
-      - A course on elimination: elimination-trees.md
+      - Symbolic analysis: symbolic.md
       - Comparing methods: comparing.md
       - Inside solvers: solvers.md
       - Gaussian distributions: gaussian.md
+  - A course on elimination:
+      - The lessons: elimination-trees.md
+      - course/fill.md
+      - course/tree.md
+      - course/liu.md
+      - course/orderings.md
+      - course/rows-and-columns.md
+      - course/multifrontal.md
+      - course/pivots.md
+      - course/hierarchy.md
+      - course/crossed.md
   - Models:
       - Factor models: factor-models.md
       - Learning a hierarchy: learning.md
@@ -30,6 +41,9 @@ nav:
       - Architecture: architecture.md
       - Tuned paths: tuned-paths.md
       - Papers: papers.md
+
+hooks:
+  - .ci/pages.py
 
 validation:
   omitted_files: warn
