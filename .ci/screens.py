@@ -14,7 +14,7 @@ from pages import write_pages
 from playwright.sync_api import sync_playwright
 
 SCREENS = (1280, 720), (1920, 1080), (390, 844)
-PICTURED = {"liu": 18, "up-looking": 12, "left-looking": 7, "multifrontal": 13}
+PICTURED = {"liu": 18, "up-looking": 13, "left-looking": 7, "multifrontal": 13}
 PICTURED |= {"growth": 2, "pivots": 6, "hierarchy-fronts": 9}
 
 OUT_OF_VIEW = """() => {

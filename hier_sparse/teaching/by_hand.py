@@ -188,7 +188,7 @@ def assemble(
     for j in own:
         for i, value in columns[j].items():
             front[place[i], place[j]] = front[place[j], place[i]] = value
-    for child_rows, child in children:
+    for child_rows, child in reversed(children):
         at = [place[i] for i in child_rows]
         front[np.ix_(at, at)] += child.values
     return rows, front, tuple(child for _, child in children)

@@ -6,7 +6,6 @@ go up with the update. `sparse/pivoting.py` is the same rule compiled.
 """
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -99,13 +98,13 @@ def multifrontal(
                 "Take a smaller matrix or a lower threshold; factorize has no such limit."
             )
         assembled = names_of(rows, s), children, as_block(F)
-        searches, start, u = [], 0, min(_PREFERRED * threshold, 0.5)
+        searches, start, aim = [], 0, min(_PREFERRED * threshold, 0.5)
         while k:
-            tests: list[PivotTest] = []
-            names, candidates = names_of(rows, s), [*range(start, k), *range(start)]
-            for u, c in product(sorted({u, threshold}, reverse=True), candidates):  # noqa: B020
-                if pivot := _choose(F, k, c, u, names, tests):
-                    break
+            names, tests = names_of(rows, s), list[PivotTest]()
+            pivot, c = _search(F, k, start, aim, names, tests)
+            if not pivot and aim > threshold:
+                aim = threshold
+                pivot, c = _search(F, k, start, aim, names, tests)
             taken = tuple(names[t] for t in pivot)
             searches.append(PivotSearch(names, as_block(F), tuple(tests), taken))
             if not pivot:
@@ -121,6 +120,16 @@ def multifrontal(
         pivots = tuple(column for search in searches for column in search.pivot)
         waiting = tuple(entry[1] for entry in stack)
         yield PivotingStep(pivots, update.rows[:k], *assembled, tuple(searches), update, waiting)
+
+
+def _search(
+    F: Floats, k: int, start: int, u: float, names: Sequence[Hashable], tests: list[PivotTest]
+) -> tuple[tuple[int, ...], int]:
+    """Try the k fully summed columns in turn from `start`. Return a pivot, and the last tried."""
+    for c in [*range(start, k), *range(start)]:
+        if pivot := _choose(F, k, c, u, names, tests):
+            break
+    return pivot, c
 
 
 def _choose(

@@ -39,7 +39,7 @@ from .walkthrough import Walkthrough
 METHODS = ("up_looking", "left_looking", "multifrontal", "tree")
 _THRESHOLD = 0.01  # as in `factorize`
 
-AnyStep = RowStep | ColumnStep | FrontStep | PivotingStep | TreeStep | CountStep
+MethodStep = RowStep | ColumnStep | FrontStep | PivotingStep | TreeStep | CountStep
 
 
 def elimination_steps(
@@ -126,7 +126,7 @@ def elimination_steps(
     return EliminationSteps(matrix, s, name, supernodes, groups, u)
 
 
-class EliminationSteps(Walkthrough[AnyStep]):
+class EliminationSteps(Walkthrough[MethodStep]):
     """The result of `elimination_steps`. Jupyter shows it as a page with a slider.
 
     Attributes
@@ -259,7 +259,7 @@ _HEADERS = {
 }
 
 
-def _cells(step: AnyStep) -> list[str]:
+def _cells(step: MethodStep) -> list[str]:
     if isinstance(step, TreeStep):
         visited = list_some((v for climb in step.climbs for v in climb), 6)
         result = f"parent of {list_some(step.children, 4)}" if step.children else "leaf"

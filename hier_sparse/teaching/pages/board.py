@@ -32,7 +32,7 @@ def board_layout(pattern: sparse.csc_array) -> Floats:
             z = z + (away * np.maximum(_LEAST_GAP - np.abs(apart), 0)).sum(axis=1) / 4
         else:
             z = z + (weight * (hops * away - apart)).sum(axis=1) / weight.sum(axis=1) / 2
-    edges = (z[:, None] - z)[hops == 1]
-    z = (z - z.mean()) * np.exp(-0.25j * np.angle((edges**4).sum()))  # level or upright
+    slant = np.angle((away[hops == 1] ** 4).sum()) / 4  # of the edges, from level or upright
+    z = (z - z.mean()) * np.exp(-1j * slant)
     points = np.c_[z.real, z.imag] / np.abs(z).max()
     return np.where(points[0] > 0, -points, points)  # the first node goes to the top left

@@ -43,11 +43,11 @@ class PivotingNarrator(Narrator):
             self._hosts = {j: host for j, host in self._hosts.items() if j not in pivot}
             is_last = search is step.searches[-1]
             if is_last and step.delayed:
-                parent = int(self._s.parent[at[-1]])
-                self._hosts |= dict.fromkeys(names.columns(step.delayed), parent)
+                parent = step.update.rows[len(step.delayed)]
+                self._hosts |= dict.fromkeys(names.columns(step.delayed), names.column[parent])
                 story += (
                     f" Delay {names.listed(step.delayed)}: up the tree with the update, to the "
-                    f"front of {names.listed([self._s.labels[parent]])}."
+                    f"front of {names.listed([parent])}."
                 )
             elif is_last and step.update.rows:
                 story += " What is left goes on the stack."

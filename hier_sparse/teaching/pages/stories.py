@@ -53,16 +53,8 @@ class Narrator:
                 + (f" The row fills at {self.names.listed(fill)}." if fill else "")
             )
             found = found + nodes
-            yield Scene(story, [k], found, nodes, k)
-        subtree, x, row = sorted(found), [*step.solution.values()], [*step.entries.values()]
-
-        def cell(i: int, t: int) -> Cell:
-            j = subtree[i]
-            values = self._A[j].get(k), x[i], self._L[j][j], row[i], row[i] * x[i]
-            return values[t], self._style(k, j) if t == 3 else ""
-
-        heads = ["A", "x", "D", "L = x/D", "L·x"]
-        solve = table(f"Row {name}, on its subtree", self.names.heads(step.entries), heads, cell)
+            yield Scene(story, [k], found, nodes, k, [self._solve(step, found, is_solved=False)])
+        subtree = sorted(found)
         taken = self._A[k][k] - step.pivot
         story = (
             f"Row {name}: solve Lx = A's column on {self.names.listed(step.entries)} alone. "
@@ -71,7 +63,27 @@ class Narrator:
             if subtree
             else f"Row {name} is a leaf: nothing stands left of its pivot, {number(step.pivot)}."
         )
-        yield Scene(story, [k], subtree, subtree, k + 1, [solve] if subtree else [])
+        yield Scene(
+            story, [k], subtree, subtree, k + 1, [self._solve(step, subtree, is_solved=True)]
+        )
+
+    def _solve(self, step: RowStep, subtree: Sequence[int], is_solved: bool) -> Table:
+        """A line for each node of the row's subtree, and one for the pivot."""
+        k, labels = self.names.column[step.row], self._s.labels
+        at = [*sorted(subtree), k]
+
+        def cell(i: int, t: int) -> Cell:
+            j = at[i]
+            if t == 0 or not is_solved:
+                return None if t else self._A[j].get(k), ""
+            if j == k:
+                return (step.pivot, "pivot") if t == 2 else (None, "")
+            x, entry = step.solution[labels[j]], step.entries[labels[j]]
+            return (x, self._L[j][j], entry, entry * x)[t - 1], self._style(k, j) if t == 3 else ""
+
+        title = f"Row {self.names.listed([step.row])}, on its subtree"
+        rows = self.names.heads(labels[j] for j in at)
+        return table(title, rows, ["A", "x", "D", "L = x/D", "L·x"], cell)
 
     def column(self, step: ColumnStep) -> Iterator[Scene]:
         """One scene: A's column, each update, their sum, and the column of L."""
