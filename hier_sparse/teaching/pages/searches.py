@@ -76,16 +76,11 @@ class PivotingNarrator(Narrator):
             start = f"{name_first} alone {fault}. "
         if not search.pivot:
             return f"{start}No pivot here keeps its multipliers within {limit}."
-        kind = "the 2×2 pivot" if search.pivot[1:] else "the pivot"
+        take = f"{start + 'Take' if start else 'take'} the {'2×2 ' * (len(search.pivot) - 1)}pivot"
         if len(search.rows) == len(search.pivot):
-            return f"{start}{'Take' if start else 'take'} {kind} {name}. No row is left below it."
-        size = next(
-            number(test.multiplier) for test in search.tests if test.columns == search.pivot
-        )
-        return (
-            f"{start}{'Take' if start else 'take'} {kind} {name}: no multiplier exceeds {size}, "
-            f"and the limit is {limit}."
-        )
+            return f"{take} {name}. No row is left below it."
+        size = number(next(x.multiplier for x in search.tests if x.columns == search.pivot))
+        return f"{take} {name}: no multiplier exceeds {size}, and the limit is {limit}."
 
     def _left(self, search: PivotSearch) -> Table:
         def cell(i: int, j: int) -> Cell:
