@@ -1,3 +1,4 @@
+from . import compat as compat
 from . import plot as plot
 from .comparison.compare import compare as compare
 from .comparison.verification import verify as verify

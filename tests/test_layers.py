@@ -19,7 +19,7 @@ LAYERS = [
     {"factorization"},
     {"comparison", "gaussian", "teaching"},
     {"factor_analysis", "mixed"},
-    {"plot", "io"},
+    {"plot", "io", "compat"},
     {"cli"},
 ]
 HEIGHT = {package: height for height, layer in enumerate(LAYERS) for package in layer}

@@ -21,8 +21,9 @@ RETURNED = {"Plan", "Factorization", "SymbolicFactor", "MixedModelFit"}
 
 
 def public_objects():
-    yield from ((name, getattr(hs, name)) for name in hs.__all__ if name != "plot")
+    yield from ((name, getattr(hs, name)) for name in hs.__all__ if name not in ("plot", "compat"))
     yield from ((f"plot.{name}", getattr(hs.plot, name)) for name in hs.plot.__all__)
+    yield "compat.install", hs.compat.install
 
 
 def reference(section=""):

@@ -25,6 +25,7 @@ COMMANDS = {
     "etree": "show the elimination tree and the fill of a sparse matrix",
     "lmer": "fit a linear mixed model to a table of data",
     "glmer": "fit a mixed model of outcomes or counts to a table of data",
+    "warm": "compile the library's loops ahead of their first use",
 }
 
 _USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError, ArithmeticError)

@@ -63,9 +63,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--method",
         default="multifrontal",
-        choices=["multifrontal", "up_looking", "left_looking"],
+        choices=["multifrontal", "up_looking", "left_looking", "tree"],
         help="for --steps (default: multifrontal)",
     )
+    add("--pivots", action="store_true", help="for --steps: pivot, as an indefinite matrix needs")
     add_matrix_flags(parser)
 
 
@@ -145,7 +146,7 @@ def _write_outputs(args: argparse.Namespace, A: Any, s: "SymbolicFactor") -> Non
 
         if args.columns or args.symmetrize:
             raise ValueError("--steps needs values, and --columns and --symmetrize give a pattern.")
-        plot.steps(elimination_steps(A, args.method, s.perm), args.steps)
+        plot.steps(elimination_steps(A, args.method, s.perm, definite=not args.pivots), args.steps)
     if args.plot:
         with drawing(args.plot, (8.0, 4.0), columns=2) as axes:
             plot.fill(s, axes)

@@ -8,6 +8,7 @@ index, and two processes that write the same name write the same code.
 
 import hashlib
 import inspect
+import os
 import pickle
 import sys
 from collections.abc import Callable
@@ -18,7 +19,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.serialize import dumps
 
 from ..support.atomic import atomic_write
@@ -27,10 +28,39 @@ from ..support.atomic import atomic_write
 _PLAIN = {
     f"hier_sparse.support.{name}" for name in ("atomic", "errors", "memory", "text", "threads")
 }
+# Constants that follow from the processor, which is in a file's key and not in its version.
+_BY_PROCESSOR = {"_MOST_TILED"}
+
+
+class _Anywhere(CompileResultCacheImpl):
+    """Where numba finds no folder that it may write, that beside the source is still read."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        try:
+            super().__init__(function)
+        except RuntimeError:
+            self._locator = _BesideSource(function)
+            self._filename_base = function.__name__
+
+
+class _BesideSource:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._folder = Path(inspect.getfile(function)).with_name("__pycache__")
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def get_source_stamp(self) -> None:
+        pass
+
+    def ensure_cache_path(self) -> None:
+        pass
 
 
 class KernelCache(FunctionCache):
     """numba's cache, with files of our own."""
+
+    _impl_class = _Anywhere
 
     def __init__(self, function: Callable[..., Any], is_noalloc: bool) -> None:
         super().__init__(function)
@@ -51,30 +81,36 @@ class KernelCache(FunctionCache):
 
 
 class _Files:
-    """A file for each of numba's keys, which hold a signature and a processor."""
+    """A file for each of numba's keys, which hold a signature and a processor.
+
+    Unless a folder is set, files beside the source are read too: whoever installs the library can
+    compile it for all its users.
+    """
 
     def __init__(self, folder: Path, function: Callable[..., Any]) -> None:
         module = function.__module__
         self._folder, self._version = folder, _digest(module)
+        beside = Path(_BesideSource(function).get_cache_path())
+        self._read = {folder} if os.environ.get("NUMBA_CACHE_DIR") else {folder, beside}
         self._stem = f"{module.rpartition('.')[2]}.{function.__name__}"
         self._stem += f".{sys.implementation.cache_tag}"
 
-    def _path(self, key: Any) -> Path:
-        name = _hash(f"{numba.__version__} {key}".encode())
-        return self._folder / f"{self._stem}.{self._version}.{name}.nbc"
+    def _name(self, key: Any) -> str:
+        return f"{self._stem}.{self._version}.{_hash(f'{numba.__version__} {key}'.encode())}.nbc"
 
     def has_any(self) -> bool:
-        return any(self._folder.glob(f"{self._stem}.{self._version}.*.nbc"))
+        return any(any(x.glob(f"{self._stem}.{self._version}.*.nbc")) for x in self._read)
 
     def load(self, key: Any) -> Any:
-        with suppress(Exception):  # a damaged pickle can raise anything
-            saved_key, code = pickle.loads(self._path(key).read_bytes())
-            if saved_key == key:  # two types may print alike
-                return code
+        for folder in self._read:
+            with suppress(Exception):  # a damaged pickle can raise anything
+                saved_key, code = pickle.loads((folder / self._name(key)).read_bytes())
+                if saved_key == key:  # two types may print alike
+                    return code
         return None
 
     def save(self, key: Any, code: Any) -> None:
-        with atomic_write(self._path(key)) as stream:
+        with atomic_write(self._folder / self._name(key)) as stream:
             stream.write(dumps((key, code)))
         self.flush(keep=self._version)
 
@@ -89,7 +125,8 @@ class _Files:
 def _digest(name: str) -> str:
     """A hash of a module's source, its constants, and our modules from which it takes code."""
     module = sys.modules[name]
-    values = {key: value for key, value in vars(module).items() if not key.startswith("__")}
+    names = [key for key in vars(module) if not key.startswith("__") and key not in _BY_PROCESSOR]
+    values = {key: vars(module)[key] for key in names}
     homes = {
         value.__name__ if inspect.ismodule(value) else str(getattr(value, "__module__", ""))
         for value in values.values()

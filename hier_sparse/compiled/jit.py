@@ -1,8 +1,10 @@
 """The one way in which loops are compiled."""
 
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 from time import perf_counter
 from typing import Any, TypeVar, cast
 
@@ -33,7 +35,7 @@ def kernel(function: Function) -> Function:
     """Compile `function` on its first call, release the GIL in it, and cache it on disk.
 
     numba caches beside the source or, in a read-only install, in the user's cache folder.
-    Where it can write to neither, every process compiles for itself. With NUMBA_DISABLE_JIT=1
+    Where it can write to neither, every process compiles what is missing. With NUMBA_DISABLE_JIT=1
     the function stays Python, for a debugger to step through.
     """
     return _compile(function, _OPTIONS)
@@ -83,6 +85,16 @@ class StrictKernel(CPUDispatcher):
         start, result = perf_counter(), self.py_func(*arguments)
         StrictKernel.seconds_left -= max(perf_counter() - start, _LEAST_SECONDS)
         return result
+
+
+def cache_folder() -> Path:
+    """The folder under which compiled code is saved, or an OSError if there is none."""
+    folder = Path(KernelCache(cache_folder, True).cache_path)
+    if not os.access(folder, os.W_OK):
+        raise OSError(
+            "no folder can hold compiled code: set NUMBA_CACHE_DIR to one that you may write"
+        )
+    return folder.parents[1] if folder.name == "__pycache__" else folder.parent
 
 
 def _largest(value: Any) -> int:

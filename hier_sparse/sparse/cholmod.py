@@ -38,6 +38,11 @@ def require() -> ModuleType:
         raise ImportError(
             f"CHOLMOD needs scikit-sparse, which did not load ({error}). {_ADVICE}"
         ) from error
+    if module.__name__.startswith("hier_sparse."):
+        raise ImportError(
+            "CHOLMOD is not at hand in this process: hier_sparse.compat.install() has put this "
+            "library in the place of scikit-sparse, and a method must not check itself."
+        )
     if getattr(import_module("sksparse"), "__version__", "") == "0.5.0":
         raise ImportError(f"scikit-sparse 0.5.0 can crash the interpreter. {_ADVICE}")
     return module

@@ -86,6 +86,9 @@ class MemoryBudget:
         self._text, self._held, self._lock = (what, remedy), 0, Lock()
         self._limit: int | None = None
 
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        return MemoryBudget, self._text
+
     def empty(self, size: int) -> Floats:
         """A new array, or TooLargeError."""
         with self._lock:

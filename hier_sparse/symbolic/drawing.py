@@ -2,16 +2,13 @@
 
 from collections.abc import Hashable
 
-import networkx as nx
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
-from scipy.spatial.distance import pdist
 
 from ..support.types import Floats, Ints
 from .tree import path_lengths, postorder
 
-_MIN_GAP = 0.12  # The least distance between two nodes, in a drawing that spans -1 to 1.
 _LANDMARKS = 15
 
 
@@ -31,18 +28,6 @@ def tree_layout(parent: Ints) -> tuple[Floats, Ints]:
             across[j], leaves = leaves, leaves + 1
         children.setdefault(int(parent[j]), []).append(j)
     return across, path_lengths(parent) - 1
-
-
-def graph_layout(graph: nx.Graph) -> Floats:
-    """Positions of the nodes 0, 1, ... within [-1, 1]²: by distance, or if crowded, on a circle."""
-    nodes = range(len(graph))
-    if len(graph) > 2 and nx.is_connected(graph):
-        place = nx.kamada_kawai_layout(graph)
-        points = np.array([place[v] for v in nodes])
-        if pdist(points).min() >= _MIN_GAP:
-            return points
-    place = nx.circular_layout(list(nx.dfs_preorder_nodes(graph)))
-    return np.array([place[v] for v in nodes]).reshape(-1, 2)
 
 
 def mesh_layout(edges: sparse.sparray) -> Floats:
