@@ -64,7 +64,16 @@ class KernelCompiler(compiler.Compiler):
 
 
 class _OptimizedOnce(JITCodeLibrary):
-    """Code that is optimized as a whole, and not function by function beforehand too."""
+    """Code that is optimized as a whole, and not function by function beforehand too.
+
+    It is optimized for size. Its loops are short, or in vectors already, so unrolling only costs.
+    """
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration:
+                function.attributes.add("optsize")
+        super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
         pass

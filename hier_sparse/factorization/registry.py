@@ -119,7 +119,7 @@ def plan_for(A: Matrix, method: Any = "auto", **options: Any) -> Plan:
     """The plan of a matrix's own structure."""
     if not sparse.issparse(A):
         return _structured_plan(A, method, **options)
-    if check_method(method, "sparse") in registered_names("sparse"):
+    if method != "auto" and check_method(method, "sparse") in registered_names("sparse"):
         from .custom import CustomSparsePlan
 
         return CustomSparsePlan(_registered[method], A, **options)

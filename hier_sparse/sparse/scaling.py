@@ -13,6 +13,7 @@ Lower = tuple[Ints, Ints, Floats]  #: `indptr`, `indices` and `data` of a lower 
 
 _MOST_STEPS = 40  # each halves the logarithm of what is left
 _WIDEST = 150.0  # the logarithm of a scale from a matching, which can grow along a chain
+_MOST_DENSE_VISITS = 50
 _COLUMNS = 1_000  # matched between two looks for Ctrl-C
 
 
@@ -61,13 +62,13 @@ def matching_scale(indptr: Ints, indices: Ints, values: Floats) -> Floats:
     No other entry then exceeds 1, so each row has a partner that makes a large pivot with it. The
     scale comes from the dual variables of that assignment problem (Duff and Koster, 2001; Duff and
     Pralet, 2005). The matrix has both triangles and its diagonal. Where it is structurally
-    singular, the result is only a start for `equilibration`.
+    singular or has dense rows, the result is only a start for `equilibration`.
     """
     n, cost = len(indptr) - 1, -np.log(np.abs(values))
     u = np.minimum.reduceat(cost, indptr[:-1]) / 2
     u[u == np.inf] = 0.0
     v, distance = u.copy(), np.full(n, np.inf)
-    state = u, v, *np.full((3, n), -1), distance, np.zeros(n, bool)
+    state = u, v, *np.full((3, n), -1), distance, np.zeros(n, bool), np.zeros(n, np.int64)
     for part in ranges(0, n, _COLUMNS):
         _match_columns(part.start, part.stop, indptr, indices, cost, *state)
     return np.exp(np.clip((u + v) / 2, -_WIDEST, _WIDEST))
@@ -76,11 +77,12 @@ def matching_scale(indptr: Ints, indices: Ints, values: Floats) -> Floats:
 @kernel
 def _match_columns(
     start: int, stop: int, indptr: Ints, indices: Ints, cost: Floats, u: Floats, v: Floats,
-    row_of: Ints, column_of: Ints, via: Ints, distance: Floats, is_final: Bools,
+    row_of: Ints, column_of: Ints, via: Ints, distance: Floats, is_final: Bools, visits: Ints,
 ) -> None:  # fmt: skip
     """For each column, Dijkstra's shortest path to a free row, by the costs less u[i] and v[j].
 
-    The rows that a search has tried in vain can serve no later one, so they stay final.
+    The rows that a search has tried in vain can serve no later one, so they stay final. A dense
+    column would make the time quadratic, so after some visits no path leads through it.
     """
     heap, reached = [(0.0, start)], [start]
     for root in range(start, stop):
@@ -88,7 +90,10 @@ def _match_columns(
         reached.clear()
         j, length, shortest, end = root, 0.0, np.inf, -1
         while length < shortest:
-            for entry in range(indptr[j], indptr[j + 1]):
+            visits[j] += 1
+            count = as_int64(indptr[j + 1] - indptr[j])
+            is_passed = visits[j] > _MOST_DENSE_VISITS and count * count > 100 * len(u)
+            for entry in range(indptr[j], indptr[j] if is_passed else indptr[j + 1]):
                 i = as_int64(indices[entry])
                 further = length + max(cost[entry] - u[i] - v[j], 0.0)
                 if further < min(shortest, distance[i]) and not is_final[i]:

@@ -51,6 +51,12 @@ def forward(
         starts, places = pointer_at(first, nodes[t]), pointer_at(row_start, nodes[t])
         k, below = starts[1] - starts[0], places[1] - places[0]
         m, own, rows = k + below, pointer_at(x, starts[0]), pointer_at(all_rows, places[0])
+        if k == 1:
+            p = pointer_at(C, panel_start[nodes[t]])
+            own[0] = a = own[0] * (1 / p[0])
+            for i in range(below):
+                row_or_spill(x, spill, depth, end, 1, rows[i])[0] -= p[i + 1] * a
+            continue
         for i in range(0, m if k > 4 else 0, WIDTH):
             store(w, i, m, load(own, i, k))
         for j in range(0, k, 4):
@@ -79,6 +85,12 @@ def backward(layout: PanelLayout, nodes: Ints, C: Floats, X: Floats, W: Floats) 
         starts, places = pointer_at(first, nodes[t]), pointer_at(row_start, nodes[t])
         k, below = starts[1] - starts[0], places[1] - places[0]
         m, own, rows = k + below, pointer_at(x, starts[0]), pointer_at(all_rows, places[0])
+        if k == 1:
+            p, a = pointer_at(C, panel_start[nodes[t]]), own[0]
+            for i in range(below, 0, -1):
+                a -= p[i] * x[rows[i - 1]]
+            own[0] = a * (1 / p[0])
+            continue
         for i in range(k, m if k > 4 else 0):
             w[i] = x[rows[i - k]]
         for j in range((k - 1) // 4 * 4, -1, -4):

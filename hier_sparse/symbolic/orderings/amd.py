@@ -41,7 +41,7 @@ _RECORD = np.dtype((np.record, _NODE))  # whose fields are attributes in Python 
 def approximate_minimum_degree(pattern: sparse.csc_array) -> Ints:
     """The order. Dense rows would make it quadratic, so they are left out and come last."""
     n, entries, starts = len(pattern.indptr) - 1, len(pattern.indices), pattern.indptr
-    nodes, pools = np.recarray(n, _RECORD), np.empty((2, 3 * entries // 2 + 2 * n), np.int32)
+    nodes, pools = np.empty(n, _RECORD), np.empty((2, 3 * entries // 2 + 2 * n), np.int32)
     lists, order = np.empty((2, n + 1), np.int32), np.empty(n, np.int64)
     by_degree, by_hash = lists[0], lists[1]
     kept = _initialize(nodes, starts, pattern.indices, pools[0], by_degree, by_hash, order)

@@ -35,7 +35,7 @@ def ordering_name(ordering: Ordering) -> str:
     """The standard spelling of a named ordering, or "given" for a permutation."""
     if not isinstance(ordering, str):
         return "given"
-    if ordering in registered:
+    if ordering in registered or ordering in ORDERINGS:
         return ordering
     name, known = ordering.lower().replace("-", "_").replace(" ", "_"), _known()
     if (name := _SYNONYMS.get(name, name)) not in known:
