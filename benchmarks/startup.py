@@ -1,4 +1,8 @@
-"""The cost of importing the library, and of compiling its loops in the first calls."""
+"""A whole process that factors and solves, with an empty cache and with a warm one.
+
+The unit is a process that imports scipy.sparse.linalg and numba. Python's own bytecode is cached,
+as pip leaves it.
+"""
 
 import os
 import subprocess
@@ -6,75 +10,54 @@ import sys
 import tempfile
 from functools import partial
 
+from hier_sparse.support.text import format_table
+
 from .timing import Job, best_times, describe_machine, shown, timed, verdict
 
-IMPORTS = {
-    "scipy.sparse.linalg and networkx": "import scipy.sparse.linalg, networkx",
-    "hier_sparse": "import hier_sparse",
-    "hier_sparse, with Hierarchy": "import hier_sparse as hs; hs.Hierarchy",
-    "hier_sparse, with factorize (loads numba)": "import hier_sparse as hs; hs.factorize",
-}
-
-FIRST_CALLS = {  # name: (code, the error of its answer, the most seconds of compiling)
-    "fit and verify an MLR covariance": (
-        "Y = hs.workload('paper').covariance.marginal(range(300)).sample(400, 0)\n"
-        "    h = hs.Hierarchy.balanced(300, [3])\n"
-        "    model = hs.MultilevelFactorAnalysis((3, 2), h).fit(Y)\n"
-        "    report = hs.verify(model.covariance_)",
-        "worst(not report.ok, fit_error(Y, model.history_[0], model))",
-        15,
-    ),
-    "factor a sparse matrix and solve": (
-        "x = hs.factorize(laplacian(200, 2)).solve([1] * 200**2)",
-        "backward_error(laplacian(200, 2), 1, x)",
-        20,
-    ),
-}
-
-COMPILING = """
-import warnings, hier_sparse as hs
-from numba.core import event
-from benchmarks.sparse_workloads import laplacian
-warnings.simplefilter("ignore")
-compiling = event.TimingListener()
-with event.install_listener("numba:compile", compiling):
-    {}
-from benchmarks.reference import backward_error, fit_error, worst
-print(compiling.duration if compiling.done else 0, {})
+UNIT = "import scipy.sparse.linalg, numba; print(0)"
+SPARSE = """
+import numpy as np, scipy.sparse as sp, hier_sparse as hs
+path = sp.diags_array([-1.0, 2.0, -1.0], offsets=[-1, 0, 1], shape=({side}, {side}))
+A, b = sp.kronsum(path, path), np.ones({side}**2)
+print(abs(A @ hs.factorize(A).solve(b) - b).max())
 """
+MLR = """
+import numpy as np, hier_sparse as hs
+cov, b = hs.workload("paper").covariance, np.ones(10_000)
+print(abs(cov @ hs.factorize(cov).solve(b) - b).max())
+"""
+PROGRAMS = {  # each prints its error; and the most units with an empty cache and a warm one
+    "a grid of 100 rows": (SPARSE.format(side=10), 3, 1.7),
+    "a grid of 40,000 rows": (SPARSE.format(side=200), 15, 1.7),
+    "an MLR covariance": (MLR, None, None),
+}
 
 
-def python(code: str, **variables: str) -> subprocess.CompletedProcess:
+def python(code: str, bytecode: str, cache: str) -> Job:
     """Run `code` in a new interpreter."""
+    settings = {"NUMBA_CACHE_DIR": cache, "PYTHONPYCACHEPREFIX": bytecode}
+    settings = os.environ | settings | {"PYTHONDONTWRITEBYTECODE": ""}
     command = [sys.executable, "-c", code]
-    return subprocess.run(command, env=os.environ | variables, text=True, stdout=subprocess.PIPE)
-
-
-def compiling(name: str, code: str, error: str, cache: str) -> float:
-    """The seconds for which `code` compiles."""
-    call = partial(python, COMPILING.format(code, error), NUMBA_CACHE_DIR=cache)
-    _, done = timed(
-        name, Job(call, lambda done: abs(done.returncode) or float(done.stdout.split()[1]))
-    )
-    return float(done.stdout.split()[0])
+    return Job(partial(subprocess.check_output, command, env=settings, text=True), float)
 
 
 def main() -> None:
     print(describe_machine() + "\n")
-    jobs = {  # all that an import answers is whether it succeeds
-        name: Job(partial(python, code), lambda done: abs(done.returncode), 0, "hier" not in name)
-        for name, code in IMPORTS.items()
-    }
-    times = best_times("import", jobs)
-    for name, seconds in times.items():
-        ratio = verdict(
-            seconds / next(iter(times.values())), 1.3 if name == "hier_sparse" else None
-        )
-        print(f"import {name}: {shown(1e3 * seconds, '.0f')} ms, ratio {ratio}")
-    for name, (code, error, most) in FIRST_CALLS.items():
-        with tempfile.TemporaryDirectory() as cache:
-            first, second = (compiling(name, code, error, cache) for _ in "12")
-        print(f"{name}: {verdict(first, most)} s compiling (at most {most}), then {second:.1f} s")
+    rows = []
+    with tempfile.TemporaryDirectory() as bytecode, tempfile.TemporaryDirectory() as caches:
+        unit = python(UNIT, bytecode, caches)
+        for code, _, _ in PROGRAMS.values():
+            timed("the warm cache", python(code, bytecode, caches))
+        for name, (code, most_cold, most_warm) in PROGRAMS.items():
+            warm = best_times(name, {"unit": unit, "warm": python(code, bytecode, caches)}, 0, 5)
+            colds = []
+            for _ in range(3):
+                with tempfile.TemporaryDirectory() as empty:
+                    colds.append(timed(name, python(code, bytecode, empty))[0])
+            cold, second = min(colds), warm["unit"]
+            figures = verdict(cold / second, most_cold), verdict(warm["warm"] / second, most_warm)
+            rows.append([name, shown(second), shown(cold), *figures])
+    print(format_table(["", "unit, s", "empty cache, s", "in units", "warm, in units"], rows))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 from . import compat as compat
 from . import plot as plot
 from .comparison.compare import compare as compare
+from .comparison.study.result import Study as Study
 from .comparison.verification import verify as verify
 from .factor_analysis import Linkage as Linkage
 from .factor_analysis import MultilevelFactorAnalysis as MultilevelFactorAnalysis

@@ -17,9 +17,11 @@ LAYERS = [
     {"hierarchy", "symbolic"},
     {"matrices", "sparse"},
     {"factorization"},
-    {"comparison", "gaussian", "teaching"},
+    {"gaussian", "teaching"},
     {"factor_analysis", "mixed"},
-    {"plot", "io", "compat"},
+    {"io"},
+    {"comparison"},
+    {"plot", "compat"},
     {"cli"},
 ]
 HEIGHT = {package: height for height, layer in enumerate(LAYERS) for package in layer}

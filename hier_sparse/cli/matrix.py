@@ -1,10 +1,7 @@
 """The flags that say how to read a sparse matrix: one for each option of `read_matrix`."""
 
 import argparse
-import os
-import zipfile
-from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .progress import print_notes
 
@@ -33,18 +30,9 @@ def read_matrix_file(args: argparse.Namespace, path: str) -> "sparse.csc_array":
     """Read a matrix as the flags say, and tell the user what was assumed."""
     from ..io import read_matrix
 
-    matrix = read_matrix(
-        path, layout=args.layout, mirror=args.mirror, encoding=args.encoding, variable=args.variable
-    )
-    return print_notes(matrix)
+    return print_notes(read_matrix(path, **matrix_options(args)))
 
 
-def is_saved_object(path: str) -> bool:
-    """Whether `save` wrote this file, even if it is truncated. If so, it is no matrix file."""
-    path = os.path.expanduser(path)
-    if not os.path.isfile(path):  # a pipe can be read only once
-        return False
-    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
-        return "manifest.npy" in archive.namelist()
-    with open(path, "rb") as stream:
-        return stream.read(41)[30:] == b"version.npy"  # the name of a zip file's first member
+def matrix_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The flags as the options of `read_matrix`."""
+    return {name: getattr(args, name) for name in ("layout", "mirror", "encoding", "variable")}

@@ -121,7 +121,11 @@ class Verification:
             for note in notes + self.problems
         ]
         verdict = "OK: every method that ran agrees with the matrix and with the others."
-        return spelled_out("\n".join([*lines, verdict if self.ok else "FAILED"]))
+        return spelled_out(
+            "\n".join(
+                [*lines, verdict if self.ok else "FAILED" if self.problems else "No method ran."]
+            )
+        )
 
 
 def _record(check: MethodCheck) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """The matrix under test. All that differs between an MLR covariance and a sparse matrix is here."""
 
+import warnings
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -14,12 +16,16 @@ from ..factorization.mlr.base import check_covariance
 from ..factorization.mlr.guard import least_noisy, signals
 from ..factorization.registry import Kind, method_names, plan_for, registered_names
 from ..factorization.sparse.factorization import SparseFactorization
+from ..factorization.sparse.plan import SparsePlan
 from ..factorization.sparse.reader import Reader
+from ..factorization.sparse.real_form import doubled, is_complex, magnitudes, real_form
 from ..factorization.sums.factorization import Sum
 from ..inputs.sparse import Triangle
 from ..inputs.types import Sparse
-from ..matrices import MLRCovariance, MLRPlusSparse, parts_of
-from ..support.types import Floats, Ints
+from ..matrices import MLRCovariance, MLRPlusSparse, parts_of, workload
+from ..support.errors import AccuracyWarning, TooLargeError
+from ..support.types import Floats, Ints, Seed
+from ..symbolic.orderings.choice import Ordering
 from .answers import Answers, largest
 from .witness import own_logdet, own_row_scale, with_solved_entries
 
@@ -37,13 +43,24 @@ class Subject:
     operand: Operand
     reference: str  #: the method that decides who is at fault when methods disagree
     best_ordering: str
-    ordered: tuple[str, ...]  #: the built-in methods that take an ordering
-    peers: tuple[str, ...]
     definite: bool  #: whether `expanded` is
     options: dict[str, Any] = {}
 
     def plan(self, method: str, **options: Any) -> Plan:
         return plan_for(self.matrix, method, **self.options, **options)
+
+    @property
+    def size(self) -> dict[str, Any]:
+        """The attributes of `Strategy` that all rows share."""
+        return {"n": self.operand.features.count}
+
+    def inertia(self, found: Any) -> Any:
+        """The caller's, from what a method reports. A peer's of E says nothing of Σ."""
+        return found if self.kind == "sparse" else None
+
+    def own(self, ordering: Ordering) -> Ordering:
+        """A caller's ordering, for `expanded`."""
+        return ordering
 
     def verified(self) -> list[str]:
         """The methods that `verify` runs by default."""
@@ -87,7 +104,6 @@ class Subject:
 class MLRSubject(Subject):
     kind, best_ordering, definite = "mlr", "tree", False
     reference = "cholesky"  # it never divides by the noise
-    ordered, peers = ("cholmod", "multifrontal"), ("superlu", "qdldl")
 
     def __init__(self, covariance: MLRCovariance) -> None:
         check_covariance(covariance)
@@ -105,7 +121,7 @@ class MLRSubject(Subject):
     def excuse(self, factorization: Factorization, error: float) -> str:
         parts = parts_of(self.matrix)
         signal = 1 + signals(parts).max(initial=0.0)
-        divides = factorization.method in ("smw", "ldl", *self.ordered)
+        divides = factorization.method in ("smw", "ldl", "cholmod", "multifrontal")
         if divides and EPSILON * signal > error:
             return f"It divides by the noise, and {least_noisy(self.matrix)}."
         return ""
@@ -122,13 +138,15 @@ class MLRSubject(Subject):
 
 class SparseSubject(Subject):
     kind, best_ordering, reference = "sparse", "auto", "multifrontal"
-    ordered = ("multifrontal", "up_looking", "left_looking", "cholmod")
-    peers = ("superlu", "qdldl", "pardiso")
 
     def __init__(self, A: Sparse, definite: bool, triangle: Triangle) -> None:
         self.operand = operand = Reader(A, "natural", triangle).read(A)[0]
         self.matrix, self.definite = operand.whole(operand.values), definite
         self.options = {"definite": definite}
+
+    @property
+    def size(self) -> dict[str, Any]:
+        return super().size | {"entries": self.matrix.nnz}
 
     @cached_property
     def row_scale(self) -> Floats:
@@ -147,6 +165,33 @@ class SparseSubject(Subject):
         return f"a {self.operand!r}"
 
 
+class ComplexSubject(SparseSubject):
+    """Every method and peer gets the real form, so that all do the same work."""
+
+    def __init__(self, Z: Sparse, definite: bool, triangle: Triangle) -> None:
+        pattern = Reader(magnitudes(Z), "natural", triangle).analysis.pattern
+        matrix, self._is_hermitian = real_form(Z, pattern, triangle, definite or None)
+        super().__init__(matrix, definite, None)
+        self._size = {"n": Z.shape[0], "entries": pattern.nnz}
+
+    @property
+    def size(self) -> dict[str, Any]:
+        return self._size
+
+    def inertia(self, found: Any) -> Any:
+        return (found[0] // 2, found[1] // 2) if found and self._is_hermitian else None
+
+    def own(self, ordering: Ordering) -> Ordering:
+        """A permutation of the caller's rows is one of pairs."""
+        if isinstance(ordering, str) or callable(ordering):
+            return ordering
+        rows = np.array([*ordering])
+        return doubled(rows) if len(rows) == self.size["n"] else rows
+
+    def __repr__(self) -> str:
+        return f"the real form of a complex matrix: {super().__repr__()}"
+
+
 class SumSubject(Subject):
     kind, reference, definite = "sum", "multifrontal", False
 
@@ -162,6 +207,48 @@ def as_subject(matrix: Matrix, definite: bool = True, triangle: Triangle = None)
     """What a caller gave `verify` or `compare`."""
     if isinstance(matrix, MLRPlusSparse):
         return SumSubject(matrix)
-    return (
-        SparseSubject(matrix, definite, triangle) if sparse.issparse(matrix) else MLRSubject(matrix)
+    if not sparse.issparse(matrix):
+        return MLRSubject(matrix)
+    return (ComplexSubject if is_complex(matrix) else SparseSubject)(matrix, definite, triangle)
+
+
+def check_flops(flops: float, max_flops: float | None) -> None:
+    """Raise TooLargeError beyond the limit."""
+    if max_flops is not None and flops > max_flops:
+        raise TooLargeError(f"It needs {flops:.2g} flops, and max_flops is {max_flops:.2g}.")
+
+
+def is_definite(A: Sparse, triangle: Triangle, max_flops: float | None) -> bool:
+    """By a factorization, or beyond `max_flops` by the diagonal. A singular matrix is an error."""
+    matrix = as_subject(A, False, triangle).matrix
+    is_likely, plan = bool(matrix.diagonal().min() > 0), SparsePlan(matrix)
+    if max_flops is not None and plan.symbolic.flops > max_flops:
+        return is_likely
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        with suppress(np.linalg.LinAlgError):
+            if is_likely and plan.factorize(matrix):
+                return True
+        plan.factorize(matrix, definite=False)
+    return False
+
+
+def subject_matrix(subject: Any, rng: Seed) -> Matrix:
+    """The covariance of a workload, of its name, or of a fitted model; or a matrix itself."""
+    if sparse.issparse(subject):
+        return subject
+    if isinstance(subject, MLRPlusSparse):
+        raise TypeError("to compare methods on cov + S, pass its expanded() with definite=False")
+    if isinstance(subject, str):
+        subject = workload(subject, rng)
+    for found in (
+        subject,
+        getattr(subject, "covariance_", None),
+        getattr(subject, "covariance", None),
+    ):
+        if isinstance(found, MLRCovariance):
+            return found
+    raise TypeError(
+        "compare needs a scipy.sparse matrix, an MLRCovariance, a fitted factor model or the "
+        f"name of a workload, and this {type(subject).__name__} is none of them. For a pattern "
+        "alone, use compare_orderings."
     )

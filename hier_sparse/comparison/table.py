@@ -3,10 +3,27 @@
 import json
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 from ..support.text import Formats, format_records, milliseconds, spelled_out
+
+#: A larger backward error makes a row a failure.
+MOST_ERROR = 1e-8
+#: The right-hand sides of `many_solves_seconds`.
+MANY = 32
+
+_PHASES = "analysis_seconds", "factor_seconds", "solve_seconds"
+COSTS = (
+    *_PHASES,
+    "total_seconds",
+    "many_solves_seconds",
+    "stored_entries",
+    "fill",
+    "flops",
+    "peak_bytes",
+)
+COUNTS = "stored_entries", "fill", "peak_bytes", "n", "entries", "flops", "n_delayed"
 
 _COLUMNS: Formats = {
     "method": ("method", str),
@@ -39,6 +56,16 @@ class Strategy:
         Why there are no times: too much fill, a missing package, or the method's own error.
     peak_bytes : int
         The most memory that an analysis and a factorization hold.
+    n, entries : int
+        The rows of the matrix, and the entries of a sparse one in both triangles.
+    flops : int
+        The sum of L's squared column counts, as the ordering predicts it.
+    inertia : tuple of int
+        The positive and the negative eigenvalues of a sparse matrix, as the method reports them.
+    n_delayed : int
+        The columns whose pivots were delayed.
+    many_solves_seconds : float
+        For 32 right-hand sides at once.
     """
 
     method: str
@@ -51,6 +78,34 @@ class Strategy:
     backward_error: float | None = None
     not_run: str | None = None
     peak_bytes: int | None = None
+    n: int | None = None
+    entries: int | None = None
+    flops: int | None = None
+    inertia: tuple[int, int] | None = None
+    n_delayed: int | None = None
+    many_solves_seconds: float | None = None
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Strategy":
+        """The reverse of `to_record`. Other keys are passed over."""
+        values = {field.name: record[field.name] for field in fields(cls)}
+        return cls(**values | {"inertia": record["inertia"] and tuple(record["inertia"])})
+
+    def to_record(self) -> dict[str, Any]:
+        """The attributes, as JSON would give them back."""
+        return asdict(self) | {"inertia": self.inertia and [*map(int, self.inertia)]}
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether it did not run, or left a backward error above 10⁻⁸."""
+        return self.backward_error is None or not self.backward_error <= MOST_ERROR
+
+    def cost(self, name: str) -> float:
+        """An attribute, or "total_seconds" for the three phases. NaN if it is unknown."""
+        if name not in COSTS:
+            raise ValueError(f"cost must be one of {', '.join(COSTS)}, not {name!r}.")
+        values = [getattr(self, x) for x in (_PHASES if name == "total_seconds" else [name])]
+        return math.nan if None in values else sum(values)
 
     @property
     def name(self) -> str:
@@ -82,14 +137,13 @@ class Comparison:
 
     def to_records(self) -> list[dict[str, Any]]:
         """A dict for each row, with the attributes of `Strategy` as keys."""
-        return [asdict(row) for row in self.rows]
+        return [row.to_record() for row in self.rows]
 
     def to_frame(self) -> Any:
         """The rows as a pandas DataFrame."""
         import pandas as pd
 
-        counts = dict.fromkeys(["stored_entries", "fill", "peak_bytes"], "Int64")
-        return pd.DataFrame(self.to_records()).astype(counts)
+        return pd.DataFrame(self.to_records()).astype(dict.fromkeys(COUNTS, "Int64"))
 
     def to_csv(self) -> str:
         """The rows as CSV text."""
@@ -111,9 +165,9 @@ class Comparison:
 
     def __repr__(self) -> str:
         rows = self.to_records()
-        for cells in rows:
-            error = cells["backward_error"]
-            cells["backward_error"] = "not run" if error is None else f"{error:.1e}"
+        for cells, row in zip(rows, self.rows, strict=True):
+            error, mark = row.backward_error, "FAILED " * row.has_failed
+            cells["backward_error"] = "not run" if error is None else f"{mark}{error:.1e}"
         lines = [self.subject, format_records(rows, _COLUMNS, left=2)]
         by_reason: dict[str, list[str]] = {}
         for row in self.rows:

@@ -10,6 +10,7 @@ import numpy as np
 from ..factorization.accuracy.condition import EPSILON, largest_eigenvalue
 from ..factorization.base import Factorization, Matrix, solve_checked
 from ..factorization.registry import check_method
+from ..factorization.sparse.complex import real_of
 from ..factorization.sparse.plan import SparsePlan
 from ..factorization.sums.plan import SumPlan
 from ..inputs.sparse import Triangle
@@ -17,7 +18,7 @@ from ..support.errors import TooLargeError
 from ..support.types import Floats, Seed
 from .answers import QUANTITIES, Answers, factor_differences
 from .report import MethodCheck, Verification
-from .subjects import MOST_TEXTBOOK_FLOPS, TEXTBOOK, Subject, as_subject
+from .subjects import MOST_TEXTBOOK_FLOPS, TEXTBOOK, Subject, as_subject, check_flops
 
 Method = str | Factorization
 
@@ -37,6 +38,7 @@ def verify(
     rng: Seed = 0,
     definite: bool = True,
     triangle: Triangle = None,
+    max_flops: float | None = None,
 ) -> Verification:
     """Factor a matrix by every available method, and check each against the others and itself.
 
@@ -56,7 +58,9 @@ def verify(
     rng : seed or numpy.random.Generator
         For the right-hand sides.
     definite, triangle
-        For a sparse matrix, as in `analyze`.
+        For a sparse matrix, as in `analyze`. A complex one is verified in its real form.
+    max_flops : float, optional
+        "dense", and any method of a sparse matrix, is skipped if it needs more.
 
     Returns
     -------
@@ -78,7 +82,11 @@ def verify(
     found, skipped, problems = {}, {}, []
 
     def run(method: Method, checks_cost: bool = False) -> Answers:
-        plan: Any = subject.plan(method) if isinstance(method, str) else method
+        if method == "dense":
+            check_flops(len(B) ** 3 / 3, max_flops)
+        plan: Any = subject.plan(method) if isinstance(method, str) else real_of(method)
+        if isinstance(plan, SparsePlan | SumPlan) and method != "dense" and max_flops is not None:
+            check_flops(plan.symbolic.flops, max_flops)
         is_slow = checks_cost and isinstance(plan, SparsePlan | SumPlan) and plan.method in TEXTBOOK
         if is_slow and (flops := plan.symbolic.flops) > MOST_TEXTBOOK_FLOPS:
             raise TooLargeError(f"It is slow for {flops:.2g} flops. Name it to run it.")
@@ -98,6 +106,12 @@ def verify(
         reference = found[name] if chosen.get(name) == name and name in found else run(name)
     except np.linalg.LinAlgError as error:
         return Verification(repr(subject), np.inf, {}, {}, {}, skipped, [*problems, str(error)])
+    except TooLargeError as error:
+        if max_flops is None:
+            raise
+        return Verification(
+            repr(subject), np.inf, {}, {}, {}, skipped | {name: str(error)}, problems
+        )
     with np.errstate(all="ignore"):
         return _judge(subject, found, reference, B, skipped, problems)
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-import hier_sparse as hs
-
+from ..factorization import analyze
+from ..support.errors import NotPositiveDefiniteError
 from .errors import (
     CholmodError,
     CholmodInvalidError,
@@ -77,7 +77,7 @@ def plan_of(A: Any, ordering: Any) -> Any:
     """For the lower triangle. A small or diagonal matrix that makes no fill keeps its order."""
 
     def analysed(A: Any, ordering: Any) -> Any:
-        return hs.analyze(A, ordering=ordering, triangle="lower", checked=False, hermitian=True)
+        return analyze(A, ordering=ordering, triangle="lower", checked=False, hermitian=True)
 
     with their_errors():
         try:
@@ -115,9 +115,9 @@ def factored(plan: Any, A: Any, beta: float, definite: bool, factor: Any) -> tup
             except ValueError:  # the pattern has changed, or A is bad and is refused again
                 if len(rows := np.flatnonzero(A.diagonal().imag)):
                     message = f"the diagonal is not real in row {rows[0]}"
-                    raise hs.NotPositiveDefiniteError(message, rows[0]) from None
+                    raise NotPositiveDefiniteError(message, rows[0]) from None
                 plan = plan_of(A := sparse.tril(A, format="csc"), perm)
                 return plan, plan.factorize(A, definite=definite, shift=float(beta))
-        except hs.NotPositiveDefiniteError as error:
+        except NotPositiveDefiniteError as error:
             column = int(np.argmax(perm == error.row))
             raise CholmodNotPositiveDefiniteError(str(error), column, factor) from error

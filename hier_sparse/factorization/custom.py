@@ -23,10 +23,13 @@ class Custom(NamedTuple):
     name: str
     numeric: Callable[..., Any]
     symbolic: Callable[..., Any] | None
-    takes: str | None
+    takes: Any
+    ordered: bool = False
 
     def analyze(self, *structure: Any, **options: Any) -> list[Any]:
         """The further arguments of `numeric`."""
+        if self.symbolic is None and self.ordered and options.keys() == {"ordering"}:
+            return [options["ordering"]]
         if self.symbolic is None and options:
             raise TypeError(f"method {self.name!r} has no option {next(iter(options))!r}")
         return [] if self.symbolic is None else [self.symbolic(*structure, **options)]
@@ -60,7 +63,9 @@ class CustomSparsePlan(Plan):
         **options: Any,
     ) -> None:
         self.method, self._custom, self._triangle = custom.name, custom, triangle
-        self._reader, self._definite = Reader(A, "natural", triangle), definite
+        ordering = options.pop("ordering", "auto") if custom.ordered else "natural"
+        self._reader, self._definite = Reader(A, ordering, triangle), definite
+        options |= {"ordering": np.array(self._reader.analysis.perm)} if custom.ordered else {}
         self._arguments = custom.analyze(self._read(A)[0], **options)
         self._seal()
 

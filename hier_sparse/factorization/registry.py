@@ -39,6 +39,16 @@ def registered_names(kind: Kind) -> list[str]:
     return [name for name, custom in _registered.items() if custom.takes in takers]
 
 
+def ordered_names(kind: Kind) -> list[str]:
+    """Those of them that take an ordering."""
+    return [name for name in registered_names(kind) if _registered[name].ordered]
+
+
+def registered_method(name: str) -> "Custom | None":
+    """What was registered under a name."""
+    return _registered.get(name)
+
+
 def check_method(method: object, kind: Kind = "mlr") -> str:
     """`method`, if it is the name of one."""
     methods = ["auto", *method_names(kind)]
@@ -182,6 +192,7 @@ def register_method(
     analyze: Callable[..., Any] | None = None,
     *,
     takes: Literal["mlr", "sparse"] | None = None,
+    ordered: bool = False,
 ) -> None:
     """Add a method of your own to `factorize`, `verify` and `compare`, or replace one you added.
 
@@ -196,6 +207,10 @@ def register_method(
         matrix, and any options. Its result is the second argument of `factorize`.
     takes : {"mlr", "sparse"}, optional
         The only kind of matrix to offer it. By default it gets both.
+    ordered : bool
+        Whether it takes an ordering of a sparse matrix, so that `compare` can cross it with them.
+        `analyze` then gets the permutation as `ordering=`. Without an `analyze`, the permutation is
+        the second argument of `factorize`.
 
     Examples
     --------
@@ -214,9 +229,11 @@ def register_method(
         raise TypeError("factorize and analyze must be functions")
     if takes not in (None, "mlr", "sparse"):
         raise ValueError(f'takes must be "mlr", "sparse" or None, not {takes!r}')
+    if ordered and takes == "mlr":
+        raise ValueError("only a method for sparse matrices can take an ordering")
     from .custom import Custom
 
-    _registered[name] = Custom(name, factorize, analyze, takes)
+    _registered[name] = Custom(name, factorize, analyze, "sparse" if ordered else takes, ordered)
 
 
 def unregister_method(name: str) -> None:

@@ -1,13 +1,17 @@
 """Pictures of strategy comparisons."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping
 from itertools import cycle, product
 from typing import Any
 
 import numpy as np
 
+from ..comparison.profiles import Question, costs, extent, ratios, staircase
+from ..comparison.study.result import Study
 from ..comparison.table import Comparison
+from ..support.atomic import FilePath
 from .axes import (
     AMBER,
     BESIDE,
@@ -29,11 +33,6 @@ from .axes import (
 
 _PHASES = (("analysis", AMBER, "s"), ("factor", BLUE, "o"), ("solve", GREEN, "^"))
 _MIN_ERROR = 1e-20  # an error of exactly 0 is drawn here
-_MAX_ERROR = 1e-8  # A larger backward error counts as a failure.
-_MIN_COST = 1e-12  # Costs are divided by the best one, so none may be 0.
-_SECONDS = ("analysis_seconds", "factor_seconds", "solve_seconds")
-_COSTS = {key: [key] for key in (*_SECONDS, "stored_entries", "peak_bytes")}
-_COSTS["total_seconds"] = list(_SECONDS)
 _COLOURS, _DASHES = (BLUE, ORANGE, GREEN, PINK, AMBER, SKY, INK, GREY), ("-", "--", ":", "-.")
 
 
@@ -84,9 +83,11 @@ def comparison(table: Comparison, ax: Iterable[Axes] | None = None) -> list[Axes
 
 
 def performance_profile(
-    tables: Iterable[Comparison] | Mapping[str, Comparison],
+    tables: Iterable[Comparison] | Mapping[str, Comparison] | FilePath,
     cost: str = "factor_seconds",
     ax: Axes | None = None,
+    *,
+    by: Question | None = None,
 ) -> Axes:
     """For each strategy, the fraction of matrices on which it costs at most τ times the best.
 
@@ -95,11 +96,14 @@ def performance_profile(
 
     Parameters
     ----------
-    tables : sequence or dict of Comparison
-        One for each matrix.
+    tables : Study, the path of its CSV, or a sequence or dict of Comparison
     cost : str
         "analysis_seconds", "factor_seconds", "solve_seconds", their sum "total_seconds",
-        "stored_entries" or "peak_bytes".
+        "many_solves_seconds", "stored_entries", "fill", "flops" or "peak_bytes".
+    by : {"method", "ordering", "all"}, optional
+        Each method under its own ordering, or else its best; each ordering under one method; or
+        every strategy. By default all of a few, and else "method". A package that is not installed
+        has no curve.
 
     Examples
     --------
@@ -108,32 +112,29 @@ def performance_profile(
     >>> [line.get_label() for line in performance_profile(tables, "stored_entries").lines]
     ['smw', 'ldl, tree']
     """
+    if isinstance(tables, str | os.PathLike):
+        tables = Study.from_csv(tables)
     given = list(tables.values() if isinstance(tables, Mapping) else tables)
     if not given or not all(isinstance(table, Comparison) for table in given):
         raise TypeError("Expected results of compare, one for each matrix.")
-    if cost not in _COSTS:
-        raise ValueError(f"cost must be one of {', '.join(_COSTS)}, not {cost!r}.")
-    costs: dict[str, np.ndarray] = {}
-    for number, table in enumerate(given):
-        values = np.sum([_column(table, key) for key in _COSTS[cost]], axis=0)
-        is_right = _column(table, "backward_error") <= _MAX_ERROR
-        for row, value in zip(table, np.where(is_right, values, np.nan), strict=True):
-            costs.setdefault(row.name, np.full(len(given), np.nan))[number] = max(value, _MIN_COST)
-    best = np.fmin.reduce(list(costs.values()))
-    ratios = {name: np.sort((x / best)[np.isfinite(x)]) for name, x in costs.items()}
-    end = 1.3 * max(x.max(initial=1.5) for x in ratios.values())
-    ax = take_axes(ax, (8.0, 4.5))
-    ranked = sorted(ratios, key=lambda name: -np.log(end / ratios[name]).sum())
+    ranked = ratios(costs(given, cost, by))
+    ax, end = take_axes(ax, (8.0, 4.5)), extent(ranked)
     for name, (dashes, colour) in zip(ranked, cycle(product(_DASHES, _COLOURS))):
-        fractions = np.arange(len(ratios[name]) + 1) / len(given)
-        steps = np.r_[1, ratios[name], end], np.r_[fractions, fractions[-1]]
+        steps = staircase(ranked[name], len(given), end)
         ax.step(*steps, where="post", color=colour, linestyle=dashes, label=name)
     ax.set(xscale="log", xlim=(0.97, end), ylim=(-0.02, 1.02))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter("{x:g}" if end < 10 else "")
     ax.set_xlabel(f"τ: {cost.replace('_', ' ')}, over the best strategy's")
     ax.set_ylabel(f"share of the {len(given)} matrices within τ")
-    key = ax.legend(frameon=False, fontsize=8, ncols=1 + len(ranked) // 25, **BESIDE)
+    key = ax.legend(
+        ax.lines[-len(ranked) :],
+        ranked,
+        frameon=False,
+        fontsize=8,
+        ncols=1 + len(ranked) // 25,
+        **BESIDE,
+    )
     for text in key.get_texts():
         text.set(**PLAIN)
     return ax

@@ -13,6 +13,7 @@ from scipy.sparse.linalg import splu
 import hier_sparse as hs
 from hier_sparse.cli import main
 from hier_sparse.comparison import memory
+from hier_sparse.comparison.peers import PACKAGES
 from hier_sparse.comparison.table import Comparison, Strategy
 from tests.sparse.matrices import definite, indefinite, laplacian
 
@@ -42,14 +43,19 @@ def test_verify_finds_a_stale_factor_and_a_matrix_that_is_not_definite():
 def test_every_method_and_ordering_is_compared():
     table = hs.compare(A, repeats=1)
     orderings = hs.compare_orderings(A)
-    assert {row.method for row in table} == {*BUILT_IN, "superlu", "qdldl", "pardiso"}
+    assert {row.method for row in table} == {*BUILT_IN, *PACKAGES}
     for row in table:
         if row.method == "pardiso" and row.not_run:
             assert "pip install pypardiso" in row.not_run
             continue
         assert row.not_run is None and row.backward_error < 1e-14 and row.peak_bytes >= 0
-        if row.method in BUILT_IN[:4] and row.ordering != "random":
-            assert row.fill == orderings[row.ordering].fill
+        assert (row.n, row.entries) == (49, A.nnz) and row.many_solves_seconds > 0
+        assert row.inertia == (None if row.method == "superlu" else (49, 0))
+        if row.method in BUILT_IN[:4] and row.ordering not in ("random", "own"):
+            assert (row.fill, row.flops) == (
+                orderings[row.ordering].fill,
+                orderings[row.ordering].flops,
+            )
     assert sum(row.method == "up_looking" for row in table) == len(orderings)
 
 

@@ -157,3 +157,8 @@ class ComplexFactorization(Factorization):
     def __repr__(self) -> str:
         kind = "Hermitian" if self.is_hermitian else "complex symmetric"
         return f"Factorization({self.method!r} of a {kind} {self._pattern!r}, {self.nnz:,} in L)"
+
+
+def real_of(f: Factorization) -> Factorization:
+    """The factorization of a complex matrix's real form; any other as it is."""
+    return f._real if isinstance(f, ComplexFactorization) else f  # noqa: SLF001

@@ -12,7 +12,7 @@ import math
 import os
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import IO, Any
 
 import numpy as np
@@ -112,3 +112,14 @@ def _member(archive: zipfile.ZipFile, name: str) -> np.ndarray:
     member = archive.getinfo(f"{name}.npy")
     with archive.open(member) as stream:
         return read_npy(stream, member.file_size)
+
+
+def is_saved_object(path: FilePath) -> bool:
+    """Whether `save` wrote this file, even if it is truncated. If so, it is no matrix file."""
+    path = os.path.expanduser(path)
+    if not os.path.isfile(path):  # a pipe can be read only once
+        return False
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        return "manifest.npy" in archive.namelist()
+    with open(path, "rb") as stream:
+        return stream.read(41)[30:] == b"version.npy"  # the name of a zip file's first member

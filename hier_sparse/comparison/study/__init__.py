@@ -1,0 +1,1 @@
+"""A comparison over a collection: its sources, its process, its file and its reports."""
