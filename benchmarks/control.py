@@ -1,7 +1,7 @@
 """A workspace without pivoting against qdldl's update and solve, on problems of optimal control.
 
-Each step factors the quasi-definite optimality system anew, and solves with it. qdldl gets the upper
-triangle and checks nothing; the workspace gets both triangles, and checks them.
+Each step factors the quasi-definite optimality system anew, and solves with it. qdldl gets the
+upper triangle and checks nothing; the workspace gets both triangles, and checks them.
 """
 
 from functools import partial
@@ -63,9 +63,7 @@ def main() -> None:
         steps = (shown(1e6 * t / STEPS, ".1f") for t in times.values())
         rows.append([f"{K.shape[0]:,}", f"{K.nnz:,}", *steps, shown(ratios[-1])])
     print(format_table(["rows", "entries", "workspace µs", "qdldl µs", "ratio"], rows, left=0))
-    print(
-        f"\nqdldl's time over ours, in the geometric mean (≥1): {verdict(gmean(ratios), at_least=1)}"
-    )
+    print(f"\nqdldl's time over ours, geometric mean ≥1: {verdict(gmean(ratios), at_least=1)}")
 
 
 if __name__ == "__main__":

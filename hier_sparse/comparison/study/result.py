@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -60,10 +60,7 @@ class Study(Mapping[str, Comparison]):
         self.failed = {x["matrix"]: x["not_run"] for x in records if x["method"] is None}
         verdicts = ((x["matrix"], x["verification"] or "") for x in records)
         self.disagreed = {name: x[8:] for name, x in verdicts if x.startswith("failed: ")}
-        self.machine = {
-            key: " | ".join(dict.fromkeys(str(x[key]) for x in records if x[key]))
-            for key in MACHINE
-        }
+        self.machine = {key: _union(str(x[key]) for x in records if x[key]) for key in MACHINE}
 
     @classmethod
     def from_csv(cls, path: FilePath) -> "Study":
@@ -144,6 +141,11 @@ class Study(Mapping[str, Comparison]):
             more = len(listed) - _MOST_LISTED
             lines += [""] * bool(listed) + listed[:_MOST_LISTED] + [f"and {more} more"] * (more > 0)
         return spelled_out("\n".join(lines))
+
+
+def _union(lists: Iterable[str]) -> str:
+    """A study may have been resumed on another machine, or with more packages."""
+    return "; ".join(dict.fromkeys(x for text in dict.fromkeys(lists) for x in text.split("; ")))
 
 
 def _written(text: str, path: FilePath | None) -> str:

@@ -46,7 +46,8 @@ def machine() -> dict[str, Any]:
     ):
         with suppress(PackageNotFoundError):
             versions.append(f"{name} {version(name)}")
-    versions += {f"{x['internal_api']} {x['version']}": None for x in threadpool_info()}
+    loaded = (x for x in threadpool_info() if x["internal_api"] in ("openblas", "blis"))
+    versions += sorted({f"{x['internal_api']} {x['version']}" for x in loaded})
     return {
         "processor": f"{processor}, {os.cpu_count()} cores",
         "threads": thread_count(1e18),
