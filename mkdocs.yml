@@ -9,6 +9,7 @@ nav:
   - Overview: index.md
   - Linear algebra:
       - Factoring a sparse matrix: sparse.md
+      - Coming from other libraries: other-libraries.md
       - Hierarchies and matrices: matrices.md
       - Factoring a covariance: factorizations.md
       - Symbolic analysis: symbolic.md

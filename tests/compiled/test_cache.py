@@ -4,8 +4,10 @@ import errno
 import importlib
 import os
 import sys
+import tempfile
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 
@@ -95,3 +97,13 @@ def test_numba_still_has_the_private_members_that_the_cache_replaces(new_process
 def test_numba_still_heeds_the_private_option_that_turns_off_reference_counts():
     with pytest.raises(Exception, match="NRT"):
         jit.noalloc_kernel(lambda n: np.zeros(n).sum())(3)
+
+
+def test_code_beside_the_source_is_read_where_no_folder_can_be_written(new_process, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    assert new_process(1)(0) == 1
+    with monkeypatch.context() as disk:
+        disk.setattr(tempfile, "TemporaryFile", no_space)  # by which numba tries a folder
+        kernel = new_process(1)
+        assert (kernel(0), len(kernel.stats.cache_misses)) == (1, 0)

@@ -80,6 +80,7 @@ class Journal:
 
     def __init__(self, path: FilePath | None) -> None:
         self._path = None if path is None else Path(path).expanduser()
+        self._last: tuple[Any, int] = None, 0
         self._matrices: dict[str, dict[Any, Record]] = {}
         if self._path and self._path.is_file() and self._path.stat().st_size:
             if not is_study(self._path):
@@ -95,10 +96,15 @@ class Journal:
         return self._matrices.setdefault(matrix, {})
 
     def add(self, record: Record) -> None:
-        record = dict.fromkeys(COLUMNS) | record
+        """It is kept as it is, with every column."""
         self.of(record["matrix"])[key(record)] = record
         if self._path:
-            with open(self._path, "ab") as stream:
+            with open(self._path, "r+b") as stream:
+                is_again = self._last[0] == key(record)  # then it takes its own line back
+                stream.truncate(
+                    stream.seek(self._last[1]) if is_again else stream.seek(0, os.SEEK_END)
+                )
+                self._last = key(record), stream.tell()
                 stream.write(as_text([record], header=False).encode(errors="backslashreplace"))
 
     def rewrite(self) -> None:

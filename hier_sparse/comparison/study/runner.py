@@ -14,7 +14,7 @@ from ..peers import NEEDS
 from ..report import Verification
 from ..strategies import Choice, label
 from . import steps
-from .journal import Journal, Record
+from .journal import COLUMNS, Journal, Record
 from .result import Study
 from .sources import digest
 from .worker import Failure, Lost, Worker
@@ -72,7 +72,7 @@ class _Turn:
         say: Callable[[str], object],
     ) -> None:  # fmt: skip
         self._source, self._settings, self._journal = source, settings, journal
-        self._worker, self._say, self._is_loaded = worker, say, False
+        self._worker, self._say, self._is_loaded, self._has_run = worker, say, False, False
         self.report: Verification | None = None
         reading = {key: value for key, value in settings.reading.items() if value is not None}
         own = digest(source, settings.definite, settings.triangle, settings.seed, reading)
@@ -101,12 +101,13 @@ class _Turn:
                     announce(", ".join(filter(None, key[1:])))
                     self._add({"method": method, "ordering": key[2]} | self._row(method, title))
                 records.append(self._saved[key])
-            if self._settings.verify and not all(record["verification"] for record in records):
-                announce("verifying")
-                verdict = self._verdict(records, kind)
-                for record in records:
-                    record["verification"] = verdict
-                    self._journal.add(record)
+            if self._settings.verify:
+                if self._has_run or not records[-1]["verification"]:
+                    announce("verifying")
+                    records[-1]["verification"] = self._verdict(records, kind)
+                    self._journal.add(records[-1])
+                for record in records:  # the file gets these when it is rewritten
+                    record["verification"] = records[-1]["verification"]
         except Failure as failure:
             self._add({"not_run": str(failure)})
             records.append(self._saved[name, None, None])
@@ -120,7 +121,7 @@ class _Turn:
         return is_same and not record["not_run"].startswith(NEEDS)
 
     def _add(self, record: Record) -> None:
-        self._journal.add(self._shared | self._limits | record)
+        self._journal.add(dict.fromkeys(COLUMNS) | self._shared | self._limits | record)
         self._shared.pop("pattern", None)  # once is enough
 
     def _load(self) -> None:
@@ -147,6 +148,7 @@ class _Turn:
 
     def _row(self, method: str, title: str | None) -> Record:
         self._load()
+        self._has_run = True
         ordering: Any = title and self._settings.choice.ordering(title)
         ordering = registered.get(ordering, ordering) if isinstance(ordering, str) else ordering
         call, timeout = self._worker.call, self._settings.timeout
