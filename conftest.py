@@ -1,6 +1,7 @@
 """Settings for every test and doctest."""
 
 import os
+import sys
 
 import pytest
 
@@ -9,6 +10,13 @@ from hier_sparse.sparse import cholmod
 
 os.environ["MPLBACKEND"] = "Agg"
 StrictKernel.seconds_left = 0.0  # the tests are of the compiled code, unless they say otherwise
+
+
+@pytest.fixture(autouse=True)
+def figures_are_closed():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 def pytest_collection_modifyitems(items):

@@ -122,15 +122,24 @@ def test_a_mixed_model_that_stops_early_is_caught(is_binary):
     assert error(fit()) < mixed.OUR_ERROR < error(fit(start=[2.0, 2.0], max_iter=1))
 
 
-@pytest.mark.cholmod
-def test_one_wrong_entry_of_a_sparse_answer_is_caught():
+def test_a_wrong_sparse_answer_stops_ours_and_leaves_a_peers_out(monkeypatch, tmp_path, capsys):
     from benchmarks import sparse
 
-    A = symbolic.grid(20)
-    f = hs.factorize(A)
-    Z, changed = f.selected_inverse().copy(), A.copy()
-    assert worst(sparse.factor_error(A, f), sparse.inverse_error(A, Z)) < sparse.BACKWARD_ERROR
-    Z[7, 8] *= 1 + 1e-8
-    changed[7, 7] *= 1 + 1e-8
-    assert sparse.inverse_error(A, Z) > sparse.BACKWARD_ERROR
-    assert sparse.factor_error(A, hs.factorize(changed)) > sparse.BACKWARD_ERROR
+    def run(*errors):
+        rows = "".join(
+            f"A,{method},definite,9,1,{seconds},1,1,{error}\n"
+            for method, seconds, error in zip(
+                ("multifrontal", "feral"), (1, 5), errors, strict=True
+            )
+        )
+        phases = "analysis_seconds,factor_seconds,solve_seconds,many_solves_seconds"
+        (tmp_path / "c.csv").write_text(f"matrix,method,kind,n,{phases},backward_error\n{rows}")
+        monkeypatch.setattr(hs, "compare", lambda *_, **__: hs.Study.from_csv(tmp_path / "c.csv"))
+        monkeypatch.setattr("sys.argv", ["sparse", str(tmp_path)])
+        sparse.main()
+        return capsys.readouterr().out
+
+    assert re.search(r"feral +factor and solve +1 of 1 +3.00", run(0, 0))
+    assert re.search(r"feral +factor and solve +0 of 1 +-", run(0, 1e-3))
+    with pytest.raises(WrongAnswer):
+        run(1e-9, 0)

@@ -39,7 +39,7 @@ def files_of(kernel):
     return [*Path(kernel.stats.cache_path).glob("*one_kernel*")]
 
 
-def no_space(*arguments):
+def no_space(*arguments, **options):
     raise OSError(errno.ENOSPC, "No space left on device")
 
 

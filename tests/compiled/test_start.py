@@ -43,7 +43,7 @@ def test_a_small_matrix_compiles_nothing_loads_little_and_has_the_compiled_bits(
 def test_what_ran_as_python_is_compiled_once_anything_must_be(monkeypatch, end):
     monkeypatch.setattr(StrictKernel, "seconds_left", 0.0025 if end == "the time" else 600)
     monkeypatch.setattr(cache.KernelCache, "has_code", lambda self: False)
-    first, second = strict_kernel(lambda x: x[0] + 1), strict_kernel(lambda x: x[0] + 2)
+    first, second = strict_kernel(lambda x: x[0] + 1), strict_kernel(lambda x: x[0] * 3)
     assert first(np.ones(1)) == 2 and not first.signatures
     size = 1 if end == "the time" else jit._MOST_INTERPRETED + 1
     assert [second(np.ones(size)) for _ in range(3)] == [3] * 3

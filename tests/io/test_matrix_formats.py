@@ -17,7 +17,7 @@ from scipy import sparse
 
 import hier_sparse as hs
 from hier_sparse.cli import main
-from hier_sparse.cli.matrix import is_saved_object
+from hier_sparse.io.saved.archive import is_saved_object
 from tests.io import matrix_writers as write
 from tests.io.test_damage import assert_clear, damaged
 

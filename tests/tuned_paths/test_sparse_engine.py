@@ -146,7 +146,7 @@ def every_result(plan, A):
 
 @pytest.mark.parametrize("kind", ["definite", "shifted", "interior point", "singular"])
 def test_the_same_bits_on_1_2_and_7_threads(monkeypatch, kind):
-    A = saddle_point(3, 3000) if kind == "interior point" else laplacian(26, 3)
+    A = saddle_point(3, 3000) if kind == "interior point" else laplacian(28, 3)
     shift = {"shifted": np.full(A.shape[0], 5.9999), "singular": A.sum(axis=0)}
     A = A - sparse.diags_array(shift.get(kind, np.zeros(A.shape[0])))
     options = {"definite": kind in ("definite", "singular"), "allow_singular": kind == "singular"}

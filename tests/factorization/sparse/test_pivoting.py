@@ -241,18 +241,14 @@ print([str(signature[-1]) for signature in multifrontal._sweep.signatures])
 
 def test_dense_rows_are_passed_over_by_the_matching_and_still_factored(monkeypatch):
     n, rng, visits = 600, np.random.default_rng(0), []
-    C = sparse.vstack(
-        [
-            sparse.random_array((n // 2, n), density=2 / n, rng=rng),
-            np.ones((2, n)) + rng.random((2, n)),
-        ]
-    )
-    H, G = (sparse.diags_array(10 ** rng.uniform(-8, 0, k)) for k in (n, C.shape[0]))
+    C = sparse.csr_array(1 + rng.random((2, n)))  # every row wants one of these as its partner
+    H, G = (sparse.diags_array(10 ** rng.uniform(-5, -3, k)) for k in (n, 2))
     K, real = sparse.block_array([[H, C.T], [C, -G]], format="csc"), scaling._match_columns
     monkeypatch.setattr(
         scaling, "_match_columns", lambda *x: (real(*x), visits.append(x[-1].max()))
     )
     monkeypatch.setattr(scales, "_GOOD_FOR_RUIZ", np.inf)
+    monkeypatch.setattr(scales, "_MILD_GROWTH", -np.inf)  # so that the matching's scale is taken
     f, b = hs.factorize(K, definite=False), np.ones(K.shape[0])
     assert max(visits) > scaling._MOST_DENSE_VISITS and backward_error(K, f.solve(b), b) < 1e-15
     assert f.inertia == (n, C.shape[0])
