@@ -13,7 +13,7 @@ demo: $(VENV)/.base ## sample from a model, fit it and verify its factorizations
 	$(BIN)/hier-sparse demo
 
 test: $(VENV)/.test ## run the tests; ARGS go to pytest
-	$(BIN)/python -m pytest -q $(ARGS)
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
 lint: $(VENV)/.dev ## check style and types
 	$(BIN)/ruff check .

@@ -124,7 +124,7 @@ def has_wheels(base):
 
 
 def run_tests(python, clone, arguments, **settings):
-    command = [python, "-m", "pytest", "-q", *arguments]
+    command = [python, "-m", "pytest", "-q", "-n", "2", "--dist", "loadfile", *arguments]
     sys.exit(subprocess.run(command, cwd=clone, env=os.environ | settings).returncode)
 
 

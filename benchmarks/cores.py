@@ -20,6 +20,8 @@ from functools import partial
 from itertools import count
 from typing import Any, NamedTuple
 
+import numpy as np
+
 import hier_sparse as hs
 from hier_sparse.factorization.sparse.reader import Reader
 from hier_sparse.inputs.sparse import as_compressed
@@ -100,16 +102,17 @@ def replay(tasks: list[list[Piece]], order: list[int], cores: int, locked: float
 
 def record(analysis: Analysis, A: Any) -> tuple[list[list[Piece]], list[int], float, float, float]:
     """The pieces and the tasks' order; the seconds of reading, before the tasks, and in all."""
-    entries = Entries.of(as_compressed(A, None), None, analysis)
+    entries = Entries.searched(as_compressed(A, None), None, analysis)
     start, stored = time.perf_counter(), as_compressed(A, None)
     assert entries.fits(stored, None)
     reading = time.perf_counter()
-    matrix = entries.read(stored, analysis)
+    values = np.empty(len(entries.source))
+    entries.read(stored.data, stored.rounding, analysis, values)
     reading = time.perf_counter() - reading
     pivots = Pivots.new(A.shape[0])
-    sweep, order = Sweep(analysis, matrix.values, pivots), analysis.tree.tasks.preorder
+    sweep, order = Sweep(analysis, pivots), analysis.tree.tasks.preorder
     pieces: list[list[Piece]] = [[] for _ in order]
-    tasks, before = [*map(recorded, sweep.tasks(), pieces)], time.perf_counter() - start
+    tasks, before = [*map(recorded, sweep.tasks(values), pieces)], time.perf_counter() - start
     run_tasks(tasks, order, 1, True)
     total, b = time.perf_counter() - start, probe(A.shape[0])
     x = Panels(analysis, sweep.C, pivots).solve(b[analysis.order].reshape(len(b), -1))

@@ -118,9 +118,9 @@ def test_a_crash_or_a_hang_costs_one_row():
     hs.register_method("hang", lambda A: time.sleep(600))
     hs.register_method("wrong", lambda A: print("noise") or SimpleNamespace(solve=lambda B: B))
     hs.register_method("stuck", partial(print, threading.Lock()))
-    study = hs.compare([A], ["crash", "hang", "stuck", "wrong", "superlu"], repeats=1, timeout=1)
+    study = hs.compare([A], ["crash", "hang", "stuck", "wrong", "superlu"], repeats=1, timeout=3)
     crash, hang, stuck, wrong, *others = study["matrix 0"]
-    assert "exit status 3" in crash.not_run and "timeout of 1 s" in hang.not_run
+    assert "exit status 3" in crash.not_run and "timeout of 3 s" in hang.not_run
     assert "cannot be sent" in stuck.not_run
     assert wrong.has_failed and wrong.not_run is None and not any(x.has_failed for x in others)
     assert "wrong is off" in study.disagreed["matrix 0"]

@@ -239,17 +239,13 @@ print([str(signature[-1]) for signature in multifrontal._sweep.signatures])
     assert said.split() == ["[]", "['none']"]
 
 
-def test_dense_rows_are_passed_over_by_the_matching_and_still_factored(monkeypatch):
-    n, rng, visits = 600, np.random.default_rng(0), []
-    C = sparse.csr_array(1 + rng.random((2, n)))  # every row wants one of these as its partner
-    H, G = (sparse.diags_array(10 ** rng.uniform(-5, -3, k)) for k in (n, 2))
-    K, real = sparse.block_array([[H, C.T], [C, -G]], format="csc"), scaling._match_columns
-    monkeypatch.setattr(
-        scaling, "_match_columns", lambda *x: (real(*x), visits.append(x[-1].max()))
-    )
-    monkeypatch.setattr(scales, "_GOOD_FOR_RUIZ", np.inf)
+def test_a_dense_row_is_passed_over_by_the_matching_and_still_factored(monkeypatch):
+    n, visits, real = 300, [], scaling._match_columns
+    hub = np.ones((1, n))  # it comes first, and every other row in turn takes its partner away
+    K, b = sparse.block_array([[None, hub], [hub.T, 2 * sparse.eye_array(n)]]), np.ones(n + 1)
+    monkeypatch.setattr(scaling, "_match_columns", lambda *x: (real(*x), visits.append(x[-1][0])))
     monkeypatch.setattr(scales, "_MILD_GROWTH", -np.inf)  # so that the matching's scale is taken
-    f, b = hs.factorize(K, definite=False), np.ones(K.shape[0])
-    assert max(visits) > scaling._MOST_DENSE_VISITS and backward_error(K, f.solve(b), b) < 1e-15
-    assert f.inertia == (n, C.shape[0])
-    assert f.logdet() == pytest.approx(np.linalg.slogdet(K.toarray())[1])
+    f = hs.factorize(K, definite=False, ordering="natural")
+    assert scaling._MOST_DENSE_VISITS < visits[0] < n / 2
+    assert backward_error(K, f.solve(b), b) < 1e-15 and f.inertia == (n, 1)
+    assert f.logdet() == pytest.approx(np.log(2) * n + np.log(n / 2))
