@@ -138,10 +138,11 @@ class SuperLU(Peer):
         return self._factor.solve(b[self._perm])[self._position]
 
     def facts(self) -> Facts:
-        """It stores L and U, and pads supernodes. Where they differ, their mean stands for L."""
-        if self._ordering == "NATURAL" and not self._pivots:
-            return Facts(int(self._factor.nnz))
-        return Facts(int(self._factor.nnz), (self._factor.L.nnz + self._factor.U.nnz) // 2)
+        """It stores L and U, and pads supernodes. Unless L is predicted, half stands for it."""
+        stored = int(self._factor.nnz)
+        return Facts(
+            stored, None if self._ordering == "NATURAL" and not self._pivots else stored // 2
+        )
 
 
 class QDLDL(Peer):

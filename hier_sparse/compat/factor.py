@@ -26,6 +26,11 @@ class _Numbers:
         return self.native.D
 
     @cached_property
+    def roots(self) -> np.ndarray | None:
+        """Of D, unless a pivot is negative."""
+        return np.sqrt(self.D) if self.D.min() > 0 else None
+
+    @cached_property
     def L(self) -> Any:
         """Only for solves with an indefinite matrix, which has no root to whiten with."""
         return self.native.L
@@ -100,11 +105,11 @@ class Factor:
         return self._numbers.D.astype(complex if self._is_complex else float)
 
     def _roots(self) -> np.ndarray:
-        if (D := self._numbers.D).min() < 0:
-            column = int(np.argmax(D < 0))
+        if (roots := self._numbers.roots) is None:
+            column = int(np.argmax((D := self._numbers.D) < 0))
             message = f"LLᵀ needs a positive definite matrix, but pivot {column} is {D[column]:.3g}"
             raise CholmodNotPositiveDefiniteError(message, column, self)
-        return np.sqrt(D)
+        return roots
 
     def L(self) -> sparse.csc_matrix:
         """The L of LLᴴ, which is not that of `L_D`."""
@@ -153,10 +158,10 @@ class Factor:
     def _triangular(self, B: np.ndarray, transpose: bool) -> np.ndarray:
         """L⁻¹B or L⁻ᴴB, for the unit L."""
         numbers = self._numbers
-        if numbers.D.min() < 0:
+        if numbers.roots is None:
             L = numbers.L.conj().T if transpose else numbers.L
             return spsolve_triangular(L, B, not transpose, unit_diagonal=True) if B.size else B
-        roots = self._roots()[:, None]
+        roots = numbers.roots[:, None]
         X = self._unpermuted(roots * B if transpose else B)
         X = numbers.native.whiten(X, transpose=transpose)[self._plan.perm]
         return X if transpose else roots * X

@@ -189,7 +189,7 @@ def test_superlus_fill_is_its_own_where_it_pivots():
     (row,) = hs.compare(shifted, "superlu", ["amd"], definite=False, repeats=1)
     s = hs.symbolic_factor(shifted, "amd")
     lu = splu(shifted.tocsc()[s.perm][:, s.perm], "NATURAL")
-    assert row.fill == (lu.L.nnz + lu.U.nnz) // 2 - s.matrix_nnz > s.fill
+    assert row.fill == lu.nnz // 2 - s.matrix_nnz > s.fill
 
 
 @pytest.mark.parametrize("has_analysis", [False, True])
