@@ -137,23 +137,34 @@ def _zeros(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return _FLOATS(None)
 
 
+def _has_masks(context: Any) -> bool:
+    """Only with AVX-512 is a masked access as quick as a whole one."""
+    return "+avx512f" in context.codegen().magic_tuple()[2]
+
+
 @lower_builtin(load, types.CPointer, types.int64, types.int64)
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    address, _, mask = _place(builder, *arguments)
-    return _intrinsic(
-        builder, f"masked.load.{_KINDS}", _FLOATS, address, _INT32(8), mask, _FLOATS(None)
-    )
+    address, count, mask = _place(builder, *arguments)
+    operands = address, _INT32(8), mask, _FLOATS(None)
+    masked = partial(_intrinsic, builder, f"masked.load.{_KINDS}", _FLOATS, *operands)
+    if _has_masks(context):
+        return masked()
+    vector = cgutils.alloca_once(builder, _FLOATS)
+    with builder.if_else(builder.icmp_signed(">=", count, count.type(WIDTH))) as (whole, part):
+        with whole:
+            builder.store(builder.load(address, align=8), vector)
+        with part:
+            builder.store(masked(), vector)
+    return builder.load(vector)
 
 
 @lower_builtin(store, types.CPointer, types.int64, types.int64, _Vector)
 def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Only AVX-512 has a quick masked store. Elsewhere a remainder goes lane by lane."""
     array, start, end, vector = arguments
     address, count, mask = _place(builder, array, start, end)
-    if "+avx512f" in context.codegen().magic_tuple()[2]:
-        _intrinsic(
-            builder, f"masked.store.{_KINDS}", ir.VoidType(), vector, address, _INT32(8), mask
-        )
+    if _has_masks(context):
+        operands = vector, address, _INT32(8), mask
+        _intrinsic(builder, f"masked.store.{_KINDS}", ir.VoidType(), *operands)
         return context.get_dummy_value()
     with builder.if_else(builder.icmp_signed(">=", count, count.type(WIDTH))) as (whole, part):
         with whole:

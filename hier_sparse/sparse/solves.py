@@ -1,6 +1,6 @@
 """Triangular solves with the panels of C for one right-hand side x, in place.
 
-A front of up to four columns works straight on the rows of x. A wider one first gathers them in w.
+A narrow or a small front works straight on the rows of x. A large one first gathers them in w.
 """
 
 import numpy as np
@@ -12,6 +12,8 @@ from ..compiled.vectors import WIDTH, load, store, total, zeros
 from ..support.types import Floats, Ints
 from .corners import corner, four, solve_corner, solve_transposed_corner
 from .tree import PanelLayout
+
+_MOST_SMALL = 24  # rows of a front that vectors would not repay
 
 
 def take_rows(X: Floats, rows: Ints, scale: Floats | None = None) -> Floats:
@@ -57,22 +59,25 @@ def forward(
             for i in range(below):
                 row_or_spill(x, spill, depth, end, 1, rows[i])[0] -= p[i + 1] * a
             continue
-        for i in range(0, m if k > 4 else 0, WIDTH):
+        is_large = k > 4 and m > _MOST_SMALL
+        for i in range(0, m if is_large else 0, WIDTH):
             store(w, i, m, load(own, i, k))
         for j in range(0, k, 4):
             width = min(4, k - j)
             p, q, u, v = columns = four(C, panel_start[nodes[t]] + j * m, m, width)
-            e, f, g, h = four(w if k > 4 else own, j, 1, width)
+            e, f, g, h = four(w if is_large else own, j, 1, width)
             a, b, c, d = solve_corner(corner(columns, j, width), e[0], f[0], g[0], h[0])
             e, f, g, h = four(own, j, 1, width)
             h[0], g[0], f[0], e[0] = d, c, b, a
-            for i in range(k, m if k <= 4 else 0):
+            for i in range(j + width, 0 if is_large else k):
+                own[i] -= p[i] * a + q[i] * b + (u[i] * c + v[i] * d)
+            for i in range(k, 0 if is_large else m):
                 target = row_or_spill(x, spill, depth, end, 1, rows[i - k])
                 target[0] -= p[i] * a + q[i] * b + (u[i] * c + v[i] * d)
-            for i in range(j + width, m if k > 4 else 0, WIDTH):
+            for i in range(j + width, m if is_large else 0, WIDTH):
                 one, other = load(p, i, m) * a + load(q, i, m) * b, load(u, i, m) * c
                 store(w, i, m, load(w, i, m) - one - (other + load(v, i, m) * d))
-        for i in range(k, m if k > 4 else 0):
+        for i in range(k, m if is_large else 0):
             row_or_spill(x, spill, depth, end, 1, rows[i - k])[0] += w[i]
 
 
@@ -91,16 +96,17 @@ def backward(layout: PanelLayout, nodes: Ints, C: Floats, X: Floats, W: Floats) 
                 a -= p[i] * x[rows[i - 1]]
             own[0] = a * (1 / p[0])
             continue
-        for i in range(k, m if k > 4 else 0):
+        is_large = k > 4 and m > _MOST_SMALL
+        for i in range(k, m if is_large else 0):
             w[i] = x[rows[i - k]]
         for j in range((k - 1) // 4 * 4, -1, -4):
             width = min(4, k - j)
             p, q, u, v = columns = four(C, panel_start[nodes[t]] + j * m, m, width)
             e, f, g, h = four(own, j, 1, width)
             a, b, c, d = e[0], f[0], g[0], h[0]
-            if k <= 4:
-                for i in range(m - 1, k - 1, -1):
-                    y = x[rows[i - k]]
+            if not is_large:
+                for i in range(m - 1, j + width - 1, -1):
+                    y = x[rows[i - k]] if i >= k else own[i]
                     a, b, c, d = a - p[i] * y, b - q[i] * y, c - u[i] * y, d - v[i] * y
             else:
                 A = B = D = E = zeros()

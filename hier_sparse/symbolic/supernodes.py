@@ -16,7 +16,7 @@ from ..support.types import Floats, Ints
 
 # Nanoseconds, of which only the ratios matter: a front as such, an entry of its update, a stored
 # entry of L with its share of some solves, and a multiply-add.
-_FRONT, _UPDATE_ENTRY, _STORED_ENTRY, _MULTIPLY_ADD = 160.0, 1.2, 5.0, 0.05
+_FRONT, _UPDATE_ENTRY, _STORED_ENTRY, _MULTIPLY_ADD = 100.0, 1.2, 6.0, 0.05
 
 
 class Supernodes(NamedTuple):

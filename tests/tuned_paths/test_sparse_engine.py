@@ -12,7 +12,16 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 import hier_sparse as hs
-from hier_sparse.sparse import block_solves, columns, front, multifrontal, pivoting, takahashi, tree
+from hier_sparse.sparse import (
+    block_solves,
+    columns,
+    front,
+    multifrontal,
+    pivoting,
+    solves,
+    takahashi,
+    tree,
+)
 from hier_sparse.support import threads
 from hier_sparse.symbolic.orderings import dissection, rotation
 from tests.sparse.matrices import backward_error, laplacian, shuffled
@@ -104,10 +113,10 @@ def in_tiny_blocks():
         rng = np.random.default_rng(seed)
         sizes = {"BLOCK": [2, 9], "_SLICE": [1, 6], "SLAB": [2, 3, 7], "MOST_PLAIN": [0, 30]}
         sizes |= {"MOST_PLAIN_ROWS": [0, 12], "_MOST_PLAIN_COLUMNS": [0, 2], "MOST_COLUMNS": [2, 5]}
-        sizes |= {"SEARCH_BLOCK": [1, 4], "MOST_UNTILED": [0, 2000, 10**7]}
+        sizes |= {"_MOST_SMALL": [0, 24], "SEARCH_BLOCK": [1, 4], "MOST_UNTILED": [0, 2000, 10**7]}
         sizes |= {"TILE_ROWS": [3, 8], "_TILE_ROWS": [2, 5], "_TILE_FLOPS": [0]}
         for name, choices in sizes.items():
-            every = block_solves, front, multifrontal, pivoting, takahashi, tree
+            every = block_solves, front, multifrontal, pivoting, solves, takahashi, tree
             modules = [x for x in every if hasattr(x, name)]
             value = int(rng.choice(choices))
             for module in modules or pytest.fail(f"{name} is gone"):
