@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...compiled.jit import StrictKernel
 from ...inputs.arrays import is_vector
 from ...inputs.types import Sparse
 from ...sparse import right_looking
@@ -45,6 +46,7 @@ class Workspace:
     def __init__(
         self, reader: Reader, pivoted: Pivoting | None, definite: bool, checked: bool
     ) -> None:
+        StrictKernel.seconds_left = 0.0  # a loop should wait for the compiler at once, not midway
         self._reader, self._analysis = reader, reader.analysis
         self._pivoted, self._definite, self._checked = pivoted, definite, checked
         self._values = np.empty(len(self._analysis.source))
