@@ -95,7 +95,8 @@ class SparsePlan(Plan):
         self._seal()
 
     def _check_pivoting(self, allow_singular: bool, threshold: float) -> None:
-        if threshold is _THRESHOLD and self.checked and not allow_singular:
+        is_default = isinstance(threshold, float) and threshold == _THRESHOLD
+        if is_default and self.checked and not allow_singular:
             return
         if not (isinstance(threshold, Real) and 0 < threshold <= 0.5):
             raise ValueError(f"threshold must be above 0 and at most 0.5, not {threshold!r}")
